@@ -1,0 +1,84 @@
+"""The error for bad input, and the limits past which input is refused."""
+
+from collections.abc import Iterable
+from difflib import get_close_matches
+from numbers import Integral, Real
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+Floats = NDArray[np.floating[Any]]
+Complexes = NDArray[np.complexfloating[Any, Any]]
+Flags = NDArray[np.bool_]
+Indices = NDArray[np.intp]
+
+MAX_ELEMENTS = 16_384
+MAX_PROBES = 1_000_000
+MAX_DENSE_WEIGHTS = 2**25  # 512 MB of complex numbers
+
+
+class InputError(ValueError):
+    """The caller's fault: a bad argument, config or file. The message names the place and the cure."""
+
+
+def suggestion(word: str, known: Iterable[str]) -> str:
+    """A sentence that offers the nearest known word, or lists them all."""
+    choices = sorted(known)
+    near = get_close_matches(word.lower(), choices, n=1)
+    if near:
+        return f"Did you mean {near[0]!r}?"
+    return f"Choose from: {', '.join(choices)}." if choices else "There are none to choose from."
+
+
+def whole_number(name: str, value: object, low: int, high: int) -> int:
+    """`value` as an int, if it is one within the limits."""
+    if isinstance(value, bool) or not isinstance(value, Integral) or not low <= int(value) <= high:
+        raise InputError(f"{name} must be a whole number from {low:,} to {high:,}, not {value!r}.")
+    return int(value)
+
+
+def positive_number(name: str, value: object) -> float:
+    """`value` as a float, if it is finite and above zero."""
+    if isinstance(value, bool) or not isinstance(value, Real) or not 0 < float(value) < np.inf:
+        raise InputError(f"{name} must be a finite number above zero, not {value!r}.")
+    return float(value)
+
+
+def real_numbers(name: str, values: ArrayLike) -> Floats:
+    """`values` as an array of floats; complex numbers and text are refused."""
+    try:
+        given = np.asarray(values)
+        if given.dtype.kind in "iufO":
+            return given.astype(np.float64)
+    except (TypeError, ValueError):
+        pass
+    raise InputError(f"{name} must be real numbers, not {values!r:.60}.")
+
+
+def check_amplitudes(values: ArrayLike, *, name: str = "amplitudes") -> Floats:
+    """A row of finite, linear amplitudes."""
+    amplitudes = real_numbers(name, values)
+    if amplitudes.ndim != 1 or not 0 < amplitudes.size <= MAX_PROBES:
+        raise InputError(
+            f"{name} must be one row of 1 to {MAX_PROBES:,} numbers, not of shape {amplitudes.shape}."
+        )
+    if amplitudes.min() >= 0 and amplitudes.max() < np.inf:
+        return amplitudes
+    at = np.flatnonzero(~(np.isfinite(amplitudes) & (amplitudes >= 0)))[0]
+    cure = " Amplitudes are linear; convert dB with 10 ** (x / 20)." if amplitudes[at] < 0 else ""
+    raise InputError(f"{name}[{at}] is {amplitudes[at]:g}, but must be finite and not negative.{cure}")
+
+
+def check_places(sines: ArrayLike, ranges_m: ArrayLike) -> tuple[Floats, Floats]:
+    """Sines and ranges of one shape, each of them a possible place."""
+    sine, range_m = real_numbers("sine", sines), real_numbers("range_m", ranges_m)
+    if not (inside := np.abs(sine) <= 1).all():
+        raise InputError(f"sine must lie from -1 to 1, not {sine[~inside].flat[0]:g}. Is that in degrees?")
+    if not (ahead := range_m > 0).all():
+        raise InputError(f"range_m must be above zero (inf for far), not {range_m[~ahead].flat[0]:g}.")
+    try:
+        sine, range_m = np.broadcast_arrays(sine, range_m)
+    except ValueError:
+        raise InputError(f"{sine.size} sines do not pair up with {range_m.size} ranges.") from None
+    return sine, range_m

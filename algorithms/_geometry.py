@@ -1,0 +1,147 @@
+"""The array. This is the only module that knows where the elements are.
+
+Places are given inside the package as a sine and an inverse range, `inverse_m` = 1/r, which makes the
+far field an ordinary point.
+"""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from testbed.algorithms._beams import Beams, Focused, Sweep
+from testbed.algorithms._checks import (
+    MAX_ELEMENTS,
+    MAX_PROBES,
+    Complexes,
+    Floats,
+    InputError,
+    check_places,
+    positive_number,
+    real_numbers,
+    whole_number,
+)
+
+LIGHT_M_PER_S = 299_792_458.0
+_LOWEST_HZ = 1e6
+_MOST_WAVELENGTHS_APART = 16
+
+
+@dataclass(frozen=True, init=False)
+class Array:
+    """A uniform line of antennas, centred on the origin.
+
+    Angles are given by their sine: 0 at broadside, positive toward the last element.
+
+    Parameters
+    ----------
+    elements
+        How many antennas.
+    frequency
+        The carrier, in Hz.
+    spacing
+        Between neighbours, in metres. `None` means half a wavelength.
+
+    Examples
+    --------
+    >>> round(Array(elements=512, frequency=100e9).fresnel_m, 2)
+    6.14
+    """
+
+    elements: int
+    frequency: float
+    spacing: float
+
+    def __init__(self, elements: int, frequency: float, spacing: float | None = None) -> None:
+        frequency = positive_number("frequency", frequency)
+        if frequency < _LOWEST_HZ:
+            raise InputError(
+                f"frequency is in Hz, and {frequency:g} Hz is not radio. Is it {frequency:g} GHz?"
+            )
+        wavelength_m = LIGHT_M_PER_S / frequency
+        spacing = wavelength_m / 2 if spacing is None else positive_number("spacing", spacing)
+        if spacing > _MOST_WAVELENGTHS_APART * wavelength_m:
+            raise InputError(
+                f"spacing is in metres, and {spacing:g} m is {spacing / wavelength_m:,.0f} wavelengths; "
+                f"the limit is {_MOST_WAVELENGTHS_APART}. Is it {spacing:g} mm?"
+            )
+        object.__setattr__(self, "elements", whole_number("elements", elements, 2, MAX_ELEMENTS))
+        object.__setattr__(self, "frequency", frequency)
+        object.__setattr__(self, "spacing", spacing)
+
+    @property
+    def wavelength_m(self) -> float:
+        return LIGHT_M_PER_S / self.frequency
+
+    @property
+    def aperture_m(self) -> float:
+        return self.elements * self.spacing
+
+    @property
+    def beamwidth(self) -> float:
+        """One bin: the step in sine between independent far-field beams."""
+        return self.wavelength_m / self.aperture_m
+
+    @property
+    def fresnel_m(self) -> float:
+        """The range inside which a second-order model of the wavefront fails."""
+        return 0.5 * math.sqrt(self.aperture_m**3 / self.wavelength_m)
+
+    @property
+    def rayleigh_m(self) -> float:
+        """The classical start of the far field."""
+        return 2 * self.aperture_m**2 / self.wavelength_m
+
+    def focus(self, sine: ArrayLike, range_m: ArrayLike, *, widen: ArrayLike = 0.0) -> Beams:
+        """Beams focused on each (sine, range_m), as `(K, N)` weights that are computed when needed.
+
+        A range of `inf` steers a far-field beam. `widen` spreads a beam over that much sine, with a
+        quadratic phase.
+        """
+        sines, ranges_m = check_places(sine, range_m)
+        widths = real_numbers("widen", widen)
+        if not np.isfinite(widths).all() or widths.size not in (1, sines.size):
+            raise InputError("widen must be one finite number, or one for each beam.")
+        whole_number("the number of beams", sines.size, 0, MAX_PROBES)
+        return Focused(self, sines.ravel(), 1 / ranges_m.ravel(), np.resize(widths, sines.size))
+
+    def sweep(self, beams: int | None = None) -> Sweep:
+        """The DFT sweep: far-field beams in ascending `sines`; by default the fewest that leave no holes."""
+        if beams is None:
+            beams = max(self.elements, math.ceil(2 / self.beamwidth - 1e-6))
+        count = whole_number("beams", beams, 2, MAX_PROBES)
+        return Sweep(self, count, 0, count)
+
+    def channel(self, sine: ArrayLike, range_m: ArrayLike) -> Complexes:
+        """The spherical wave from each place at every element, relative to its value at the centre."""
+        sines, ranges_m = check_places(sine, range_m)
+        path_m, stretch = self._paths(sines, 1 / ranges_m)
+        wave: Complexes = np.exp(-1j * self._wavenumber * path_m) / stretch
+        return wave
+
+    @property
+    def _wavenumber(self) -> float:
+        return 2 * math.pi / self.wavelength_m
+
+    @cached_property
+    def _offsets_m(self) -> Floats:
+        offsets_m = (np.arange(self.elements) - (self.elements - 1) / 2) * self.spacing
+        offsets_m.flags.writeable = False
+        return offsets_m
+
+    def _paths(self, sines: ArrayLike, inverse_m: ArrayLike) -> tuple[Floats, Floats]:
+        """rₙ − r and rₙ/r, with a last axis over the elements."""
+        x = self._offsets_m
+        q = np.asarray(inverse_m)[..., None]
+        # (rₙ² − r²)/r, so that no large ranges are subtracted.
+        excess_m = x * (q * x - 2 * np.asarray(sines)[..., None])
+        stretch = np.sqrt(np.maximum(1 + q * excess_m, 1e-6))  # a source may sit on an element
+        return excess_m / (1 + stretch), stretch
+
+    def _phases(self, sines: Floats, inverse_m: Floats, widths: Floats) -> Floats:
+        """The phases of focused beams, each spread over `widths` in sine."""
+        bulge_m = widths[:, None] * (self._offsets_m**2 / (2 * self.aperture_m))
+        phases: Floats = self._wavenumber * (self._paths(sines, inverse_m)[0] + bulge_m)
+        return phases

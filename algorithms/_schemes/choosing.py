@@ -1,0 +1,17 @@
+"""The last step of every scheme without a likelihood: probe the candidates, and keep the strongest."""
+
+from testbed.algorithms._caveats import place_caveats
+from testbed.algorithms._checks import Floats
+from testbed.algorithms._detection import source_heard
+from testbed.algorithms._geometry import Array
+from testbed.algorithms._results import Estimate, Reading, Scheme, warned
+
+
+def strongest_of(array: Array, sweep: Reading, sines: Floats, ranges_m: Floats) -> Scheme:
+    """Candidates come likeliest first, because a tie goes to the first."""
+    focused = yield array.focus(sines, ranges_m)
+    if not source_heard(array, sweep):
+        return Estimate.nothing(array)
+    best = focused.amplitudes.argmax()
+    found = Estimate.at(array, sines[best], ranges_m[best])
+    return warned(found, *place_caveats(array, found.sine))

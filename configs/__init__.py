@@ -1,0 +1,1 @@
+"""Commented rigs and campaigns, usable by bare name."""

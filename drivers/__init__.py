@@ -1,0 +1,5 @@
+"""The protocols that a lab's own rig or instrument follows."""
+
+from testbed.drivers._protocols import Positioner, Rig, RigError, Truth
+
+__all__ = ["Positioner", "Rig", "RigError", "Truth"]

@@ -1,0 +1,27 @@
+"""Probing a channel that is known in full, as the simulated and replayed rigs do."""
+
+import numpy as np
+
+from testbed.algorithms._beams import Beams, Scaled, Sweep
+from testbed.algorithms._checks import Complexes, Floats
+
+
+def field_heard(beams: Beams, channel: Complexes) -> Complexes:
+    """Σ wₙhₙ for each beam, bit for bit the same however the batch was sliced."""
+    if isinstance(beams, Scaled):
+        return field_heard(beams.beams, channel * beams.factors)
+    if isinstance(beams, Sweep):
+        return beams._respond(channel)
+    # Not a matrix product: its rounding depends on the number of rows.
+    return np.concatenate([(part._weights() * channel).sum(axis=1) for part in beams._chunks()])
+
+
+def add_noise(field: Complexes, noise_power: float, rng: np.random.Generator, *, averages: int = 1) -> Floats:
+    """The amplitude of a noisy field, or the root of its power averaged over several samples."""
+    if noise_power == 0:
+        return np.abs(field)
+    if averages == 1:
+        noise = rng.standard_normal((len(field), 2)).view(np.complex128)[:, 0]
+        return np.asarray(np.abs(field + np.sqrt(noise_power / 2) * noise))
+    scale = noise_power / (2 * averages)
+    return np.asarray(np.sqrt(scale * rng.noncentral_chisquare(2 * averages, np.abs(field) ** 2 / scale)))

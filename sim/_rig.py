@@ -1,0 +1,81 @@
+"""The simulated rig: a scene, heard through a beamformer and a receiver."""
+
+from typing import Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from testbed.algorithms._beams import Beams, Dense, as_beams
+from testbed.algorithms._checks import Complexes, Flags, Floats
+from testbed.algorithms._geometry import Array
+from testbed.algorithms._quantise import quantise
+from testbed.drivers._listening import add_noise, field_heard
+from testbed.drivers._protocols import Truth
+from testbed.sim._scene import Scene
+
+
+class SimulatedRig:
+    """Seeded, and bit for bit the same however a batch is sliced."""
+
+    takes_descriptions = True
+
+    def __init__(self, scene: Scene, *, seed: int = 0) -> None:
+        self.scene = scene
+        self.clipped: Flags = np.zeros(0, dtype=bool)
+        self.held: Complexes | None = None
+        self.reseed(seed)
+
+    @property
+    def array(self) -> Array:
+        return self.scene.array
+
+    @property
+    def truth(self) -> Truth | None:
+        return self.scene.truth
+
+    @property
+    def averaged(self) -> bool:
+        return self.scene.impairments.averages > 1
+
+    @property
+    def identities(self) -> dict[str, str]:
+        return {"rig": "simulator"}
+
+    def measure(self, weights: ArrayLike) -> Floats:
+        scene, faults = self.scene, self.scene.impairments
+        field = field_heard(self.realise(weights), scene.channel)
+        amplitudes = add_noise(field, scene.noise_power, self._rng, averages=faults.averages)
+        if faults.rssi_step_db is not None:
+            with np.errstate(divide="ignore"):
+                steps = np.round(20 * np.log10(amplitudes) / faults.rssi_step_db)
+            amplitudes = 10 ** (steps * faults.rssi_step_db / 20)
+        ceiling = np.inf
+        if faults.saturation_db is not None:
+            ceiling = scene.reference_gain * 10 ** (faults.saturation_db / 20)
+        self.clipped = amplitudes >= ceiling
+        return np.minimum(amplitudes, ceiling)
+
+    def realise(self, weights: ArrayLike) -> Beams:
+        beams, faults = as_beams(self.array, weights), self.scene.impairments
+        if faults.phase_bits is None and faults.gain_step_db is None:
+            return beams
+        rounded = quantise(np.asarray(beams), phase_bits=faults.phase_bits, gain_step_db=faults.gain_step_db)
+        return Dense(self.array, rounded)
+
+    def apply(self, weights: ArrayLike) -> None:
+        self.held = self.realise(weights)[0]
+
+    def move_to(self, sine: float, range_m: float) -> None:
+        self.scene.move_to(sine, range_m)
+
+    def reseed(self, seed: int) -> None:
+        self._rng = np.random.default_rng([seed, 0])
+
+    def close(self) -> None:
+        """There is nothing to release."""
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()

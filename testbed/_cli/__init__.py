@@ -1,0 +1,89 @@
+"""The command line. Each module here holds a `commands` Typer, and imports heavy libraries late."""
+
+import importlib
+import importlib.util
+import logging
+import os
+import signal
+import sys
+from importlib.metadata import version
+from typing import Annotated, NoReturn
+
+import typer
+
+from testbed._cli.shared import Status, say
+from testbed._control import Stopped
+from testbed._extras import MissingExtra
+from testbed._plugins import blame
+from testbed.algorithms._checks import InputError
+from testbed.drivers._protocols import RigError
+
+app = typer.Typer(
+    name="testbed",
+    help="Near-field beam training: find a source's angle and range from amplitudes, and focus on it.",
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode="markdown",
+)
+for _name in (
+    "train",
+    "estimate",
+    "studies",
+    "plan",
+    "bring_up",
+    "emulate",
+    "campaign",
+    "remote",
+    "gui",
+    "configs",
+):
+    try:
+        app.add_typer(importlib.import_module(f"testbed._cli.{_name}").commands)
+    except Exception as _error:  # WIRING: replaced by plain imports once every module exists
+        if importlib.util.find_spec(f"testbed._cli.{_name}"):
+            print(f"(command module {_name} is broken: {_error!r})", file=sys.stderr)
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        print(f"testbed {version('nearfield-testbed')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    _: Annotated[
+        bool, typer.Option("--version", callback=_print_version, is_eager=True, help="Print the version.")
+    ] = False,
+) -> None:
+    logging.basicConfig(format="%(message)s")
+
+
+def main() -> None:
+    """Run a command, and turn each failure into one message and an exit status."""
+    signal.signal(signal.SIGTERM, _terminate)
+    for stream in (sys.stdout, sys.stderr):
+        if reconfigure := getattr(stream, "reconfigure", None):
+            reconfigure(errors="replace")  # a legacy code page lacks some of our symbols
+    try:
+        app(prog_name="testbed")
+    except InputError as error:
+        _fail(str(error), Status.BAD_INPUT)
+    except (RigError, MissingExtra, Stopped) as error:
+        _fail(str(error), Status.FAILED)
+    except OSError as error:
+        _fail(f"{error.filename}: {error.strerror}." if error.filename else str(error), Status.FAILED)
+    except Exception as error:
+        if os.environ.get("TESTBED_TRACEBACK"):
+            raise
+        _fail(f"{blame(error)}. Set TESTBED_TRACEBACK=1 to see more.", Status.FAILED)
+
+
+def _terminate(number: int, _: object) -> NoReturn:
+    """Unwind, so that every `with` block leaves its hardware safe."""
+    raise SystemExit(128 + number)
+
+
+def _fail(message: str, status: Status) -> NoReturn:
+    say(f"Error: {message}")
+    sys.exit(status)

@@ -1,0 +1,46 @@
+"""What the controller tells those who watch it. Times are seconds since 1970, UTC."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from testbed.algorithms._beams import Beams
+from testbed.algorithms._results import Estimate, Reading
+
+
+@dataclass(frozen=True, kw_only=True)
+class Started:
+    """A training began. `seed` repeats it."""
+
+    scheme: str
+    seed: int
+    time_s: float
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Probed:
+    """The rig returned a slice of a batch: its beams from `start` on, of `total`.
+
+    `asked` are the beams that the scheme yielded, and `applied` those that the hardware made of them,
+    calibration included. `batch` counts from 0 in each training.
+    """
+
+    batch: int
+    start: int
+    total: int
+    asked: Beams
+    applied: Beams
+    reading: Reading
+    time_s: float
+    duration_s: float
+
+
+@dataclass(frozen=True, kw_only=True)
+class Finished:
+    """A training ended, and its beam is applied."""
+
+    estimate: Estimate
+    time_s: float
+
+
+Event = Started | Probed | Finished
+Listener = Callable[[Event], object]

@@ -1,0 +1,76 @@
+"""Fixtures that the whole suite shares."""
+
+import json
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+from hypothesis import settings
+
+for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"):
+    os.environ.setdefault(variable, "1")
+os.environ["QT_QPA_PLATFORM"] = "offscreen"
+
+settings.register_profile("seeded", derandomize=True, database=None, deadline=None, max_examples=60)
+settings.load_profile("seeded")
+
+QT_CURE = (
+    "Qt cannot load. Run: pip install '.[gui]' && sudo apt-get install libegl1 libgl1 libglib2.0-0 "
+    "libdbus-1-3 libxkbcommon0 libfontconfig1 fonts-dejavu-core"
+)
+IIO_CURE = "libiio cannot load. Run: pip install '.[iio]' && sudo apt-get install libiio0"
+
+
+def loads(module):
+    try:
+        __import__(module)
+    except (ImportError, OSError, AttributeError, TypeError):
+        return False
+    return True
+
+
+if loads("PySide6.QtWidgets"):
+    pytest_plugins = ["pytestqt.plugin"]
+
+
+def pytest_configure(config):
+    config.addinivalue_line("markers", "needs_qt: needs PySide6 and its system libraries")
+    config.addinivalue_line("markers", "needs_iio: needs pyadi-iio and libiio")
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_runtest_setup(item):
+    for marker, module, cure in (("needs_qt", "PySide6.QtWidgets", QT_CURE), ("needs_iio", "adi", IIO_CURE)):
+        if item.get_closest_marker(marker) and not loads(module):
+            (pytest.fail if os.environ.get("TESTBED_REQUIRE_ALL") else pytest.skip)(cure)
+
+
+@pytest.fixture(scope="session")
+def measured_data():
+    """The folder of public measurements, which are read in place and never copied."""
+    folder = Path(os.environ.get("TESTBED_DATA", Path(__file__).parents[2] / "shared" / "data"))
+    if not folder.is_dir():
+        pytest.skip("The public measurements are absent. Set TESTBED_DATA to their folder.")
+    return folder
+
+
+class Outcome(subprocess.CompletedProcess):
+    @property
+    def json(self):
+        return json.loads(self.stdout, parse_constant=lambda word: pytest.fail(f"{word} is not strict JSON"))
+
+
+@pytest.fixture
+def cli(tmp_path):
+    """Runs `testbed` as a user would, in a scratch folder, and checks its exit status."""
+
+    def run(*arguments, status=0, **options):
+        command = [sys.executable, "-m", "testbed", *map(str, arguments)]
+        done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, timeout=300, **options)
+        assert "Traceback" not in done.stderr, done.stderr
+        assert done.returncode == status, done.stdout + done.stderr
+        return Outcome(done.args, done.returncode, done.stdout, done.stderr)
+
+    return run
