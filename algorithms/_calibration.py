@@ -1,6 +1,6 @@
 """What is known of each element's own phase and gain, and how beams are corrected for it."""
 
-from dataclasses import dataclass, field
+from dataclasses import KW_ONLY, dataclass, field
 from datetime import UTC, datetime
 
 import numpy as np
@@ -18,13 +18,35 @@ class Calibration:
     """Each element's complex `response`: the real channel is the ideal one times this.
 
     Beams are corrected in phase alone, which wastes no power; the likelihood is told the gains.
+
+    Attributes
+    ----------
+    array, date
+        What was calibrated, and when.
+    response
+        One complex number for each element. `calibrate` scales them so that a typical gain is 1.
+    source
+        The (sine, range_m) at which the source stood, if known.
+    probes
+        How many were spent.
+    error_deg
+        How far noise has left each phase off, rms, if known. Echoes and a misplaced source add to it.
+    warnings
+        Each with a `code` and a `message`.
     """
 
     array: Array
     response: Complexes = field(repr=False)
     date: datetime = field(default_factory=lambda: datetime.now(UTC))
+    _: KW_ONLY
+    source: tuple[float, float] | None = None
+    probes: int = 0
+    error_deg: float | None = None
+    warnings: tuple[Caveat, ...] = ()
 
     def __post_init__(self) -> None:
+        if not isinstance(self.array, Array):
+            raise InputError(f"A calibration's array must be a testbed.Array, not {self.array!r:.70}.")
         response = np.array(self.response, dtype=np.complex128)
         if response.shape != (self.array.elements,) or not np.isfinite(response).all() or not response.any():
             raise InputError(
