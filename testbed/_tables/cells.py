@@ -1,0 +1,129 @@
+"""One cell: a number in any of its spellings, or a heading with its unit."""
+
+import re
+import unicodedata
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Literal, NamedTuple, Self
+
+Mark = Literal[".", ","]
+
+# Each unit's usual spelling, with the others in lower case.
+_SPELLINGS = {
+    "deg": ("°", "degs", "degree", "degrees"),
+    "rad": ("rads", "radian", "radians"),
+    "m": ("metre", "metres", "meter", "meters"),
+    "dB": ("decibel", "decibels"),
+    "uW": ("μw",),
+    "uV": ("μv",),
+    "dBuV": ("dbμv",),
+    "W": ("watt", "watts"),
+    "V": ("volt", "volts", "vrms"),
+    "linear": ("lin",),
+    **dict.fromkeys(("cm", "mm", "km", "ft", "mrad", "mW", "nW", "pW", "mV", "%"), ()),
+    **dict.fromkeys(("dBm", "dBW", "dBFS", "dBi", "dBc", "dBV", "dBmV"), ()),
+}
+UNITS = {other: unit for unit, others in _SPELLINGS.items() for other in (unit.lower(), *others)}
+_BLANKS = frozenset(["", "nan", "-nan", "na", "n/a", "#n/a", "n.a.", "null", "none", "-", "--", "---", "?"])
+_PLAIN = str.maketrans(
+    dict.fromkeys("−–—‐‑‒", "-")
+    | dict.fromkeys("\u200b\u200e\u200f\ufeff", "")
+    | {"’": "'", "˚": "°", "º": "°"}
+)
+_NUMBER = re.compile(
+    r"""'?(?P<sign>[-+]?)\ ?
+    (?P<digits>[1-9]\d{0,2}(?P<group>[ ,.'])\d{3}(?:(?P=group)\d{3})*(?:(?!(?P=group))[.,]\d*)?
+        |\d+(?:[.,]\d*)?|[.,]\d+|inf(?:inity)?|∞)
+    (?:[ed](?P<exponent>[-+]?\d{1,4}))?\ ?(?P<unit>[^\W\d]*|[°%])""",
+    re.IGNORECASE | re.VERBOSE,
+)
+_LONGEST_NUMBER = 400
+
+
+class Number(NamedTuple):
+    value: float
+    unit: str
+
+
+def plain(text: str) -> str:
+    """Text without its typography: one kind of minus, space and digit."""
+    if not text.isascii():
+        text = unicodedata.normalize("NFKC", text.translate(_PLAIN)).translate(_PLAIN)
+    return text.strip()
+
+
+def is_blank(cell: str) -> bool:
+    return plain(cell).lower() in _BLANKS
+
+
+def _match(cell: str) -> re.Match[str] | None:
+    match = _NUMBER.fullmatch(plain(cell)) if len(cell) <= _LONGEST_NUMBER else None
+    return match if match and (not match["unit"] or _is_unit(match["unit"])) else None
+
+
+def _is_unit(word: str) -> bool:
+    return word.lower() in UNITS
+
+
+def is_number(cell: str) -> bool:
+    return _match(cell) is not None
+
+
+def parse_number(cell: str, mark: Mark = ".") -> Number | None:
+    """The cell's number and unit, if it is one. `mark` decides only what `1,234` and `1.234` mean."""
+    if (match := _match(cell)) is None:
+        return None
+    digits, own = match["digits"].replace("∞", "inf"), _decimal_mark(match) or mark
+    digits = re.sub(f"[^\\w{own}]", "", digits).replace(",", ".")
+    exponent = f"e{match['exponent']}" if match["exponent"] and digits[0] not in "iI" else ""
+    return Number(float(match["sign"] + digits + exponent), UNITS.get(match["unit"].lower(), ""))
+
+
+def _decimal_mark(match: re.Match[str]) -> Mark | None:
+    """The mark that this number's spelling proves."""
+    marks = re.findall("[.,]", match["digits"])
+    if not marks or (marks == [match["group"]] and not match["exponent"]):
+        return None
+    last_groups = marks[-1] == match["group"] and len(marks) > 1
+    return "," if (marks[-1] == ",") != last_groups else "."
+
+
+def decimal_mark(cells: Iterable[str]) -> Mark | None:
+    """The decimal mark of these cells; None where `1,234` may as well be over a thousand."""
+    matches = [match for cell in cells if (match := _match(cell))]
+    if proven := [mark for match in matches if (mark := _decimal_mark(match))]:
+        return "," if proven.count(",") > proven.count(".") else "."
+    commas = sum("," in match["digits"] for match in matches)
+    return "." if not commas else "," if commas == len(matches) else None
+
+
+@dataclass(frozen=True)
+class Heading:
+    """A column's heading: `RSSI (dBm)` has the name `rssi` and the unit `dBm`, as `rssi_dbm` has.
+
+    `name` is in lower case, with `_` between its words. A unit in brackets is kept even if it is unknown.
+    """
+
+    text: str = ""
+    name: str = ""
+    unit: str = ""
+
+    @classmethod
+    def of(cls, text: str) -> Self:
+        rest, unit = plain(text)[:200], ""
+        for bracket in re.finditer(r"[(\[{]([^()\[\]{}]*)[)\]}]", rest):
+            inside = bracket[1].strip().lower()
+            if not re.fullmatch(r"sine?|cos", rest[: bracket.start()].strip(), re.IGNORECASE):
+                known = [UNITS[word] for word in re.split("[ ,;]+", inside) if word in UNITS]
+                rest, unit = rest.replace(bracket[0], " "), known[0] if known else unit or inside
+        words = re.findall(
+            r"[^\W\d_]+|\d+|[°%]", re.sub(r"(?<=[a-z]{2})(?=dB|[A-Z][a-z])|(?<=[A-Z])(?=dB)", " ", rest)
+        )
+        words = [word.lower() for word in words]
+        # A unit of one letter counts only at the end: `m` alone is an index, and `range_m` a length.
+        for at, word in reversed(list(enumerate(words))):
+            if word in UNITS and (len(word) > 1 or word in "°%" or 0 < at == len(words) - 1):
+                unit = unit if unit in _SPELLINGS and unit != "linear" else UNITS[word]
+                del words[at - (at > 1 and words[at - 1] == "in") : at + 1]
+                break
+        return cls(text.strip(), "_".join(words), unit)

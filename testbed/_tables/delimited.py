@@ -1,0 +1,133 @@
+"""Text split into cells, by whichever delimiter leaves the most of it as numbers."""
+
+import csv
+import re
+from pathlib import Path
+
+from testbed._files import read_text
+from testbed._tables.cells import UNITS, Mark, is_number, plain
+from testbed._tables.rows import MAX_BYTES, Row, check_extent, trimmed
+from testbed.algorithms._checks import InputError
+
+# A tie goes to the earlier. The empty delimiter leaves each line whole.
+_DELIMITERS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", "": "", " ": "spaces"}
+_COMMENT = re.compile(r"""\s*(?:"(?=#[^"]*"[,;\t]*$))?(?:#(?![A-Z/0]+[!?]|N/A)|%|!|//)+""")
+_SAMPLE_LINES, _SAMPLE_CHARACTERS = 200, 50_000
+
+
+def read_delimited(path: Path, mark: Mark | None, cure: str) -> tuple[list[Row], str]:
+    """The rows that are not blank, and the name of the delimiter. `cure` says how to give `mark`."""
+    text = read_text(path, max_bytes=MAX_BYTES).rstrip("\x1a")
+    check_extent(path, rows=text.count("\n"))
+    check_extent(path, cells=max(map(text.count, ",;\t|")))
+    lines = _joined_within_quotes(text.split("\n"))
+    lines = {
+        number: line for number, line in lines.items() if not re.fullmatch(r"sep=.|[-=+|:_\s]{4,}", line)
+    }
+    sample = _sample([line for line in lines.values() if not _COMMENT.match(line)])
+    delimiter = _choose_delimiter(sample)
+    if delimiter == "," and _commas_are_decimal(path, sample, mark, cure):
+        delimiter = ""
+    rows, count = [], 0
+    for number, line in lines.items():
+        comment = _COMMENT.match(line)
+        try:
+            cells = _split(line[comment.end() :] if comment else line, delimiter)
+        except csv.Error as error:
+            raise InputError(f"{path}, line {number}: {error}.") from None
+        if comment and line.lstrip("# ").startswith(delimiter or "\n"):
+            cells, comment = _split(line, delimiter), None  # `#` heads a column of row numbers
+        if cells:
+            rows.append(Row(number, cells, comment is not None))
+            check_extent(path, cells=(count := count + len(cells)))
+    return rows, _DELIMITERS[delimiter]
+
+
+def _joined_within_quotes(lines: list[str]) -> dict[int, str]:
+    """The lines by number. A quoted cell may hold a few line breaks."""
+    joined, at = {}, 0
+    while at < len(lines):
+        end = at
+        if lines[at].count('"') % 2 and re.search(r'(?:^|[,;\t])"[^"]*$', lines[at].replace('""', "")):
+            closing = (n for n in range(at + 1, min(at + 10, len(lines))) if lines[n].count('"') % 2)
+            end = next(closing, at)
+        if lines[at].strip():
+            joined[at + 1] = " ".join(lines[at : end + 1])
+        at = end + 1
+    return joined
+
+
+def _sample(lines: list[str]) -> list[str]:
+    """Lines from all through the file, the first ones included."""
+    count = min(_SAMPLE_LINES, max(3, _SAMPLE_CHARACTERS // max(map(len, lines), default=1)))
+    chosen = lines[:count] + lines[count :: max(1, len(lines) // count)]
+    return [line[:_SAMPLE_CHARACTERS] for line in chosen]
+
+
+def _choose_delimiter(sample: list[str]) -> str:
+    def digits_in_numbers(delimiter: str) -> int:
+        if 2 * sum(delimiter in line for line in sample if re.search(r"\d", line)) < len(numeric):
+            return -1
+        cells = (cell for line in numeric for cell in _split(line, delimiter))
+        return sum(sum(map(str.isdigit, cell)) for cell in cells if is_number(cell))
+
+    numeric = [line for line in sample if re.search(r"\d", line)]
+    scores = {delimiter: digits_in_numbers(delimiter) for delimiter in _DELIMITERS}
+    best = max(scores, key=scores.__getitem__)
+    return best if best or scores[" "] < scores[""] or not all(map(_is_spaced_pair, numeric[-3:])) else " "
+
+
+def _is_spaced_pair(line: str) -> bool:
+    """`12 345` is two numbers far more often than it is one."""
+    return re.fullmatch(r"\s*[-+]?\d+ \d[\d.,]*\s*", line) is not None
+
+
+def _commas_are_decimal(path: Path, sample: list[str], mark: Mark | None, cure: str) -> bool:
+    """Whether lines such as `12,5` are one number each."""
+    lines = [plain(line) for line in sample]
+    numbers = [line for line in lines if is_number(line) and "," in line]
+    if not numbers or any(
+        "," in line and not is_number(line) and is_number(line.split(",")[0]) for line in lines
+    ):
+        return False
+    if mark is not None:
+        return mark == ","
+    pairs = [line.split(",", 1) for line in numbers]
+    if any("." in line for line in numbers):
+        return False
+    header = lines[: lines.index(numbers[0])][-1:]
+    if any(re.match(r"0\d", right) for _, right in pairs):
+        return True
+    if header and not is_number(header[0]):
+        return len(_split(header[0], ",")) == 1
+    distinct = len({left for left, _ in pairs})
+    if distinct == len(pairs) or distinct <= len(pairs) // 4:
+        return distinct < len(pairs)
+    raise InputError(f"{path}: {numbers[0]!r:.70} may be one number or two. {cure}")
+
+
+def _split(line: str, delimiter: str) -> list[str]:
+    line = re.sub(r"(?<=[\d\s])\s#\s.*", "", line) if "#" in line and '"' not in line else line
+    if delimiter == " ":
+        return _split_at_spaces(line)
+    if delimiter == "|":
+        line = line.strip().strip("|")
+    if not delimiter:
+        line, delimiter = line.rstrip(",;\t "), "\0"
+    if '"' not in line:
+        return trimmed(line.split(delimiter))
+    return trimmed(next(csv.reader([line], delimiter=delimiter, skipinitialspace=delimiter != "\t")))
+
+
+def _split_at_spaces(line: str) -> list[str]:
+    """A unit stays with the number or heading before it."""
+    words = re.findall(r'"[^"]*"|\S+', line)
+    if re.search(r"\S\s{2,}\S", line) and not any(map(is_number, words)):
+        words = re.split(r"\s{2,}", line.strip())
+    cells: list[str] = []
+    for word in words:
+        if cells and (word[0] in "([" or (word.lower() in UNITS and is_number(cells[-1]))):
+            cells[-1] += f" {word}"
+        else:
+            cells.append(word.strip('"'))
+    return cells

@@ -1,0 +1,29 @@
+"""A file's rows of cells, before any is known to be a title, a header or data."""
+
+from typing import NamedTuple
+
+from testbed.algorithms._checks import MAX_PROBES, InputError
+
+MAX_BYTES = 2**26
+MAX_ROWS = MAX_PROBES + 1000
+MAX_CELLS = 5_000_000
+
+
+class Row(NamedTuple):
+    line: int
+    cells: list[str]
+    is_comment: bool = False
+
+
+def check_extent(where: object, *, rows: int = 0, cells: int = 0) -> None:
+    for count, limit, what in ((rows, MAX_ROWS, "rows"), (cells, MAX_CELLS, "cells")):
+        if count > limit:
+            raise InputError(f"{where} has at least {count:,} {what}, and the limit is {limit:,}.")
+
+
+def trimmed(cells: list[str]) -> list[str]:
+    """Without the space round each cell, or empty cells at the end."""
+    cells = [cell.strip() for cell in cells]
+    while cells and not cells[-1]:
+        cells.pop()
+    return cells
