@@ -1,0 +1,213 @@
+"""The open rig, and what each command does to it. Only the station's worker calls this, `halt` apart."""
+
+import math
+from collections.abc import Mapping
+from contextlib import suppress
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from testbed._calibrations import CalibrationLike, as_calibration, save_calibration
+from testbed._config import PathLike, RigConfig, load_rig_config
+from testbed._control import Control
+from testbed._controller import MAX_SEED, Controller
+from testbed._events import Event, Finished
+from testbed._rigs import OpenRig, open_rig
+from testbed._station import commands
+from testbed._station.feed import Feed
+from testbed._station.state import Place, Problem, Score, Spot
+from testbed.algorithms._calibration import Calibration, check_calibration, corrected
+from testbed.algorithms._checks import InputError
+from testbed.drivers._protocols import Halting, Holder, Positioner, RigError, truth_of
+from testbed.drivers._settings import validate
+from testbed.sim._scene import Impairments, Scene, Source
+
+# The optional members of a rig, as drivers/_protocols.py names them.
+ABILITIES = (
+    *("realise", "apply", "clipped", "averaged", "move_to", "check_place", "stage_position"),
+    *("halt", "places", "reseed", "truth", "identities", "scene"),
+)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Setup:
+    """How to open the rig, again if need be."""
+
+    rig: PathLike
+    overrides: Mapping[str, object] | None = None
+    emulate: bool = False
+    calibration: CalibrationLike | None = None
+
+    @property
+    def name(self) -> str:
+        return str(self.rig)
+
+
+class Bench:
+    def __init__(self, setup: Setup, feed: Feed) -> None:
+        self._setup, self._feed = setup, feed
+        self._rig: OpenRig | None = None
+        self._config: RigConfig | None = None
+        self._recorder: Any = None
+        self.scores: list[Score] = []
+        self.planned: list[Place] = []
+
+    @property
+    def rig(self) -> OpenRig:
+        if self._rig is None:
+            raise RigError(f"{self._setup.name} is not connected. Reconnect it.")
+        return self._rig
+
+    def do(self, command: commands.Command, control: Control) -> None:
+        match command:
+            case commands.Reconnect():
+                self._reconnect()
+            case commands.Focus():
+                self._focus(command.sine, command.range_m, control)
+            case commands.Move():
+                self.move_to(command.sine, command.range_m)
+            case commands.Jog():
+                self._jog(command)
+            case commands.ChangeScene():
+                self._change_scene(command)
+            case commands.UseCalibration():
+                self._use(as_calibration(command.file))
+            case commands.Doctor():
+                self._doctor(command, control)
+            case commands.Calibrate():
+                self._calibrate(command, control)
+            case _:
+                raise InputError(f"A station cannot {command.op}.")
+
+    def train(self, command: commands.Train, index: int, control: Control) -> None:
+        seed = None if command.seed is None else (command.seed + index) % (MAX_SEED + 1)
+        controller = Controller(
+            self.rig, calibration=self._feed.state.calibration, on_event=self._hear, control=control
+        )
+        controller.train(command.scheme, seed=seed, range_m=command.range_m, options=command.options)
+
+    def hold(self, weights: ArrayLike) -> None:
+        if isinstance(self.rig, Holder):
+            self.rig.apply(weights)
+        self._feed.update(beam=np.array(weights))
+
+    def move_to(self, sine: float, range_m: float) -> None:
+        if not isinstance(self.rig, Positioner):
+            raise InputError(f"{self._setup.name} has no stage to move the source.")
+        self.rig.move_to(sine, range_m)
+
+    def halt(self) -> None:
+        if isinstance(rig := self._rig, Halting):
+            try:
+                rig.halt()
+            except Exception as error:
+                self._feed.update(problem=Problem.of(error))
+
+    def observe(self) -> dict[str, Any]:
+        """The fields of the state that any use of the rig may have changed."""
+        rig, scene = self._rig, self._scene
+        seen: dict[str, Any] = {"source": scene and scene.source, "impairments": scene and scene.impairments}
+        try:
+            stage, averaged = dict(getattr(rig, "stage_position", {})), getattr(rig, "averaged", None)
+            return seen | {"truth": rig and truth_of(rig), "stage": stage, "averaged": averaged}
+        except Exception:  # a dead stage has no place, and the command that met it says why
+            return seen | {"truth": None, "stage": {}}
+
+    def close(self) -> None:
+        self._close_rig()
+
+    @property
+    def _scene(self) -> Scene | None:
+        scene = getattr(self._rig, "scene", None)
+        return scene if isinstance(scene, Scene) else None
+
+    def _hear(self, event: Event) -> None:
+        self._feed.publish(event)
+        if isinstance(event, Finished):
+            found, trainings = event.estimate, self._feed.state.trainings + 1
+            beam = found.weights if found.detected else None
+            self._feed.update(estimate=found, trainings=trainings, beam=beam, spot=None, **self.observe())
+
+    def _reconnect(self) -> None:
+        setup, first = self._setup, self._feed.state.array is None
+        self._feed.update(link="connecting")
+        with suppress(RigError):  # the old link may well be dead
+            self._close_rig()
+        try:
+            self._config = load_rig_config(setup.rig, setup.overrides)
+            rig = self._rig = open_rig(self._config, emulate=setup.emulate)
+            self._use(as_calibration(setup.calibration) if first else self._feed.state.calibration)
+        except BaseException as error:
+            self._feed.update(link="lost", problem=Problem.of(error))
+            self._close_rig()
+            raise
+        self._feed.update(
+            link="open",
+            array=rig.array,
+            identities=dict(getattr(rig, "identities", {})),
+            abilities=frozenset(name for name in ABILITIES if name in dir(rig)),
+            places=tuple(getattr(rig, "places", ())),
+            beam=None,
+            **self.observe(),
+        )
+
+    def _close_rig(self) -> None:
+        rig, self._rig = self._rig, None
+        if rig is not None:
+            rig.close()
+
+    def _focus(self, sine: float, range_m: float, control: Control) -> None:
+        beam, calibration = self.rig.array.focus(sine, range_m), self._feed.state.calibration
+        heard = Controller(self.rig, calibration=calibration, control=control).measure(beam)
+        self.hold(corrected(beam, calibration)[0])
+        self._feed.update(spot=Spot(sine, range_m, float(heard.amplitudes[0]), bool(heard.clipped[0])))
+
+    def _jog(self, step: commands.Jog) -> None:
+        here = self._scene.source if self._scene else truth_of(self.rig)
+        if here is None:
+            raise InputError("The source's place is not known, so it cannot be jogged. Move it first.")
+        angle_deg, range_m = math.degrees(math.asin(here.sine)) + step.angle_deg, here.range_m + step.range_m
+        if abs(angle_deg) > 90 or range_m <= 0:
+            raise InputError(f"That step ends at {angle_deg:+.1f}°, {range_m:.3g} m, behind the array.")
+        self.move_to(math.sin(math.radians(angle_deg)), range_m)
+
+    def _change_scene(self, change: commands.ChangeScene) -> None:
+        if (scene := self._scene) is None:
+            raise InputError(f"{self._setup.name} is not simulated, so its scene cannot be changed.")
+        scene.change(
+            validate(Source, scene.source.model_dump() | change.source, "The source"),
+            validate(Impairments, scene.impairments.model_dump() | change.impairments, "The impairments"),
+        )
+
+    def _use(self, calibration: Calibration | None) -> None:
+        if calibration is not None:
+            check_calibration(calibration, self.rig.array)
+        self._feed.update(calibration=calibration)
+
+    def _doctor(self, command: commands.Doctor, control: Control) -> None:
+        from testbed._bring_up import doctor
+
+        self._feed.update(diagnosis=None, beam=None)
+        diagnosis = doctor(
+            self.rig,
+            command.sine,
+            None if command.sine is None else command.range_m,
+            calibration=self._feed.state.calibration,
+            on_event=self._feed.publish,
+            control=control,
+        )
+        self._feed.update(diagnosis=diagnosis)
+
+    def _calibrate(self, command: commands.Calibrate, control: Control) -> None:
+        from testbed._bring_up import calibrate
+
+        self._feed.update(beam=None)
+        found = calibrate(
+            self.rig, command.sine, command.range_m, on_event=self._feed.publish, control=control
+        )
+        self._use(found)
+        if command.save_as is not None:
+            save_calibration(found, Path(command.save_as))

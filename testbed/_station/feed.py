@@ -1,0 +1,104 @@
+"""Handing messages to any number of readers. The writer never waits for one."""
+
+import threading
+from collections import deque
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
+from weakref import WeakSet
+
+from testbed._events import Probed
+from testbed._station.state import Message, Missed, State
+from testbed.algorithms._beams import Dense
+
+_BACKLOG_BYTES = 2**26
+_BYTES_A_MESSAGE = 2**14  # about that of an estimate, so that a few thousand messages may wait
+
+
+class Subscription:
+    """One reader's backlog. When it is full, the oldest messages give way to one `Missed`."""
+
+    def __init__(self, first: State, on_arrival: Callable[[], object] | None = None) -> None:
+        self._arrived = threading.Condition()
+        self._backlog: deque[Message] = deque([first])
+        self._bytes = _bytes_held(first)
+        self._dropped_state: State | None = None
+        self._missed = self._closed = False
+        self._on_arrival = on_arrival
+
+    def take(self, timeout_s: float | None = 0) -> list[Message]:
+        """Every message that waits, in order. If none does, wait that long for one."""
+        with self._arrived:
+            self._arrived.wait_for(lambda: self._backlog or self._closed, timeout_s)
+            lost: list[Message] = [Missed()] if self._missed else []
+            messages = [*lost, *filter(None, [self._dropped_state]), *self._backlog]
+            self._backlog.clear()
+            self._bytes, self._missed, self._dropped_state = 0, False, None
+        return messages
+
+    def close(self) -> None:
+        with self._arrived:
+            self._closed = True
+            self._arrived.notify_all()
+
+    def put(self, message: Message) -> None:
+        with self._arrived:
+            if self._closed:
+                return
+            was_empty = not self._backlog
+            self._backlog.append(message)
+            self._bytes += _bytes_held(message)
+            while self._bytes > _BACKLOG_BYTES and len(self._backlog) > 1:
+                self._drop_oldest()
+            self._arrived.notify_all()
+        if was_empty and self._on_arrival is not None:
+            self._on_arrival()
+
+    def _drop_oldest(self) -> None:
+        oldest = self._backlog.popleft()
+        self._bytes -= _bytes_held(oldest)
+        self._missed = True
+        if isinstance(oldest, State):
+            self._dropped_state = oldest  # it may be the last for a long time
+
+
+def _bytes_held(message: Message) -> int:
+    if not isinstance(message, Probed):
+        return _BYTES_A_MESSAGE
+    dense = [beams.weights.nbytes for beams in (message.asked, message.applied) if isinstance(beams, Dense)]
+    return _BYTES_A_MESSAGE + message.reading.amplitudes.nbytes + sum(dense)
+
+
+class Feed:
+    """The latest state, and its subscribers. Any thread may call any method."""
+
+    def __init__(self, state: State) -> None:
+        self.state = state
+        self._changed = threading.Condition()
+        self._subscriptions: WeakSet[Subscription] = WeakSet()
+
+    def subscribe(self, on_arrival: Callable[[], object] | None = None) -> Subscription:
+        """The current state, then all that follows. `on_arrival` runs on the writer's thread: keep it instant."""
+        with self._changed:
+            subscription = Subscription(self.state, on_arrival)
+            self._subscriptions.add(subscription)
+        return subscription
+
+    def wait_for(self, test: Callable[[State], object], timeout_s: float | None = None) -> State:
+        """The first state from now on that passes the test, or `TimeoutError`."""
+        with self._changed:
+            if not self._changed.wait_for(lambda: test(self.state), timeout_s):
+                raise TimeoutError(f"{self.state.name} did not reach the awaited state in {timeout_s:g} s.")
+            return self.state
+
+    def publish(self, message: Message) -> None:
+        with self._changed:
+            if isinstance(message, State):
+                self.state = message
+                self._changed.notify_all()
+            for subscription in self._subscriptions:
+                subscription.put(message)
+
+    def update(self, **changes: Any) -> None:
+        with self._changed:
+            self.publish(replace(self.state, **changes))
