@@ -1,0 +1,1 @@
+"""Calibrating and diagnosing an array. Both read one survey of random beams."""

@@ -1,0 +1,64 @@
+"""From a survey of a source at a known place to a calibration."""
+
+import numpy as np
+
+from testbed.algorithms._bring_up.checks import (
+    LOUDER,
+    Check,
+    check_clipping,
+    check_drift,
+    check_noise_floor,
+    check_readings,
+)
+from testbed.algorithms._bring_up.elements import element_checks
+from testbed.algorithms._bring_up.survey import GOOD_ERROR_DEG, Survey, typical_gain
+from testbed.algorithms._bring_up.wiring import Place
+from testbed.algorithms._calibration import Calibration
+from testbed.algorithms._checks import Complexes
+from testbed.algorithms._results import Caveat
+
+
+def obstacle(survey: Survey) -> Check:
+    """Why a survey has no sound fit."""
+    checks = [*_receiver_checks(survey), check_noise_floor(survey)]
+    return next((check for check in checks if check.status == "fail"), checks[-1])
+
+
+def calibration_from(survey: Survey, channel: Complexes, place: Place) -> Calibration:
+    """Whatever part of the `channel` that the survey found is not the wave from `place`, is the elements'."""
+    wave = survey.array.channel(*place)
+    response = channel / wave
+    if survey.one_bit:
+        response = max(response, channel.conj() / wave, key=lambda each: abs(each.sum()))
+    if len(response) == 2:  # amplitudes show only the product of two gains
+        response = np.exp(1j * np.angle(response))
+    response = response / typical_gain(np.abs(response)) * np.exp(-1j * np.angle(response.sum()))
+    return Calibration(
+        survey.array,
+        response,
+        source=place,
+        probes=survey.probes,
+        error_deg=survey.error_deg,
+        warnings=_caveats(survey, place),
+    )
+
+
+def _receiver_checks(survey: Survey) -> list[Check]:
+    return [check_clipping(survey, None), check_drift(survey), check_readings(survey, None)]
+
+
+def _caveats(survey: Survey, place: Place) -> tuple[Caveat, ...]:
+    """The faults that a calibration would hide, or that spoil it."""
+    checks = [*_receiver_checks(survey), *element_checks(survey, place, None)]
+    caveats = [
+        Caveat(check.name, f"{check.finding} {check.cure}")
+        for check in checks
+        if check.status in ("warn", "fail") and check.name != "element_phases"  # those are what it corrects
+    ]
+    if survey.error_deg > GOOD_ERROR_DEG:
+        message = f"Noise leaves each phase {survey.error_deg:.0f}° off. {LOUDER} Or spend more probes."
+        caveats.append(Caveat("noise_floor", message))
+    if survey.one_bit:
+        message = "One-bit phases cannot tell a channel from its conjugate. The smaller correction was taken."
+        caveats.append(Caveat("one_bit", message))
+    return tuple(caveats)
