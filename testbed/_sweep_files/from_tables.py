@@ -1,0 +1,96 @@
+"""The grid of a text file or a workbook."""
+
+import re
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from testbed._sweep_files.grid import Grid
+from testbed._sweep_files.hints import Hints
+from testbed._sweep_files.vocabulary import Role, role_of
+from testbed._tables import Column, Heading, read_table
+from testbed._tables.cells import is_number
+from testbed.algorithms._checks import InputError
+
+_PAIR = re.compile(r"[(\[]?([^;/,]{1,40})[;/,]([^;/,]{1,40}?)[)\]]?")
+_NUMBERED = re.compile(r"[^\W\d]{1,20}[ #-]?(\d{1,7})")
+_SETTING = re.compile(r"[:=]\s*[-+−]?\d|\d\s*(dB|[mµu]?W|[kMG]Hz)", re.IGNORECASE)
+
+
+def table_grid(path: Path, hints: Hints) -> Grid:
+    table = read_table(
+        path,
+        sheet=hints.sheet,
+        decimal=hints.decimal,
+        sheet_cure="Choose one with --sheet.",
+        decimal_cure="Say which mark the decimals have, with --decimal comma or --decimal point.",
+    )
+    notes, remarks = list(table.notes), list(table.remarks)
+    columns = [_as_directions(column, notes) for column in table.columns]
+    if len(columns) == 1 and _SETTING.search(columns[0].heading.text):
+        remarks.append(columns[0].heading.text)  # `Tx power 10 dBm` is a title, and says nothing of the unit
+        columns = [replace(columns[0], heading=Heading(), label="1")]
+    roles = [role_of(column.heading) for column in columns]
+    names = [
+        c for c, role in zip(columns, roles, strict=True) if role is Role.GROUP and _names_sweeps(c, columns)
+    ]
+    names += [c for c, role in zip(columns, roles, strict=True) if role is Role.UNKNOWN and not c.is_numeric]
+    kept = [
+        column
+        for column, role in zip(columns, roles, strict=True)
+        if column not in names and role is not Role.ASIDE and (column.is_numeric or _must_be_numbers(column))
+    ]
+    if not kept:
+        raise InputError(f"{path} has no column of levels, only {', '.join(c.label for c in columns[:9])}.")
+    if left := [column.label for column in columns if column not in kept and column not in names[:1]]:
+        notes.append(f"column {', '.join(left[:9])} left out")
+    return Grid(
+        values=np.column_stack([column.numbers(blanks=True) for column in kept]),
+        place=lambda row, at: kept[at].place(row),
+        column_title=lambda at: f"column {kept[at].label}",
+        row_title=lambda row: f"line {kept[0].lines[row]}",
+        column_headings=[replace(column.heading, unit=column.unit) for column in kept],
+        row_headings=_headings(names[0]) if names else (),
+        corner=names[0].heading if names else Heading(),
+        remarks=remarks,
+        notes=notes,
+    )
+
+
+def _headings(column: Column) -> list[Heading]:
+    known = {cell: Heading.of(cell) for cell in set(column.cells)}
+    return [known[cell] for cell in column.cells]
+
+
+def _names_sweeps(column: Column, columns: list[Column]) -> bool:
+    """A column headed `sweep` may be the sweep itself."""
+    others = [role_of(each.heading) for each in columns if each is not column and each.is_numeric]
+    return Role.LEVEL in others or Role.UNKNOWN in others or not column.is_numeric
+
+
+def _must_be_numbers(column: Column) -> bool:
+    """Directions that cannot be read are an error: without them the beams would be misplaced."""
+    return role_of(column.heading) in (Role.SINE, Role.ANGLE, Role.BEAM) and any(column.cells)
+
+
+def _as_directions(column: Column, notes: list[str]) -> Column:
+    """Cells such as `beam 12`, or `azimuth ; elevation`, as plain numbers. Other columns pass through."""
+    if column.is_numeric:
+        return column
+    if role_of(column.heading) is Role.BEAM:
+        return replace(column, cells=[m[1] if (m := _NUMBERED.fullmatch(c)) else c for c in column.cells])
+    pairs = [
+        m for cell in column.cells if (m := _PAIR.fullmatch(cell)) and is_number(m[1]) and is_number(m[2])
+    ]
+    if len(pairs) < len(column.cells):
+        return column
+    halves = [replace(column, cells=[pair[side].strip() for pair in pairs]) for side in (1, 2)]
+    steady, moving = sorted(halves, key=lambda half: len(set(half.cells)))
+    if len(set(steady.cells)) > 1:
+        raise InputError(
+            f"{column.where}, column {column.label}: both angles of the pairs vary, and a line array steers "
+            "in one plane. Keep the rows of one elevation."
+        )
+    notes.append(f"the steady half of each pair of angles ({steady.cells[0]}) left out")
+    return replace(moving, heading=Heading(column.heading.text, "angle", moving.unit))
