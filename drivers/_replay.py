@@ -1,6 +1,5 @@
 """The replayed rig: measured channels from known places, probed as if they were in the room."""
 
-import zipfile
 from pathlib import Path
 from typing import Annotated, Any, Self
 
@@ -9,15 +8,18 @@ from numpy.typing import ArrayLike, NDArray
 from pydantic import Field
 
 from testbed.algorithms._beams import as_beams
-from testbed.algorithms._checks import Floats, InputError, check_places
+from testbed.algorithms._checks import MAX_DENSE_WEIGHTS, Complexes, Floats, InputError, check_places
 from testbed.algorithms._geometry import Array
+from testbed.drivers._archives import read_npz
 from testbed.drivers._listening import add_noise, field_heard
 from testbed.drivers._protocols import Truth
 from testbed.drivers._settings import Decibels, Settings
 
 _FORMAT_VERSION = 1
 _MAX_BYTES = 2**30
-_REQUIRED = ("channels", "sine", "range_m", "frequency")
+_LARGEST = 1e50  # so that no power overflows
+
+Arrays = dict[str, NDArray[Any]]
 
 
 class ReplaySettings(Settings):
@@ -37,40 +39,21 @@ class ReplayRig:
 
     def __init__(self, settings: ReplaySettings, *, seed: int = 0) -> None:
         self._settings = settings
+        stored = read_npz(settings.file, max_bytes=_MAX_BYTES)
         try:
-            self._load(_read_arrays(settings.file))
+            _check_version(stored)
+            self._channels = _channels(stored, settings.calibration)
+            self.places = _places(stored, len(self._channels))
+            spacing = _one_number(stored, "spacing") if "spacing" in stored else None
+            self.array = Array(self._channels.shape[1], _one_number(stored, "frequency"), spacing)
+            if settings.row >= len(self.places):
+                raise InputError(
+                    f"there is no row {settings.row}; it has {len(self.places)}, counted from 0."
+                )
         except InputError as error:
             raise InputError(f"{settings.file}: {error}") from None
+        self._row = settings.row
         self.reseed(seed)
-
-    def _load(self, stored: dict[str, NDArray[Any]]) -> None:
-        settings = self._settings
-        if np.any(stored.get("version", _FORMAT_VERSION) != _FORMAT_VERSION):
-            raise InputError(f"this is format version {stored['version']}. Upgrade testbed to read it.")
-        for name in (*_REQUIRED, *filter(None, [settings.calibration])):
-            if name not in stored:
-                raise InputError(f"there is no array {name!r}; it holds {', '.join(stored) or 'nothing'}.")
-            if stored[name].dtype.kind not in "iufc" or not np.isfinite(stored[name]).all():
-                raise InputError(f"{name!r} must hold finite numbers.")
-        channels = np.atleast_2d(stored["channels"]).astype(np.complex128)
-        sines, ranges_m = check_places(stored["sine"].ravel(), stored["range_m"].ravel())
-        if channels.ndim != 2 or len(channels) != len(sines):
-            raise InputError(
-                f"'channels' has shape {channels.shape}, and needs a row for each of {len(sines)} places."
-            )
-        if settings.calibration is not None:
-            factors = stored[settings.calibration]
-            if factors.shape not in (channels.shape, channels.shape[1:]):
-                raise InputError(f"{settings.calibration!r} has shape {factors.shape}, unlike the channels.")
-            channels = channels * factors
-        if settings.row >= len(channels):
-            raise InputError(f"there is no row {settings.row}; it has {len(channels)}, counted from 0.")
-        scalars = {name: stored[name] for name in ("frequency", "spacing") if name in stored}
-        if several := [name for name, value in scalars.items() if value.size != 1]:
-            raise InputError(f"{several[0]!r} must be one number.")
-        self.array = Array(channels.shape[1], **{name: value.item() for name, value in scalars.items()})
-        self.places = list(zip(sines.tolist(), ranges_m.tolist(), strict=True))
-        self._channels, self._row = channels, settings.row
 
     @property
     def truth(self) -> Truth:
@@ -116,15 +99,52 @@ class ReplayRig:
         self.close()
 
 
-def _read_arrays(path: Path) -> dict[str, NDArray[Any]]:
-    try:
-        with zipfile.ZipFile(path) as archive:
-            size = sum(member.file_size for member in archive.infolist())
-        if size <= _MAX_BYTES:
-            with np.load(path, allow_pickle=False) as stored:
-                return {name: np.asarray(stored[name]) for name in stored.files}
-    except OSError as error:
-        raise InputError(f"cannot be read: {error.strerror or error}.") from None
-    except Exception as error:  # NumPy and zipfile raise many kinds for a damaged file
-        raise InputError(f"this is not a whole .npz file of channels ({error}).") from None
-    raise InputError(f"it unpacks to {size:,} bytes, and the limit is {_MAX_BYTES:,}.")
+def _check_version(stored: Arrays) -> None:
+    if "version" in stored and (version := _one_number(stored, "version")) != _FORMAT_VERSION:
+        raise InputError(f"this is format version {version:g}. Upgrade testbed to read it.")
+
+
+def _numbers(stored: Arrays, name: str, *, kinds: str = "iuf") -> NDArray[Any]:
+    if name not in stored:
+        raise InputError(
+            f"there is no array {name!r} of numbers. It holds: {', '.join(stored) or 'nothing'}."
+        )
+    array = stored[name]
+    if array.dtype.kind not in kinds:
+        raise InputError(f"{name!r} must hold {'' if 'c' in kinds else 'real '}numbers, not {array.dtype}.")
+    if not 0 < array.size <= MAX_DENSE_WEIGHTS:
+        raise InputError(f"{name!r} holds {array.size:,} numbers, and may hold 1 to {MAX_DENSE_WEIGHTS:,}.")
+    if not (sound := np.abs(array) < np.float64(_LARGEST)).all():
+        at = np.argwhere(~sound)[0].tolist()
+        raise InputError(
+            f"{name}{at or ''} is {array[tuple(at)]}, but must be finite and below {_LARGEST:g}."
+        )
+    return array
+
+
+def _one_number(stored: Arrays, name: str) -> float:
+    if (array := _numbers(stored, name)).size != 1:
+        raise InputError(f"{name!r} must be one number, and has shape {array.shape}.")
+    return float(array.item())
+
+
+def _channels(stored: Arrays, calibration: str | None) -> Complexes:
+    channels = np.atleast_2d(_numbers(stored, "channels", kinds="iufc")).astype(np.complex128)
+    if channels.ndim != 2:
+        raise InputError(
+            f"'channels' has shape {channels.shape}. It needs (places, elements), at one frequency."
+        )
+    if calibration is None:
+        return channels
+    factors = _numbers(stored, calibration, kinds="iufc")
+    if factors.shape != channels.shape and factors.squeeze().shape != channels.shape[1:]:
+        raise InputError(f"{calibration!r} has shape {factors.shape}, and the channels {channels.shape}.")
+    return np.asarray(channels * factors.reshape(-1, channels.shape[1]))
+
+
+def _places(stored: Arrays, count: int) -> list[tuple[float, float]]:
+    sines, ranges_m = check_places(_numbers(stored, "sine").ravel(), _numbers(stored, "range_m").ravel())
+    if len(sines) != count:
+        cure = " Transpose it." if len(sines) == stored["channels"].size / count else ""
+        raise InputError(f"'channels' has {count} rows, and needs one for each of {len(sines)} places.{cure}")
+    return list(zip(sines.tolist(), ranges_m.tolist(), strict=True))

@@ -1,14 +1,25 @@
 """The base of every config section: strict keys, values with units, and errors that name the place."""
 
+import math
 import re
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from decimal import Decimal
 from functools import partial
 from typing import Annotated, Any, TypeVar
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, model_validator
+import numpy as np
+from pydantic import (
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    ValidationError,
+    field_validator,
+    model_validator,
+)
 
-from testbed.algorithms._checks import InputError, suggestion
+from testbed.algorithms._checks import InputError
+from testbed.drivers._keys import UnknownKey
 
 # Each unit in the first one of its row.
 UNITS: dict[str, dict[str, float]] = {
@@ -25,16 +36,31 @@ _LONGEST_QUANTITY = 64
 def parse_quantity(value: object, kind: str) -> object:
     """Text such as "100 GHz" as a number in the kind's first unit. Anything else passes through."""
     if isinstance(value, bool):
-        raise InputError(f"expected a {kind}, not {str(value).lower()}")
+        raise InputError(f"expected a number, not {str(value).lower()}")
     if not isinstance(value, str):
         return value
     units = {name.lower(): scale for name, scale in UNITS[kind].items()}
-    text = value.strip().replace("−", "-")
+    # A comma before three digits may group thousands, and is refused.
+    text = re.sub(r"(?<=\d),(?!\d{3}\b)(?=\d)", ".", value.strip().replace("−", "-"), count=1)
     match = _QUANTITY.fullmatch(text) if len(text) <= _LONGEST_QUANTITY else None
     if match is None or (match[2] and match[2].lower() not in units):
-        raise InputError(f"{value!r:.70} is not a {kind}: give a number, in {' or '.join(UNITS[kind])}")
+        names = ", ".join(name for name in UNITS[kind] if name.isascii())
+        raise InputError(f"{value!r:.70} is no {kind}: give a number such as 1.5, and a unit ({names})")
     # In decimal, "1.5 mm" is the very same float as 0.0015.
     return float(Decimal(match[1]) * Decimal(str(units.get(match[2].lower(), 1))))
+
+
+def _question_degrees(value: object) -> object:
+    """A sine past 1, or one with a unit, was most likely meant as an angle."""
+    if isinstance(value, str):
+        has_unit = value.strip().lower().endswith(tuple(UNITS["angle"]))
+        value = parse_quantity(value, "angle") if has_unit else value.replace("−", "-")
+    else:
+        has_unit = False
+    if isinstance(value, int | float) and abs(value) <= 90 and (has_unit or abs(value) > 1):
+        sine = math.sin(math.radians(value))
+        raise InputError(f"a sine lies from -1 to 1 and has no unit. For {value:g}°, give {sine:.4g}")
+    return value
 
 
 def in_units(kind: str) -> BeforeValidator:
@@ -46,7 +72,7 @@ Metres = Annotated[float, in_units("length")]
 Seconds = Annotated[float, in_units("time")]
 Degrees = Annotated[float, in_units("angle")]
 Decibels = Annotated[float, in_units("level")]
-Sine = Annotated[float, Field(ge=-1, le=1)]
+Sine = Annotated[float, Field(ge=-1, le=1), BeforeValidator(_question_degrees)]
 Seed = Annotated[int, Field(ge=0, lt=2**63)]
 
 
@@ -61,8 +87,21 @@ class Settings(BaseModel):
         if isinstance(given, Mapping) and cls.model_config["extra"] == "forbid":
             for key in given:
                 if key not in cls.model_fields:
-                    raise InputError(f"unknown key {key!r:.70}. {suggestion(str(key), cls.model_fields)}")
+                    raise UnknownKey(str(key), cls)
         return given
+
+    @field_validator("*", mode="wrap")
+    @classmethod
+    def _refuse_booleans_as_numbers(cls, given: Any, convert: Callable[[Any], Any]) -> Any:
+        if _became_a_number(given, value := convert(given)):
+            raise InputError("expected a number, not true or false")
+        return value
+
+
+def _became_a_number(given: object, value: object) -> bool:
+    if isinstance(given, list | tuple) and isinstance(value, list | tuple):
+        return any(map(_became_a_number, given, value))
+    return isinstance(given, bool | np.bool_) and type(value) in (int, float)
 
 
 _S = TypeVar("_S", bound=BaseModel)
@@ -73,17 +112,23 @@ def validate(model: type[_S], given: object, where: str) -> _S:
     try:
         return model.model_validate(given)
     except ValidationError as error:
-        raise InputError(explain(error, where)) from None
+        raise InputError(explain(error, where, model)) from None
 
 
-def explain(error: ValidationError, where: str) -> str:
-    """The first of pydantic's complaints, as one sentence."""
-    first = error.errors()[0]
+def explain(error: ValidationError, where: str, model: type[BaseModel] | None = None) -> str:
+    """The first of pydantic's complaints, as one sentence. `model` lets it say where a stray key belongs."""
+    # A misspelt key explains a missing one.
+    first = min(error.errors(), key=lambda each: each["type"] == "missing")
     key = ".".join(str(part) for part in first["loc"])
-    if first["type"] == "missing":
-        rule = "this key is required"
+    cause = first.get("ctx", {}).get("error")
+    if isinstance(cause, UnknownKey) and model is not None:
+        rule = cause.explained(model)
     elif first["type"] == "value_error":
-        rule = str(first["ctx"]["error"])
+        rule = str(cause)
+    elif first["type"] == "missing":
+        rule = "this key is required"
+    elif first["type"] in ("model_type", "dict_type"):
+        rule = f"must be a [section] of keys, not {first['input']!r:.70}"
     else:
         rule = f"{first['msg'].replace('Input should', 'must', 1)}, not {first['input']!r:.70}"
     return f"{where}{', ' + key if key else ''}: {rule}{'' if rule.endswith(('.', '?')) else '.'}"

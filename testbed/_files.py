@@ -3,38 +3,51 @@
 import codecs
 import csv
 import os
-import re
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 
 from testbed.algorithms._checks import InputError
+from testbed.drivers._archives import check_size, reading
 
 
 def read_text(path: Path, *, max_bytes: int) -> str:
     """A text file as editors and spreadsheets save it: UTF-8, UTF-16 or Windows-1252, with any line ends."""
-    try:
-        if (size := path.stat().st_size) > max_bytes:
-            raise InputError(f"{path} is {size:,} bytes, and the limit is {max_bytes:,}.")
-        with path.open("rb") as file:
-            raw = file.read(max_bytes)
-    except OSError as error:
-        raise InputError(f"{path} cannot be read: {error.strerror}.") from None
-    encodings = ["utf-8-sig", "cp1252"]
-    if raw.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
-        encodings = ["utf-32"]
-    elif raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        encodings = ["utf-16"]
-    elif 0 in raw[:2]:
-        encodings = ["utf-16-le" if raw[0] else "utf-16-be"]
-    for encoding in encodings:
+    with reading(path, "text file"), path.open("rb") as file:
+        check_size(path, path.stat().st_size, max_bytes)
+        raw = file.read(max_bytes + 1)
+    check_size(path, len(raw), max_bytes, verb="is at least")  # a pipe states no size
+    for encoding in _likely_encodings(raw):
         try:
             text = raw.decode(encoding)
         except UnicodeDecodeError:
             continue
         if "\0" not in text:
-            return re.sub(r"\r+\n?", "\n", text)
+            # Files that were joined keep their byte-order marks, and a CRLF written as text gains a CR.
+            return (
+                text.replace("\ufeff", "").replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+            )
     raise InputError(f"{path} is not a text file. Save it as UTF-8.")
+
+
+def _likely_encodings(raw: bytes) -> list[str]:
+    if raw.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
+        return ["utf-32"]
+    if raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        return ["utf-16"]
+    even, odd = raw[0:200:2].count(0), raw[1:200:2].count(0)
+    if max(even, odd) > len(raw[:200]) / 4:
+        return ["utf-16-le" if odd > even else "utf-16-be"]
+    # Latin-1 takes any byte, so that a comment in another code page does no harm.
+    return ["utf-8", "cp1252", "latin-1"]
+
+
+def path_from(folder: Path, name: str | os.PathLike[str]) -> Path:
+    """A path that a user wrote, from `folder`. Backslashes part its folders on any system."""
+    path = folder / os.path.expanduser(name)  # noqa: PTH111 (unlike Path's, it leaves an unknown ~name alone)
+    if os.path.lexists(path):
+        return path
+    return folder / os.path.expanduser(os.fspath(name).replace("\\", "/"))  # noqa: PTH111
 
 
 @contextmanager

@@ -9,17 +9,17 @@ import typer
 from rich.table import Table
 from rich.text import Text
 
-from testbed import _training
 from testbed._calibrations import as_calibration
 from testbed._cli import shared
 from testbed._cli.estimates import estimate_document, print_estimate
 from testbed._config import DEFAULT_RIG, parse_assignments
 from testbed._rigs import array_of
 from testbed._sweep_files.sweeps import SavedSweep, read_sweeps
+from testbed._training import estimate_from
 from testbed._wording import angle_words, range_words
 from testbed.algorithms._checks import InputError
 from testbed.algorithms._geometry import Array
-from testbed.algorithms._results import Estimate, Reading
+from testbed.algorithms._results import Estimate, Reading, warned
 
 commands = typer.Typer()
 
@@ -85,22 +85,18 @@ def estimate(
         raise InputError(f"--plot draws one sweep, and {file} holds {len(sweeps)}. Choose one with --sweep.")
     _print_reading(rig, array, sweeps, stderr=as_json)
 
-    readings = [_reading(array, each) for each in sweeps]
+    estimates = {}
     with shared.progress_bar() as progress:
-        estimates = [
-            _training.estimate_from(
-                [reading], scheme, range_m=range_m, calibration=calibrated, options=options
-            )
-            for reading in progress.track(readings, description="Fitting")
-        ]
-    _print_estimates(
-        array, dict(zip((each.name for each in sweeps), estimates, strict=True)), as_json=as_json
-    )
+        for each in progress.track(sweeps, description="Fitting"):
+            readings = [_reading(array, each)]
+            found = estimate_from(readings, scheme, range_m=range_m, calibration=calibrated, options=options)
+            estimates[each.name] = warned(found, *each.warnings)
+    _print_estimates(array, estimates, as_json=as_json)
     if plot is not None:
         from testbed._figures.training import plot_training
 
-        plot_training(plot, array, readings, estimates[0])
-    if not any(found.detected for found in estimates):
+        plot_training(plot, array, readings, found)
+    if not any(found.detected for found in estimates.values()):
         raise typer.Exit(shared.Status.NO_SOURCE)
 
 

@@ -14,6 +14,7 @@ from testbed._sweep_files.sources import directions_from_span
 from testbed._sweep_files.vocabulary import Role
 from testbed.algorithms._checks import MAX_PROBES, Floats, Indices, InputError
 from testbed.algorithms._geometry import Array
+from testbed.algorithms._results import Caveat
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,6 +24,7 @@ class Aim:
     rows: Indices
     sines: Floats
     notes: list[str]
+    warnings: tuple[Caveat, ...] = ()
 
 
 def aim(path: Path, array: Array, parts: Parts, rows: Indices, apart: Series | None, hints: Hints) -> Aim:
@@ -38,19 +40,31 @@ def aim(path: Path, array: Array, parts: Parts, rows: Indices, apart: Series | N
     kept = _not_skipped(path, numbers, hints)
 
     if labels is None:
-        # pandas heads an unnamed column with a 0.
-        headed = int(levels.values[0] == 0 and is_usual_count(array, len(rows) - 1) and not hints.beams)
-        sines, words = unlabelled_sines(path, len(rows) - headed, array, hints)
-        kept = kept[kept < len(sines)]
-        notes = [f"Directions: {words}", *["Header: the 0 in the first row"] * headed]
-        return Aim(rows[kept + headed], sines[kept], notes)
-
+        return _aim_by_order(path, array, levels, rows, kept, hints)
     kept = kept[~(np.isnan(labels.values) & np.isnan(levels.values[rows]))[kept]]
     kept = kept[np.argsort(numbers[kept], kind="stable")]  # beam numbers tell apart angles that round alike
     if len(kept) < FEWEST_BEAMS:
         raise InputError(f"{path} is left with {len(kept)} beams, and a sweep needs {FEWEST_BEAMS}.")
     sines, words = labelled_sines(labels.at(kept), array, hints)
     return Aim(rows[kept], sines, [f"Directions: {labels.title}, as {words}", *_strays(numbers[kept], sines)])
+
+
+def _aim_by_order(
+    path: Path, array: Array, levels: Series, rows: Indices, kept: Indices, hints: Hints
+) -> Aim:
+    notes = []
+    if levels.values[0] == 0 and is_usual_count(array, len(rows) - 1) and not hints.beams:
+        rows, kept = rows[1:], kept[kept < len(rows) - 1]
+        notes.append("Header: the 0 in the first row, as pandas writes it")
+    sines, words = unlabelled_sines(path, len(rows), array, hints)
+    doubt = Caveat(
+        "assumed_directions",
+        f"The {len(rows)} beams were taken as an oversampled DFT sweep from -90° to +90°. If they cover "
+        "a sector, or step evenly in degrees, the angle is wrong: give --angles, or confirm with "
+        f"--beams {len(rows)}.",
+    )
+    sure = hints.beams or len(rows) in (array.elements, len(array.sweep()))
+    return Aim(rows[kept], sines[kept], [*notes, f"Directions: {words}"], () if sure else (doubt,))
 
 
 def _fitting(path: Path, labels: Series, count: int) -> Series:

@@ -35,7 +35,7 @@ def runs_in_rows(path: Path, grid: Grid, array: Array, hints: Hints, count: int 
     if hints.layout is not None:
         return hints.layout == "rows"
     if min(rows, columns) < FEWEST_BEAMS:
-        return rows < FEWEST_BEAMS <= columns
+        return bool(rows < FEWEST_BEAMS <= columns)
     ways = (grid, grid.transposed())
     counts = {count, *(len(series.values) for series in grid.beside)}
     # Each kind of evidence, the strongest first, is taken if it holds one way round and not the other.

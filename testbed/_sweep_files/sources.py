@@ -2,6 +2,7 @@
 
 import os
 import re
+import stat
 from dataclasses import replace
 from pathlib import Path
 
@@ -21,8 +22,11 @@ from testbed.drivers._archives import read_npy, read_npz, reading
 
 
 def open_grid(path: Path, hints: Hints) -> Grid:
-    with reading(path, "file"), path.open("rb") as file:
-        head = file.read(256)
+    with reading(path, "file"):
+        if not stat.S_ISREG(path.stat().st_mode):
+            raise InputError(f"{path} is a folder, a pipe or a device. Give a file.")
+        with path.open("rb") as file:
+            head = file.read(256)
     if head.startswith(b"\x93NUMPY"):
         return arrays_grid(path, {"": read_npy(path, max_bytes=MAX_BYTES)}, hints)
     if head.startswith(b"PK") and (b".npy" in head or path.suffix.lower() == ".npz"):

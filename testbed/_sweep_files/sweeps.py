@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from testbed._sweep_files.aiming import aim
+from testbed._sweep_files.aiming import Aim, aim
 from testbed._sweep_files.grid import Grid, Series
 from testbed._sweep_files.hints import Hints
 from testbed._sweep_files.layout import (
@@ -21,6 +21,7 @@ from testbed._sweep_files.sources import directions_from_file, open_grid
 from testbed.algorithms._beams import Beams
 from testbed.algorithms._checks import Floats, Indices, InputError, suggestion
 from testbed.algorithms._geometry import Array
+from testbed.algorithms._results import Caveat
 from testbed.drivers._settings import validate
 
 
@@ -38,6 +39,8 @@ class SavedSweep:
         The beams, for `estimate`. `None` for a whole DFT sweep.
     notes
         How the file was read, and what was assumed.
+    warnings
+        Assumptions that are as likely wrong as right, each with a `code` and a `message`.
     """
 
     name: str
@@ -45,6 +48,7 @@ class SavedSweep:
     amplitudes: Floats = field(repr=False)
     weights: Beams | None = field(repr=False)
     notes: tuple[str, ...]
+    warnings: tuple[Caveat, ...]
 
 
 def read_sweeps(path: str | os.PathLike[str], array: Array, **options: object) -> list[SavedSweep]:
@@ -94,7 +98,7 @@ def read_sweeps(path: str | os.PathLike[str], array: Array, **options: object) -
             amplitudes, unit = amplitudes_of(levels.at(aimed.rows), grid, hints.unit)
             source = levels.title if len(columns) == 1 else f"{len(columns)} sweeps"
             told = (f"File: {'; '.join(notes)}", f"Levels: {source}, as {unit}", *aimed.notes)
-            sweeps.append(_assemble(array, name, levels, aimed.sines, amplitudes, told))
+            sweeps.append(_assemble(array, name, levels, aimed, amplitudes, told))
     return sweeps
 
 
@@ -102,7 +106,8 @@ def _chosen(path: Path, grid: Grid, parts: Parts, hints: Hints) -> list[tuple[In
     """The sweeps that the user wants, by name, gathered by the rows that they share."""
     stacks = stacked_rows(path, grid)
     wanted = {name.casefold(): name for name in hints.sweep}
-    chosen, names = [], []
+    chosen = []
+    names: list[str] = []
     for stack, rows in stacks.items():
         named = {
             stack if stack and len(parts.sweeps) == 1 else f"{stack} {name}".strip(): levels
@@ -121,11 +126,11 @@ def _chosen(path: Path, grid: Grid, parts: Parts, hints: Hints) -> list[tuple[In
 
 
 def _assemble(
-    array: Array, name: str, levels: Series, sines: Floats, amplitudes: Floats, notes: tuple[str, ...]
+    array: Array, name: str, levels: Series, aimed: Aim, amplitudes: Floats, notes: tuple[str, ...]
 ) -> SavedSweep:
     """The probes in ascending sine, less blanks and rows that were copied twice."""
     heard = ~np.isnan(amplitudes)
-    probes = np.unique(sines[heard] + 1j * amplitudes[heard])
+    probes = np.unique(aimed.sines[heard] + 1j * amplitudes[heard])
     count, distinct = len(probes), len(np.unique(probes.real))
     if distinct < FEWEST_BEAMS:
         raise InputError(
@@ -142,4 +147,5 @@ def _assemble(
         amplitudes=probes.imag.copy(),
         weights=None if whole else array.focus(probes.real, np.inf),
         notes=(*notes, f"Beams: {'; '.join(words)}"),
+        warnings=aimed.warnings,
     )
