@@ -82,8 +82,10 @@ def _wmmse(channels: Complexes) -> Complexes:
 def _regularised(channels: Complexes, shares: Floats) -> Complexes:
     """(HᴴCH + ΣC)⁻¹Hᴴ, where C holds the users' shares on its diagonal."""
     adjoint = channels.conj().T
-    loading = shares.sum() * np.eye(len(adjoint))
-    return np.asarray(np.linalg.pinv((adjoint * shares) @ channels + loading, hermitian=True) @ adjoint)
+    spread = (adjoint * shares) @ channels
+    # At an extreme SNR, ΣC would vanish in the rounding, and two users may share a channel.
+    loading = max(shares.sum(), 1e-14 * spread.trace().real)
+    return np.asarray(np.linalg.solve(spread + loading * np.eye(len(spread)), adjoint), dtype=np.complex128)
 
 
 def _sinr(heard: Complexes, noise_power: float) -> Floats:

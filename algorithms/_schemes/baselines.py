@@ -1,13 +1,17 @@
 """Published schemes to compare against. They search from the Fresnel limit unless told otherwise."""
 
+from dataclasses import dataclass
+from functools import lru_cache
 from typing import Annotated
 
 import numpy as np
 from annotated_types import Ge, Le
 
+from testbed.algorithms._beams import Beams, Focused
 from testbed.algorithms._caveats import place_caveats
-from testbed.algorithms._checks import MAX_PROBES, Floats, Indices, whole_number
-from testbed.algorithms._detection import chance_of_noise, source_heard
+from testbed.algorithms._checks import MAX_PROBES, Complexes, Floats, Indices, InputError
+from testbed.algorithms._detection import chance_of_noise
+from testbed.algorithms._fit import source_heard
 from testbed.algorithms._geometry import Array
 from testbed.algorithms._outline import Outline
 from testbed.algorithms._pattern import central_gain, nearness, pattern_gain
@@ -18,6 +22,7 @@ from testbed.algorithms._schemes.options import BeamCount, Count, Fraction
 RingSpacing = Annotated[float, Ge(0.1), Le(100)]
 _HALF_POWER = 0.5**0.5
 _TRIAL_RANGES = 400
+_MOST_WEIGHTS_KEPT = 2**22  # 64 MB
 
 
 def exhaustive(
@@ -32,7 +37,7 @@ def exhaustive(
     far_field = array.sweep(beams)
     sines, ranges_m = _codewords(array, far_field.sines, near_m, ring_spacing)
     sweep = yield far_field
-    rings = yield array.focus(sines[len(far_field) :], ranges_m[len(far_field) :])
+    rings = yield _rings(array, len(far_field), near_m, ring_spacing)
 
     amplitudes = np.concatenate([sweep.amplitudes, rings.amplitudes])
     if chance_of_noise(amplitudes) > 0.005 and not source_heard(array, sweep):
@@ -66,24 +71,59 @@ def joint(
     beams: BeamCount | None = None,
     candidates: Count = 3,
     cluster_threshold: Fraction = _HALF_POWER,
+    edge_power: Fraction | None = None,
 ) -> Scheme:
-    """Find the angle as `fast` does, and the range by inverting the half-power width of the sweep."""
-    near_m, _ = search_span(range_m, default_near_m=array.fresnel_m)
+    """Find the angle as `fast` does, and the range by inverting the half-power width of the sweep.
+
+    The power at the edges of that width, against the middle's, is measured unless `edge_power` fixes it.
+    """
+    near_m, far_m = search_span(range_m, default_near_m=array.fresnel_m)
     sweep = yield array.sweep(beams)
 
     outline = Outline.of(array, sweep.amplitudes)
     middle = _round_the_median(outline, cluster_threshold, candidates)
-    ranges_m = np.array([_range_from_power_ratio(array, outline, beam, near_m) for beam in middle])
-    return (yield from strongest_of(array, sweep, outline.aim(middle), ranges_m))
+    ranges_m = [_range_from_edges(array, outline, beam, near_m, edge_power) for beam in middle]
+    return (yield from strongest_of(array, sweep, outline.aim(middle), np.clip(ranges_m, near_m, far_m)))
 
 
 def _codewords(array: Array, sines: Floats, near_m: float, ring_spacing: float) -> tuple[Floats, Floats]:
     """The sine and range of every codeword at these angles, ring by ring from the far field inward."""
     first_ring_m = array.rayleigh_m / (4 * ring_spacing**2) * (1 - sines**2)
     depths = np.floor(first_ring_m / near_m)
-    whole_number("the size of the polar codebook", int(depths.sum()) + len(sines), 1, MAX_PROBES)
+    if (size := depths.sum() + len(sines)) > MAX_PROBES:
+        raise InputError(
+            f"A polar codebook down to {near_m:g} m has {size:,.0f} codewords, and the limit is "
+            f"{MAX_PROBES:,}. Raise the near end of range_m, or ring_spacing."
+        )
     rings, angles = np.nonzero(np.arange(depths.max() + 1)[:, None] <= depths)
     return sines[angles], np.where(rings > 0, first_ring_m[angles] / np.maximum(rings, 1), np.inf)
+
+
+@lru_cache(maxsize=2)
+def _rings(array: Array, angles: int, near_m: float, ring_spacing: float) -> Beams:
+    """The codewords after the far-field ones. Making their weights takes 20 times as long as using them."""
+    sines, ranges_m = _codewords(array, array.sweep(angles).sines, near_m, ring_spacing)
+    rings = Focused(array, sines[angles:], 1 / ranges_m[angles:], np.zeros(len(sines) - angles))
+    if len(rings) * array.elements > _MOST_WEIGHTS_KEPT:
+        return rings
+    weights = np.asarray(rings)
+    weights.flags.writeable = False
+    return _Kept(array, rings.sines, rings.inverse_m, rings.widths, weights)
+
+
+@dataclass(frozen=True, eq=False)
+class _Kept(Focused):
+    """Focused beams whose weights are already made."""
+
+    weights: Complexes
+
+    def _rows(self, rows: slice | Indices) -> Beams:
+        return _Kept(
+            self.array, self.sines[rows], self.inverse_m[rows], self.widths[rows], self.weights[rows]
+        )
+
+    def _weights(self) -> Complexes:
+        return self.weights
 
 
 def _round_the_median(outline: Outline, threshold: float, count: int) -> Indices:
@@ -93,16 +133,18 @@ def _round_the_median(outline: Outline, threshold: float, count: int) -> Indices
     return np.argsort(np.abs(np.arange(len(amplitudes)) - median - 0.25))[:count]
 
 
-def _range_from_power_ratio(array: Array, outline: Outline, beam: int, near_m: float) -> float:
+def _range_from_edges(
+    array: Array, outline: Outline, beam: int, near_m: float, edge_power: float | None
+) -> float:
     amplitudes = outline.amplitudes
     strong = np.flatnonzero(amplitudes > _HALF_POWER * amplitudes[beam])
     if len(strong) < 2 or not amplitudes[beam]:
         return np.inf
     edges = strong[[0, -1]]
     half_width_bins = np.ptp(outline.sines[edges]) / (2 * array.beamwidth)
-    measured = np.mean((amplitudes[edges] / amplitudes[beam]) ** 2)
+    edge_power = edge_power or float(np.mean((amplitudes[edges] / amplitudes[beam]) ** 2))
 
     ranges_m = 1 / np.linspace(1 / array.rayleigh_m, 1 / near_m, _TRIAL_RANGES)
     alphas = nearness(array, outline.aim(np.array([beam])), ranges_m)
-    reached = (pattern_gain(alphas, half_width_bins) / central_gain(alphas)) ** 2 >= measured
+    reached = (pattern_gain(alphas, half_width_bins) / central_gain(alphas)) ** 2 >= edge_power
     return float(ranges_m[reached.argmax()]) if reached.any() else near_m

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from itertools import product
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -9,9 +10,7 @@ from numpy.typing import ArrayLike
 from testbed.algorithms._checks import Floats, InputError, check_places, real_numbers
 from testbed.algorithms._geometry import Array
 from testbed.algorithms._results import Span
-from testbed.drivers._protocols import Positioner, Recorded, Rig, truth_of
-
-DEFAULT_SINE = (-0.5, 0.5)
+from testbed.drivers._protocols import Bounded, Positioner, Recorded, Rig, truth_of
 
 
 @dataclass(frozen=True)
@@ -83,12 +82,37 @@ def choose_sources(
         return _where_it_stands(rig, spread, places)
     if places is not None:
         return Listed.checked(places)
-    return Uniform.checked(
-        DEFAULT_SINE if sine is None else sine, default_range_m(rig.array) if range_m is None else range_m
-    )
+    sines = None if sine is None else _limits("sine", sine)
+    ranges_m = _default_range_m(rig, sines) if range_m is None else _limits("range", range_m)
+    return Uniform.checked(sines or _default_sine(rig, ranges_m), ranges_m)
 
 
-def default_range_m(array: Array) -> Span:
+def _default_sine(rig: Rig, range_m: Span) -> Span:
+    """±0.5, or as much of that as a stage reaches."""
+    for limit in np.arange(10, -1, -1) / 20:
+        if all(_reaches(rig, *corner) for corner in product((-limit, limit), range_m)):
+            return 0.0 - float(limit), float(limit)
+    return -0.5, 0.5
+
+
+def _default_range_m(rig: Rig, sine: Span | None) -> Span:
+    """The near field, or as much of it as a stage reaches."""
+    whole_m = _near_field_m(rig.array)
+    steps_m = [float(f"{each:.2g}") for each in np.geomspace(*whole_m, 50)]
+    reached_m = [each for each in steps_m if all(_reaches(rig, limit, each) for limit in sine or (0.0,))]
+    return (reached_m[0], reached_m[-1]) if reached_m else whole_m
+
+
+def _reaches(rig: Rig, sine: float, range_m: float) -> bool:
+    try:
+        if isinstance(rig, Bounded):
+            rig.check_place(sine, range_m)
+    except InputError:
+        return False
+    return True
+
+
+def _near_field_m(array: Array) -> Span:
     """From the Fresnel limit to about five times that, in round numbers: 6.2 to 30 m for `sim-512`."""
     step_m = 10.0 ** (math.floor(math.log10(array.fresnel_m)) - 1)
     near_m = math.ceil(array.fresnel_m / step_m) * step_m
