@@ -2,14 +2,7 @@
 
 import numpy as np
 
-from testbed.algorithms._bring_up.checks import (
-    LOUDER,
-    Check,
-    check_clipping,
-    check_drift,
-    check_noise_floor,
-    check_readings,
-)
+from testbed.algorithms._bring_up.checks import LOUDER, Check, receiver_checks
 from testbed.algorithms._bring_up.elements import element_checks
 from testbed.algorithms._bring_up.survey import GOOD_ERROR_DEG, Survey, typical_gain
 from testbed.algorithms._bring_up.wiring import Place
@@ -17,11 +10,14 @@ from testbed.algorithms._calibration import Calibration
 from testbed.algorithms._checks import Complexes
 from testbed.algorithms._results import Caveat
 
+# The first is what a calibration corrects; the second counts only by the error that it leaves.
+_HARMLESS = ("element_phases", "noise_floor")
+
 
 def obstacle(survey: Survey) -> Check:
     """Why a survey has no sound fit."""
-    checks = [*_receiver_checks(survey), check_noise_floor(survey)]
-    return next((check for check in checks if check.status == "fail"), checks[-1])
+    checks = receiver_checks(survey, None)
+    return next((check for check in checks if check.status == "fail"), checks[0])
 
 
 def calibration_from(survey: Survey, channel: Complexes, place: Place) -> Calibration:
@@ -43,17 +39,13 @@ def calibration_from(survey: Survey, channel: Complexes, place: Place) -> Calibr
     )
 
 
-def _receiver_checks(survey: Survey) -> list[Check]:
-    return [check_clipping(survey, None), check_drift(survey), check_readings(survey, None)]
-
-
 def _caveats(survey: Survey, place: Place) -> tuple[Caveat, ...]:
     """The faults that a calibration would hide, or that spoil it."""
-    checks = [*_receiver_checks(survey), *element_checks(survey, place, None)]
+    checks = [*receiver_checks(survey, None), *element_checks(survey, place, None)]
     caveats = [
         Caveat(check.name, f"{check.finding} {check.cure}")
         for check in checks
-        if check.status in ("warn", "fail") and check.name != "element_phases"  # those are what it corrects
+        if check.status in ("warn", "fail") and check.name not in _HARMLESS
     ]
     if survey.error_deg > GOOD_ERROR_DEG:
         message = f"Noise leaves each phase {survey.error_deg:.0f}° off. {LOUDER} Or spend more probes."

@@ -6,13 +6,7 @@ from collections.abc import Generator
 import numpy as np
 from numpy.typing import ArrayLike
 
-from testbed.algorithms._bring_up.checks import (
-    Check,
-    check_clipping,
-    check_drift,
-    check_noise_floor,
-    check_readings,
-)
+from testbed.algorithms._bring_up.checks import Check, receiver_checks
 from testbed.algorithms._bring_up.elements import element_checks
 from testbed.algorithms._bring_up.survey import survey
 from testbed.algorithms._bring_up.wiring import Place
@@ -38,9 +32,6 @@ def diagnose(
         sweep = yield corrected(array.sweep(), calibration)
         heard_by_sweep = chance_of_noise(sweep.amplitudes) < 1e-3
     return [
-        check_noise_floor(found, heard_by_sweep=heard_by_sweep),
-        check_clipping(found, loudest),
-        check_drift(found),
-        check_readings(found, loudest),
+        *receiver_checks(found, loudest, heard_by_sweep=heard_by_sweep),
         *element_checks(found, place, calibration),
     ]

@@ -4,13 +4,14 @@ import math
 
 import numpy as np
 
-from testbed.algorithms._bring_up.checks import LOUDER, Check, unread
+from testbed.algorithms._bring_up.checks import LOUDER, Check, check_drift, unread
 from testbed.algorithms._bring_up.order_and_sign import check_order_and_sign
 from testbed.algorithms._bring_up.survey import GOOD_ERROR_DEG, Survey, typical_gain
 from testbed.algorithms._bring_up.wiring import Match, Phases, Place, place_words
 from testbed.algorithms._calibration import Calibration
 from testbed.algorithms._checks import Flags, Floats
 
+_SILENT_GAIN = 0.1
 _DEAD_GAIN = 0.3
 _WEAK_GAIN = 0.5
 _MOST_LOSS_DB = 1.0
@@ -25,7 +26,7 @@ _TWO_PLACES = "Calibrate, move the source to another angle, and check again with
 
 
 def element_checks(survey: Survey, place: Place | None, calibration: Calibration | None) -> list[Check]:
-    if (fit := survey.sound_fit) is None:
+    if (fit := survey.sound_fit) is None or check_drift(survey).status == "fail":
         return [unread(name) for name in _NAMES]
     gains = np.abs(fit.channel / (1 if place is None else survey.array.channel(*place)))
     gains /= typical_gain(gains)
@@ -41,10 +42,12 @@ def _check_dead(gains: Floats, error_deg: float) -> Check:
     if error_deg > GOOD_ERROR_DEG:
         return Check(name, "unknown", "Noise could hide a dead element, or fake one.", LOUDER)
     cure = "Check cables, enable bits and attenuators. If the fault moves with the source, it is an echo."
-    if (dead := gains < _DEAD_GAIN).any():
+    dead = gains < _DEAD_GAIN
+    # Where echoes ripple the gains, a deep trough is no proof of a fault.
+    trough = 1 - 6 * float(np.median(np.abs(gains[~dead] - 1)))
+    if dead.any() and gains.min() < max(trough, _SILENT_GAIN):
         return Check(name, "fail", f"Dead, or over 10 dB down: {_listed(dead)}.", cure)
-    spread = 1.5 * float(np.median(np.abs(gains - 1)))
-    if (weak := gains < min(_WEAK_GAIN, 1 - 4 * spread)).any():
+    if (weak := dead | (gains < min(_WEAK_GAIN, trough))).any():
         return Check(name, "warn", f"Over 6 dB down: {_listed(weak)}.", cure)
     low_db, high_db = 20 * np.log10([gains.min(), gains.max()])
     return Check(name, "pass", f"None. Gains lie from {low_db:+.1f} to {high_db:+.1f} dB, noise included.")

@@ -36,13 +36,16 @@ class Pilots:
         """The rms by which one reading differs from what that beam hears on average."""
         return max(_FINEST, math.sqrt(np.mean((self.heard[0] - self.heard[1]) ** 2) / 2))
 
+    @cached_property
     def chance_of_noise(self) -> float:
         """How often the beams would differ this consistently with no source."""
         passes = len(self.rows)
         between = passes * self.heard.mean(axis=0).var(ddof=1)
         within = self.heard.var(axis=0, ddof=1).mean() + _FINEST**2
-        return float(fdtrc(self.count - 1, self.count * (passes - 1), between / within))
+        over_all = float(fdtrc(self.count - 1, self.count * (passes - 1), between / within))
+        return 2 * min(over_all, chance_of_agreeing(*self.heard[:2]))  # drift spoils only the first
 
+    @cached_property
     def lateness(self) -> int:
         """By how many probes the answers trail their beams."""
         chances = [

@@ -101,7 +101,8 @@ def survey(
         )
         rows = np.vstack([passes + done * size for done in range(len(readings))])
         found = _read(join_readings(readings), rows, rng)
-        if found.fit is None or found.error_deg <= GOOD_ERROR_DEG or len(readings) == rounds:
+        hopeless = found.pilots.chance_of_noise > 0.1 or found.pilots.lateness
+        if hopeless or found.error_deg <= GOOD_ERROR_DEG or len(readings) == rounds:
             return found
 
 
@@ -131,7 +132,7 @@ def _read(reading: Reading, rows: Indices, rng: np.random.Generator) -> Survey:
     unit = rms(reading.amplitudes) or 1.0
     reading = replace(reading, amplitudes=reading.amplitudes / unit)
     pilots = Pilots(reading.amplitudes, rows)
-    if pilots.chance_of_noise() > 1e-3 or pilots.lateness():
+    if pilots.chance_of_noise > 1e-3 or pilots.lateness:
         return Survey(reading, unit, pilots, None)
     held_out = np.isin(np.arange(len(reading.amplitudes)), rows)
     return Survey(reading, unit, pilots, retrieve(reading, held_out, rng))

@@ -10,6 +10,7 @@ from itertools import combinations
 
 import numpy as np
 
+from testbed.algorithms._beams import Focused
 from testbed.algorithms._calibration import Calibration, correction
 from testbed.algorithms._checks import Complexes, Flags, Floats, Indices
 from testbed.algorithms._geometry import Array
@@ -21,10 +22,11 @@ Place = tuple[float, float]
 _SINE_SLACK = 0.035
 _RANGE_SLACK = 0.15
 
-_NEARNESS_STEP = 0.1
+_NEARNESS_STEP = 0.25
 _MOST_RANGES = 400
-_BEAMS_A_BIN = 6
-_LEAST_MISFIT = 0.02  # 8° rms: no real array is closer than this to any model
+_BEAMS_A_BIN = 4
+_BETWEEN = np.linspace(-0.6, 0.6, 9)
+_LEAST_MISFIT = 0.03  # 10° rms: no real array is closer than this to any model
 _DECISIVE = 5.0  # nats
 _DECISIVE_AN_ELEMENT = 0.15  # echoes err alike on neighbours, so a large array needs a larger margin
 
@@ -77,7 +79,7 @@ class Phases:
         matches = [self.near(place, wiring) for wiring in _common_wirings(self.array.elements)]
         best = max(match.evidence for match in matches)
         swap = self._best_swap(place, matches[0])
-        if swap.evidence > best + _DECISIVE:
+        if swap.evidence > max(self.margin, best + _DECISIVE / 2):
             return [swap]
         if best < self.margin + math.log(len(matches)):
             return []
@@ -124,22 +126,36 @@ class Phases:
     def _match(self, wiring: Wiring, sine: float, slack: float, inverse_m: tuple[float, float]) -> Match:
         """The best place within `slack` of `sine`, at an inverse range between that pair."""
         array, wave = self.array, self._wavefront(wiring)
-        steps = math.ceil(float(nearness(array, sine, 1.0)) * (inverse_m[1] - inverse_m[0]) / _NEARNESS_STEP)
-        with np.errstate(divide="ignore"):
-            ranges_m = 1 / np.linspace(*inverse_m, min(_MOST_RANGES, steps + 1))
+        steps = math.ceil(float(nearness(array, sine, 1.0)) * np.ptp(inverse_m) / _NEARNESS_STEP)
+        inverses_m, step_m = np.linspace(*inverse_m, min(_MOST_RANGES, steps + 2), retstep=True)
         # Focusing leaves a plane wave near broadside, which one sweep then finds.
-        flattened = np.asarray(array.focus(sine, ranges_m)) * wave
         sweep = array.sweep(max(256, _BEAMS_A_BIN * len(array.sweep())))
-        heard = np.abs(sweep._respond(flattened)) * (np.abs(sweep.sines) <= slack)
+        heard = np.abs(sweep._respond(_focus(array, sine, inverses_m) * wave)) * (
+            np.abs(sweep.sines) <= slack
+        )
         row, beam = divmod(int(heard.argmax()), len(sweep))
 
-        left = flattened[row] * array.focus(sweep.sines[beam], np.inf)[0]
+        # Look between that grid's points, or its coarseness would count as misfit.
+        inverses_m = np.clip(inverses_m[row] + step_m * _BETWEEN, *inverse_m)
+        offsets = sweep.sines[beam] + 2 / len(sweep) * _BETWEEN
+        flattened, tilts = _focus(array, sine, inverses_m) * wave, _focus(array, offsets, 0.0)
+        row, beam = divmod(int(np.abs(flattened @ tilts.T).argmax()), len(offsets))
+
+        left = flattened[row] * tilts[beam]
         alive = int(np.count_nonzero(wave))
         coherence = min(1.0, abs(left.sum()) * array.elements / alive)
         # Near enough the von Mises likelihood at both ends, with a common phase and a slope fitted.
         evidence = max(0, alive - 2) * (coherence**2 - math.log(1 - coherence**2 * (1 - _LEAST_MISFIT))) / 2
-        place = float(np.clip(sine + sweep.sines[beam], -1, 1)), float(ranges_m[row])
+        place = (
+            float(np.clip(sine + offsets[beam], -1, 1)),
+            1 / inverses_m[row] if inverses_m[row] else math.inf,
+        )
         return Match(wiring, place, coherence, evidence, np.angle(left * left.sum().conj()) * (wave != 0))
+
+
+def _focus(array: Array, sines: Floats | float, inverses_m: Floats | float) -> Complexes:
+    sines, inverses_m = np.broadcast_arrays(sines, inverses_m)
+    return np.asarray(Focused(array, sines, inverses_m, np.zeros(len(sines))))
 
 
 def _common_wirings(elements: int) -> list[Wiring]:
