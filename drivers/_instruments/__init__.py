@@ -1,0 +1,1 @@
+"""Drivers of beamformers, receivers and stages. A hardware rig is put together from these."""

@@ -1,0 +1,134 @@
+"""A board that speaks our own protocol. Replies carry their request's number, so late ones are skipped."""
+
+import re
+import secrets
+import time
+from contextlib import ExitStack
+
+import numpy as np
+
+from testbed.algorithms._checks import Complexes, Indices
+from testbed.algorithms._geometry import Array
+from testbed.drivers._instruments.board import BoardSettings, SerialBoard
+from testbed.drivers._instruments.frames import SEQUENCES, Frame, parse_frame
+from testbed.drivers._instruments.link import LinkFault, Refusal
+from testbed.drivers._instruments.port import Port
+from testbed.drivers._instruments.power import parse_power
+from testbed.drivers._instruments.shifters import changed_elements
+
+_VERSION = 1
+_ELEMENTS_PER_FRAME = 64
+_FRAME_COST = 8  # an exchange takes as long as this many elements' codes
+_OFF = 0xFF
+_HELLO_EVERY_S = 0.1
+_HELLO = re.compile(r"(?P<elements>\d+) (?P<bits>\d+) (?P<slots>\d+) (?P<name>.+)")
+
+
+class FramedBoardSettings(BoardSettings):
+    def probe_s(self, array: Array) -> float:
+        frames = 1 + -(-array.elements // _ELEMENTS_PER_FRAME)
+        return frames * self.exchange_s(32 + 4 * array.elements / frames)
+
+
+class FramedBoard(SerialBoard):
+    def __init__(self, name: str, settings: FramedBoardSettings, array: Array) -> None:
+        super().__init__(name, settings, array)
+        self._settings = settings
+        self._sequence = secrets.randbelow(SEQUENCES)  # unlike those of whoever had the port before
+        self._codebook: dict[int, Indices] = {}
+        self.slots = 0
+
+    def apply_stored(self, weights: Complexes, slot: int) -> None:
+        """Apply a beam that will come again: it is uploaded once, and stepped to from then on."""
+        codes = self._wanted = self._steps.codes(weights)
+
+        def exchange(port: Port) -> None:
+            if np.array_equal(self._codebook.get(slot, ()), codes):
+                self._held = None
+                self._ask(port, f"STEP {slot}")
+                self._held = codes
+            else:
+                self._codebook.pop(slot, None)
+                self._update(port)
+                self._ask(port, f"SAVE {slot}")
+                self._codebook[slot] = codes
+
+        self._run(exchange)
+
+    def _connect(self, cleanup: ExitStack) -> Port:
+        self._codebook.clear()
+        port = Port(self._settings, cleanup)
+        version, _, rest = self._hello(port).partition(" ")
+        if version != str(_VERSION):
+            raise Refusal(f"speaks protocol version {version}, not {_VERSION}. Upgrade testbed.")
+        if (hello := _HELLO.fullmatch(rest)) is None:
+            raise Refusal(f"answered HELLO with {rest!r:.70}, not: version elements phase_bits slots name.")
+        for key, ours, its in (
+            ("array.elements", self._elements, hello["elements"]),
+            ("beamformer.phase_bits", self._settings.phase_bits, hello["bits"]),
+        ):
+            if int(its) != ours:
+                raise Refusal(f"says that {key} should be {its}, not {ours}.")
+        self.slots, self.identity = int(hello["slots"]), hello["name"]
+        return port
+
+    def _hello(self, port: Port) -> str:
+        """A board hears nothing while it boots, so the greeting is repeated."""
+        request = self._next("HELLO")
+        deadline = time.monotonic() + self._settings.boot_s + port.timeout_s
+        while time.monotonic() < deadline:
+            port.send(request.line())
+            for reply in map(parse_frame, port.lines(_HELLO_EVERY_S)):
+                if reply is not None and reply.sequence == request.sequence:
+                    return _accepted(request, reply)
+        raise LinkFault(f"no reply to HELLO at {self._settings.baud} baud")
+
+    def _resynchronise(self, connection: Port) -> bool:
+        return True
+
+    def _write(self, connection: Port, codes: Indices, held: Indices) -> None:
+        pairs = codes.astype(np.uint8)
+        pairs[self._steps.levels[codes[:, 1]] == 0, 1] = _OFF
+        for run in _runs(changed_elements(codes, held)):
+            self._ask(connection, f"SET {run.start} {pairs[run].tobytes().hex().upper()}")
+        self._ask(connection, "LATCH")
+
+    def _ask_rssi(self, port: Port) -> tuple[float, bool]:
+        dbm, _, flag = self._ask(port, "RSSI").partition(" ")
+        return parse_power(dbm), flag == "CLIP"
+
+    def _next(self, text: str) -> Frame:
+        self._sequence = (self._sequence + 1) % SEQUENCES
+        return Frame(self._sequence, text)
+
+    def _ask(self, port: Port, text: str) -> str:
+        request = self._next(text)
+        port.send(request.line())
+        cause = "no reply"
+        for reply in map(parse_frame, port.lines(port.timeout_s)):
+            if reply is None:
+                cause = "only a garbled reply"
+            elif reply.sequence == request.sequence:
+                return _accepted(request, reply)
+        raise LinkFault(f"{cause} to {text.split()[0]} within {port.timeout_s:g} s")
+
+
+def _accepted(request: Frame, reply: Frame) -> str:
+    """What follows the reply's OK."""
+    verdict, _, rest = reply.text.partition(" ")
+    if verdict == "OK":
+        return rest
+    if reply.text == "ERR RESET":
+        raise ConnectionResetError("the board restarted")
+    raise Refusal(f"refused {request.text!r:.40} with {reply.text!r:.70}.")
+
+
+def _runs(elements: list[int]) -> list[slice]:
+    """Spans that cover these elements, joined wherever one frame is quicker than two."""
+    runs: list[slice] = []
+    for n in elements:
+        if runs and n - runs[-1].stop < _FRAME_COST and n - runs[-1].start < _ELEMENTS_PER_FRAME:
+            runs[-1] = slice(runs[-1].start, n + 1)
+        else:
+            runs.append(slice(n, n + 1))
+    return runs

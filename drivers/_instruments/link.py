@@ -1,0 +1,122 @@
+"""An instrument at the end of a link that can fail.
+
+Every exchange runs inside `_run`. One that fails or is interrupted may leave a reply on its way, so the
+link is never used again as it is: it is brought back in step, or dropped and set up afresh.
+"""
+
+import logging
+import socket
+import time
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from contextlib import ExitStack, suppress
+from typing import Annotated, ClassVar, Generic, TypeVar
+
+from pydantic import Field
+
+from testbed.drivers._instruments.roles import PartSettings
+from testbed.drivers._protocols import RigError
+from testbed.drivers._settings import Seconds
+
+_C = TypeVar("_C")
+_T = TypeVar("_T")
+
+_PAUSE_S = 0.1  # before connecting again; it doubles each time
+_LONGEST_PAUSE_S = 5.0
+
+log = logging.getLogger("testbed")
+
+
+class LinkFault(Exception):
+    """A reply was missing, late or garbled. Another try may work."""
+
+
+class Refusal(Exception):
+    """The instrument answered, and another try would get the same answer."""
+
+
+class LinkSettings(PartSettings):
+    address: str | None = None
+    timeout_s: Annotated[Seconds, Field(ge=0.01, le=600)] = 3.0
+    retries: Annotated[int, Field(ge=0, le=20)] = 2
+
+    address_example: ClassVar[str]
+
+    def resource(self) -> str:
+        """The address, spelled so that two names of one instrument are equal."""
+        raise NotImplementedError
+
+
+class Instrument(ABC, Generic[_C]):
+    """`_C` is whatever the driver talks through while it is connected."""
+
+    _faults: ClassVar[tuple[type[Exception], ...]] = (LinkFault, OSError)
+
+    def __init__(self, name: str, settings: LinkSettings) -> None:
+        self.name, self.identity = name, ""
+        self._retries = settings.retries
+        self._connection: _C | None = None
+        self._cleanup = ExitStack()
+        self._in_step = True
+
+    @abstractmethod
+    def _connect(self, cleanup: ExitStack) -> _C:
+        """Connect, and set up all of the instrument's state. What `cleanup` is given undoes that."""
+
+    def _resynchronise(self, connection: _C) -> bool:
+        """Make sure that no old reply can be taken for a new one, or return False to be reconnected."""
+        return False
+
+    def open(self) -> None:
+        self._run(lambda _: None)
+
+    def make_safe(self) -> None:
+        """Turn transmitters off and stop motion."""
+        return
+
+    def close(self) -> None:
+        self._connection = None
+        with suppress(*self._faults):
+            self._cleanup.close()
+
+    def _run(self, exchange: Callable[[_C], _T]) -> _T:
+        """The exchange's result. It may be run several times, so it must bear repeating."""
+        for attempt in range(self._retries + 1):
+            try:
+                connection = self._ready(attempt)
+                self._in_step = False
+                result = exchange(connection)
+            except Refusal as refusal:
+                raise RigError(f"{self.name} {refusal}") from None
+            except RigError:
+                raise
+            except self._faults as fault:
+                cause = str(getattr(fault, "strerror", None) or fault).rstrip(".")
+                log.info("%s: %s.", self.name, cause)
+                if not isinstance(fault, LinkFault) or attempt > 0:
+                    self.close()
+            else:
+                self._in_step = True
+                return result
+        tries = f" {attempt + 1} times" if attempt else ""
+        raise RigError(f"{self.name} failed{tries}: {cause}. Check its power, its cable and its address.")
+
+    def _ready(self, attempt: int) -> _C:
+        if self._connection is not None and (self._in_step or self._resynchronise(self._connection)):
+            return self._connection
+        self.close()
+        if attempt:
+            time.sleep(min(_PAUSE_S * 2 ** (attempt - 1), _LONGEST_PAUSE_S))
+        try:
+            self._connection = self._connect(self._cleanup)
+        except BaseException:
+            self.close()
+            raise
+        return self._connection
+
+
+def host_resource(host: str, port: int) -> str:
+    """One spelling for a host's name and its number."""
+    with suppress(OSError, UnicodeError):
+        host = socket.gethostbyname(host)
+    return f"{host.lower()}:{port}"

@@ -1,0 +1,46 @@
+"""What a hardware rig asks of its parts, and the config keys that every part in a role has."""
+
+from typing import Annotated, Literal, Protocol, runtime_checkable
+
+from pydantic import Field
+
+from testbed.algorithms._checks import Complexes
+from testbed.algorithms._geometry import Array
+from testbed.drivers._instruments.wiring import ElementOrder, order_of
+from testbed.drivers._settings import Seconds, Settings
+
+Settling = Annotated[Seconds, Field(ge=0, le=600)]
+
+
+@runtime_checkable
+class Beamformer(Protocol):
+    def apply(self, weights: Complexes) -> None:
+        """Set one beam, of shape (N,) and in the board's own element order. Return once it is in force."""
+
+
+@runtime_checkable
+class Receiver(Protocol):
+    def read(self) -> float:
+        """One linear amplitude, in any unit, measured wholly after this call began."""
+
+
+class PartSettings(Settings):
+    def check(self, array: Array) -> None:
+        """Raise `InputError` if these settings cannot serve that array."""
+
+    def probe_s(self, array: Array) -> float | None:
+        """About how long this part takes over one probe, if that is known."""
+        return None
+
+
+class BeamformerSettings(PartSettings):
+    phase_sign: Literal[1, -1] = 1
+    element_order: ElementOrder = None
+    settle_s: Settling = 0.0
+
+    def check(self, array: Array) -> None:
+        order_of(self.element_order, array.elements)
+
+
+class PositionerSettings(PartSettings):
+    settle_s: Settling = 0.0

@@ -1,0 +1,62 @@
+"""The physics that the emulators share: the room, the beam in force, and what a detector hears."""
+
+import math
+import threading
+from collections.abc import Sequence
+
+import numpy as np
+
+from testbed.algorithms._checks import Complexes
+from testbed.drivers._listening import add_noise
+from testbed.sim._scene import Scene
+
+_MOST_DRIFT_DB = 60
+_SOURCE_DBM = 0.0
+_FLOOR_DBM = -250.0
+
+
+class Bench:
+    """`order[n]` is the board's element that really stands at place n. `weights` are in the board's order."""
+
+    def __init__(
+        self, scene: Scene, *, order: Sequence[int], phase_sign: int = 1, drift_db: float = 0.0, seed: int = 0
+    ) -> None:
+        self.scene, self.order, self.phase_sign, self.drift_db = scene, list(order), phase_sign, drift_db
+        self.lock = threading.Lock()
+        self.weights: Complexes = np.zeros(scene.array.elements, dtype=np.complex128)
+        self._drifted_db = 0.0
+        self.reseed(seed)
+
+    def reseed(self, seed: int) -> None:
+        self.rng = np.random.default_rng([seed, 0])
+
+    def set_elements(self, gains: Sequence[complex] | Complexes) -> None:
+        """Each element's complex gain, as a fraction of its full gain."""
+        self.weights = np.asarray(gains, dtype=np.complex128) / math.sqrt(len(self.weights))
+
+    def listen(self) -> Complexes:
+        """What each of the board's elements adds to one reading."""
+        self._drifted_db = min(max(self._drifted_db + self.drift_db, -_MOST_DRIFT_DB), _MOST_DRIFT_DB)
+        arriving = np.empty_like(self.weights)
+        arriving[self.order] = self.scene.channel
+        weights = self.weights if self.phase_sign > 0 else self.weights.conj()
+        return np.asarray(weights * arriving * 10 ** (self._drifted_db / 20))
+
+    @property
+    def ceiling_dbm(self) -> float:
+        """Where a power detector saturates."""
+        above_db = self.scene.impairments.saturation_db
+        return math.inf if above_db is None else _dbm(self.scene.reference_gain) + above_db
+
+    def power_dbm(self) -> float:
+        """One reading of a power detector."""
+        faults = self.scene.impairments
+        field = self.listen().sum(keepdims=True)
+        dbm = _dbm(add_noise(field, self.scene.noise_power, self.rng, averages=faults.averages)[0])
+        if faults.rssi_step_db is not None:
+            dbm = round(dbm / faults.rssi_step_db) * faults.rssi_step_db
+        return min(dbm, self.ceiling_dbm)
+
+
+def _dbm(amplitude: float) -> float:
+    return max(_SOURCE_DBM + 20 * math.log10(amplitude), _FLOOR_DBM) if amplitude else _FLOOR_DBM

@@ -1,0 +1,58 @@
+"""A device that answers lines of text on a serial port."""
+
+import re
+import time
+from abc import ABC, abstractmethod
+from collections import deque
+from typing import Self
+
+_LONGEST_LINE = 2**20
+
+
+class LineDevice(ABC):
+    """One with a `boot_s` is reset by the opening of its port, and is deaf for that long."""
+
+    boot_s: float | None = None
+    greeting: tuple[str, ...] = ()
+    line_end = "\r\n"
+
+    def __init__(self) -> None:
+        self.heard: deque[str] = deque(maxlen=1000)
+        self._unread = b""
+        self._awake_at: float | None = None
+
+    @abstractmethod
+    def answer(self, line: str) -> list[str]: ...
+
+    def power_up(self) -> None:
+        """Forget everything."""
+        return
+
+    def restart(self) -> None:
+        """As a dip in the supply would."""
+        self._unread, self._awake_at = b"", time.monotonic() + (self.boot_s or 0)
+        self.power_up()
+
+    def connect(self) -> Self:
+        if self.boot_s is not None:
+            self.restart()
+        return self
+
+    def hang_up(self) -> None:
+        return
+
+    def feed(self, data: bytes) -> list[bytes]:
+        if self._awake_at is None:
+            replies = self._take(data)
+        elif time.monotonic() >= self._awake_at:
+            self._awake_at, replies = None, [*self.greeting, *self._take(data)]
+        else:
+            replies = []
+        return [(reply + self.line_end).encode() for reply in replies]
+
+    def _take(self, data: bytes) -> list[str]:
+        *lines, unread = re.split(rb"[\r\n]", self._unread + data)
+        self._unread = unread[-_LONGEST_LINE:]
+        texts = [line.decode("ascii", "replace") for line in lines]
+        self.heard.extend(filter(None, texts))
+        return [reply for text in texts for reply in self.answer(text)]

@@ -1,0 +1,91 @@
+"""A lab's own instrument class, named as `file.py:Name` or by an entry point."""
+
+import inspect
+from collections.abc import Callable
+from functools import partial
+from importlib.metadata import entry_points
+from typing import Any
+
+from pydantic import ConfigDict
+
+from testbed._plugins import blame, load_object, names_a_file
+from testbed.algorithms._checks import InputError
+from testbed.algorithms._geometry import Array
+from testbed.drivers._instruments.roles import BeamformerSettings, PartSettings, PositionerSettings
+from testbed.drivers._protocols import RigError
+
+_ENTRY_POINTS = "testbed.instruments"
+_NEEDS = {"beamformer": "apply", "receiver": "read", "positioner": "move_to"}
+
+
+# The keys that the rig does not use itself are the class's keyword arguments.
+class _LabBeamformer(BeamformerSettings):
+    model_config = ConfigDict(extra="allow")
+
+
+class _LabReceiver(PartSettings):
+    model_config = ConfigDict(extra="allow")
+
+
+class _LabPositioner(PositionerSettings):
+    model_config = ConfigDict(extra="allow")
+
+
+LAB_SETTINGS: dict[str, type[PartSettings]] = {
+    "beamformer": _LabBeamformer,
+    "receiver": _LabReceiver,
+    "positioner": _LabPositioner,
+}
+
+
+def entry_point_names() -> set[str]:
+    return entry_points(group=_ENTRY_POINTS).names
+
+
+def lab_factory(role: str, driver: str, settings: PartSettings, array: Array) -> Callable[[], object]:
+    """The class with its arguments, checked but not yet called."""
+    build = load_object(driver) if names_a_file(driver) else _load_entry_point(driver)
+    arguments, signature = dict(settings.model_extra or {}), inspect.signature(build)
+    if "array" in signature.parameters:
+        arguments["array"] = array
+    try:
+        signature.bind(**arguments)
+    except TypeError as error:
+        raise InputError(f"{driver} does not fit the keys of [{role}]: {error}.") from None
+    return partial(build, **arguments)
+
+
+def _load_entry_point(name: str) -> Any:
+    try:
+        return entry_points(group=_ENTRY_POINTS)[name].load()
+    except Exception as error:
+        raise InputError(f"The driver {name} could not be loaded: {blame(error)}") from error
+
+
+class LabInstrument:
+    """The lab's object, with each of its failures turned into an error that names it."""
+
+    def __init__(self, name: str, build: Callable[[], object]) -> None:
+        self._name = name
+        self._own = self._guarded(build)
+        self.identity = str(getattr(self._own, "identity", type(self._own).__name__))
+
+    def check_role(self, role: str) -> None:
+        if not callable(getattr(self._own, _NEEDS[role], None)):
+            raise InputError(
+                f"{type(self._own).__name__} cannot be the {role}: it has no method {_NEEDS[role]}."
+            )
+
+    def __getattr__(self, name: str) -> Any:
+        member = getattr(self._own, name)
+        return partial(self._guarded, member) if callable(member) else member
+
+    def _guarded(self, method: Callable[..., Any], *arguments: object) -> Any:
+        try:
+            return method(*arguments)
+        except InputError:
+            raise
+        except RigError as error:
+            raise RigError(f"{self._name}: {error}") from error
+        except Exception as error:
+            raise RigError(f"{self._name} failed with {blame(error)}.") from error

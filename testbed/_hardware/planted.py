@@ -1,0 +1,38 @@
+"""Each instrument's `emulated` table: how its emulator departs from the config. Real rigs ignore it."""
+
+from typing import Annotated, Literal
+
+from pydantic import Field
+
+from testbed.drivers._instruments.wiring import ElementOrder
+from testbed.drivers._settings import Decibels, Hertz, Settings
+from testbed.sim._emulators.faults import Fault
+
+
+class Planted(Settings):
+    fault: Fault | None = None
+    fault_every: Annotated[int, Field(ge=1)] = 1000
+    tcp: bool = False
+
+
+class PlantedBeamformer(Planted):
+    phase_sign: Literal[1, -1] | None = None
+    element_order: ElementOrder = None
+
+
+class PlantedReceiver(Planted):
+    # The drifts are for each reading, so that a seed repeats a run.
+    drift_db: Annotated[Decibels, Field(ge=-10, le=10)] = 0.0
+    frequency: Annotated[Hertz, Field(ge=1e6)] | None = None
+    frequency_drift: Hertz = 0.0
+
+
+class PlantedPositioner(Planted):
+    speedup: Annotated[float, Field(gt=0, le=1e9)] = 200.0
+
+
+PLANTED: dict[str, type[Planted]] = {
+    "beamformer": PlantedBeamformer,
+    "receiver": PlantedReceiver,
+    "positioner": PlantedPositioner,
+}
