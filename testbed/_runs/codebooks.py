@@ -103,7 +103,9 @@ class Codebooks:
 
     def beams(self, db: sqlite3.Connection, array: Array, record: Record) -> Beams:
         if record["kind"] == "scaled":
-            return Scaled(array, self.beams(db, array, record["beams"]), self._row(db, array, record["factors"]))
+            return Scaled(
+                array, self.beams(db, array, record["beams"]), self._row(db, array, record["factors"])
+            )
         if record["kind"] == "stored":
             return join([self._codebook(db, array, book)[start:stop] for book, start, stop in record["rows"]])
         return restore_beams(array, record)

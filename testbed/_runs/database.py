@@ -72,6 +72,11 @@ def is_run_file(path: str | os.PathLike[str]) -> bool:
         return False
 
 
+def check_not_a_run(path: Path) -> None:
+    if is_run_file(path):
+        raise InputError(f"{path} is a run file, and those are never overwritten. Choose another name.")
+
+
 def is_being_written(path: Path) -> bool:
     try:
         with closing(_connect(_beside(path, "-lock"), timeout_s=0)) as lock:
@@ -160,6 +165,14 @@ def insert(db: sqlite3.Connection, table: str, **values: object) -> int:
     """Add a row to one of our tables, and return its id."""
     statement = f"INSERT INTO {table} ({','.join(values)}) VALUES ({','.join('?' * len(values))})"
     return db.execute(statement, tuple(values.values())).lastrowid or 0
+
+
+def next_number(db: sqlite3.Connection, kind: str) -> int:
+    """How many entries of that kind have been begun."""
+    (last,) = db.execute(
+        "SELECT max(number) FROM attempts WHERE kind = ? AND superseded = 0", (kind,)
+    ).fetchone()
+    return 0 if last is None else int(last) + 1
 
 
 def _connect(path: Path, *, mode: str = "rw", timeout_s: float = _BUSY_S) -> sqlite3.Connection:

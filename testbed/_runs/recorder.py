@@ -12,7 +12,7 @@ from testbed._config import PathLike, RigConfig
 from testbed._events import Event, Finished, Probed, Started
 from testbed._records import Record
 from testbed._runs.codebooks import store_beams, store_channel, store_estimate
-from testbed._runs.database import Writer, check_new_run, encode, insert, storable
+from testbed._runs.database import Writer, check_new_run, encode, insert, next_number, storable
 from testbed.algorithms._calibration import Calibration
 from testbed.algorithms._results import Span
 from testbed.drivers._protocols import Rig, Truth
@@ -213,9 +213,10 @@ class Recorder:
 
 def _claim_number(db: sqlite3.Connection, entry: Entry) -> int:
     """The entry's number, which an earlier attempt gives up; or else the next free one."""
-    latest = "kind = ? AND superseded = 0"
     if entry.number is None:
-        last = db.execute(f"SELECT max(number) FROM attempts WHERE {latest}", (entry.kind,)).fetchone()[0]
-        return 0 if last is None else int(last) + 1
-    db.execute(f"UPDATE attempts SET superseded = 1 WHERE {latest} AND number = ?", (entry.kind, entry.number))
+        return next_number(db, entry.kind)
+    db.execute(
+        "UPDATE attempts SET superseded = 1 WHERE kind = ? AND superseded = 0 AND number = ?",
+        (entry.kind, entry.number),
+    )
     return entry.number

@@ -13,12 +13,14 @@ from testbed._calibrations import restore_calibration
 from testbed._config import PathLike
 from testbed._records import Record
 from testbed._runs.codebooks import Codebooks
-from testbed._runs.database import decode, is_being_written, reading
+from testbed._runs.database import decode, is_being_written, next_number, reading
 from testbed._runs.table import as_columns, training_row
 from testbed._runs.training import Training
 from testbed.algorithms._checks import InputError, suggestion
 from testbed.algorithms._geometry import Array
 from testbed.drivers._protocols import Truth
+
+ORIGINAL = "original"  # the name of the estimates that were made while measuring
 
 _ROWS_AT_ONCE = 200
 _MOST_CACHED_SETUPS = 64
@@ -48,10 +50,10 @@ class Run:
         self._setups: dict[int, Record] = {}
         with reading(path) as db:
             self._planned: int | None = db.execute("SELECT total FROM run").fetchone()[0]
-            known = dict(map(tuple, db.execute("SELECT name, id FROM analyses")))
+            known = {ORIGINAL: 0, **dict(map(tuple, db.execute("SELECT name, id FROM analyses")))}
         if analysis is not None and analysis not in known:
             raise InputError(f"{path} has no analysis {analysis!r:.70}. {suggestion(analysis, known)}")
-        self._analysis_id: int = known.get(analysis, 0)
+        self._analysis_id: int = known[analysis or ORIGINAL]
 
     @property
     def total(self) -> int:
@@ -77,9 +79,13 @@ class Run:
         return tuple(row["text"] for row in self._query("SELECT text FROM notes ORDER BY rowid"))
 
     @property
+    def analyses(self) -> tuple[str, ...]:
+        """The names of the reanalyses."""
+        return tuple(row["name"] for row in self._query("SELECT name FROM analyses ORDER BY id"))
+
+    @property
     def provenance(self) -> dict[str, Any]:
         """How the run was made: its campaign, sessions, setups, notes and reanalyses."""
-        (run,) = self._query("SELECT * FROM run")
         tables = {
             "sessions": ("versions",),
             "setups": ("settings", "array", "identities", "config", "calibration"),
@@ -87,8 +93,8 @@ class Run:
             "analyses": ("recipe",),
         }
         return {
-            "created": iso_time(run["created_s"]),
-            "campaign": decode(run["campaign"]),
+            "created": iso_time(self._query("SELECT created_s FROM run")[0][0]),
+            "campaign": self._campaign(),
             **{
                 table: [
                     dict(row) | {name: decode(row[name]) for name in in_json}
@@ -111,8 +117,7 @@ class Run:
         return self._each("superseded = 1", "id")
 
     def __len__(self) -> int:
-        (row,) = self._query(f"SELECT max(number) FROM attempts WHERE {_TRAININGS}")
-        return 0 if row[0] is None else int(row[0]) + 1
+        return self._length("training")
 
     def __iter__(self) -> Iterator[Training]:
         return self._latest("training")
@@ -126,6 +131,14 @@ class Run:
 
     def __repr__(self) -> str:
         return f"<Run {self.path}: {self.done} of {self.total} trainings>"
+
+    def _campaign(self) -> Record | None:
+        record: Record | None = decode(self._query("SELECT campaign FROM run")[0][0])
+        return record
+
+    def _length(self, kind: str) -> int:
+        with reading(self._path) as db:
+            return next_number(db, kind)
 
     def _find(self, kind: str, number: int) -> Training | None:
         return next(iter(self._read("kind = ? AND superseded = 0 AND number = ?", kind, number)), None)
@@ -149,7 +162,7 @@ class Run:
     def _read(self, condition: str, *values: object) -> list[Training]:
         statement = f"""
             SELECT attempts.*, estimate, weights, estimates.cause AS refusal,
-                (SELECT total(length(amplitudes)) / 8 FROM slices WHERE slices.attempt = attempts.id) AS probes
+                (SELECT total(length(amplitudes)) / 8 FROM slices WHERE attempt = attempts.id) AS probes
             FROM attempts LEFT JOIN estimates ON attempt = id AND analysis = ?
             WHERE {condition} LIMIT {_ROWS_AT_ONCE}"""
         with reading(self._path) as db:
@@ -162,14 +175,21 @@ class Run:
         truth = None
         if row["true_sine"] is not None:
             place = row["true_sine"], row["true_range_m"]
-            channel = row["true_channel"] and codebooks.channel(db, array, decode(row["true_channel"]), *place)
+            channel = row["true_channel"] and codebooks.channel(
+                db, array, decode(row["true_channel"]), *place
+            )
             truth = Truth(*place, channel, row["true_noise_power"])
+        state, cause = row["state"], row["cause"]
+        if row["refusal"]:
+            state, cause = "failed", row["refusal"]
+        elif self._analysis_id and (row["kind"], state, row["estimate"]) == ("training", "done", None):
+            state, cause = "unfinished", "The analysis did not include this training."
         return Training(
             **setup,
             **{key: row[key] for key in ("scheme", "repeat", "position", "seed", "started_s", "ended_s")},
             index=row["number"],
-            state="failed" if row["refusal"] else row["state"],
-            cause=row["refusal"] or row["cause"],
+            state=state,
+            cause=cause,
             estimate=row["estimate"] and codebooks.estimate(db, array, row["estimate"], row["weights"]),
             truth=truth,
             stage=decode(row["stage"]) or {},

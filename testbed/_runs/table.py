@@ -13,7 +13,8 @@ from testbed._runs.training import Training
 from testbed.algorithms._results import Estimate
 from testbed.algorithms._scoring import gain_over_dft_db, rate, rate_loss
 
-SCAN = "scan"  # stands for the scheme of a focal-spot scan, whose options name its beams
+# A focal-spot scan is stored as this scheme, with the names of its beams as this option.
+SCAN, HELD = "scan", "held"
 
 Columns = dict[str, NDArray[Any]]
 
@@ -29,7 +30,7 @@ def training_row(training: Training) -> dict[str, object]:
         "scheme": training.scheme,
         "repeat": training.repeat,
         "position": _or_nan(training.position),
-        **{key: _cell(value) for key, value in training.settings.items()},
+        **{setting_column(key): _cell(value) for key, value in training.settings.items()},
         "true_sine": true_sine,
         "true_angle_deg": math.degrees(math.asin(true_sine)),
         "true_range_m": true_range_m,
@@ -44,6 +45,16 @@ def training_row(training: Training) -> dict[str, object]:
         "started_s": training.started_s,
         "duration_s": _or_nan(training.ended_s) - training.started_s,
     }
+
+
+def held_beams(training: Training) -> list[str]:
+    """The names of the beams, if this is a position of a scan."""
+    return list(training.options.get(HELD, ())) if training.scheme == SCAN else []
+
+
+def setting_column(key: str) -> str:
+    """The column of an axis. A key such as `seed` must not pass for the training's own."""
+    return key if "." in key else f"rig.{key}"
 
 
 def as_columns(rows: Iterable[Mapping[str, object]]) -> Columns:
@@ -93,9 +104,8 @@ def _scores(training: Training) -> dict[str, float]:
 
 
 def _scan_cells(training: Training) -> dict[str, float]:
-    if training.scheme != SCAN:
+    if not (names := held_beams(training)):
         return {}
-    names = training.options["beams"]
     heard = training.amplitudes.tolist() if training.state == "done" else [math.nan] * len(names)
     return {f"amplitude_{name}": amplitude for name, amplitude in zip(names, heard, strict=True)}
 
