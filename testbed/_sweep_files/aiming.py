@@ -35,7 +35,8 @@ def aim(path: Path, array: Array, parts: Parts, rows: Indices, apart: Series | N
         )
     levels = next(iter(parts.sweeps.values()))
     own = [_fitting(path, line, len(levels.values)).at(rows) for line in parts.labels]
-    numbers = next((line.values for line in own if line.role is Role.BEAM), np.arange(len(rows), dtype=float))
+    numbered = (line.values for line in own if line.role in (Role.BEAM, Role.COUNTER))
+    numbers = next(numbered, np.arange(len(rows), dtype=float))
     labels = _choose_labels(path, own, apart, numbers, hints)
     kept = _not_skipped(path, numbers, hints)
 

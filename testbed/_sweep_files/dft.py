@@ -20,7 +20,7 @@ def rounding_of(labels: Floats) -> Floats:
     sizes = 10 ** np.floor(np.log10(np.maximum(np.abs(labels), 1e-12)))
 
     def half_step(values: Floats) -> float:
-        exact = (d for d in range(9) if np.allclose(values, values.round(d), rtol=1e-12, atol=0))
+        exact = (d for d in range(9) if np.allclose(values, values.round(d), rtol=2e-7, atol=0))
         return 0.5 * 10.0 ** -next(exact, 9)
 
     return np.asarray(np.maximum(half_step(labels), sizes * half_step(labels / sizes)))

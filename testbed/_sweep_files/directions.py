@@ -60,15 +60,15 @@ def _unit_of(labels: Series, array: Array, hints: Hints) -> AngleUnit:
             f"{labels.place(0)}: directions cannot be in {labels.heading.unit!r:.70}. {_SAY_UNIT}"
         )
     reach = np.abs(values).max()
-    if whole and labels.role is not Role.ANGLE and (values.min() >= 0 or reach > 180):
-        if (
-            hints.beams
-            or hints.first_beam is not None
-            or is_usual_count(array, int(np.ptp(values)) + 1)
-            or reach > 360
-        ):
+    if whole and labels.role is not Role.ANGLE:
+        counts_beams = hints.beams or hints.first_beam is not None or reach > 360
+        spans_sweep = is_usual_count(array, int(np.ptp(values)) + 1)
+        if counts_beams or (spans_sweep and values.min() in (0, 1)):
             return "index"
-        raise InputError(f"{labels.place(0)}: {_span(values)} may be beam numbers or degrees. {_SAY_UNIT}")
+        if spans_sweep or values.min() >= 0:
+            raise InputError(
+                f"{labels.place(0)}: {_span(values)} may be beam numbers or degrees. {_SAY_UNIT}"
+            )
     if reach > 2 * math.pi:
         return "deg"
     units: tuple[AngleUnit, ...] = ("sine", "rad", "deg")
@@ -143,7 +143,7 @@ def _from_indices(labels: Series, array: Array, hints: Hints) -> tuple[Floats, s
         raise InputError(f"{labels.place(broken[0])}: {values[broken[0]]:g} is no beam number. {_SAY_UNIT}")
     low, high = int(values.min()), int(values.max())
     seen = f"{labels.place(0)}: the beams run from {low} to {high}"
-    first = min(max(low, 0), 1) if hints.first_beam is None else hints.first_beam
+    first = min(low, 1) if hints.first_beam is None else hints.first_beam
     count = hints.beams or _size_of_sweep(array, low - first, high - first)
     if count is None:
         raise InputError(f"{seen}, {_unlike(array)}; or give the size of the whole DFT sweep with --beams.")

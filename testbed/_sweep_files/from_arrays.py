@@ -54,11 +54,11 @@ def _choose(path: Path, arrays: Arrays, hints: Hints) -> list[str]:
     if not arrays:
         raise InputError(f"{path} holds no array of numbers. Save a MATLAB table or cell array as a matrix.")
     if hints.variable is not None:
-        if hints.variable not in arrays:
-            raise InputError(
-                f"{path} has no array {hints.variable!r:.70}. {suggestion(hints.variable, arrays)}"
-            )
-        return [hints.variable]
+        named = [name for name in arrays if f".{name}".endswith(f".{hints.variable}")]
+        if len(named) != 1 and hints.variable not in arrays:
+            cure = suggestion(hints.variable, arrays)
+            raise InputError(f"{path} has no array {hints.variable!r:.70}. {cure}")
+        return named if len(named) == 1 else [hints.variable]
     names = [name for name in arrays if role_of(_heading(name)) is Role.LEVEL]
     if len(arrays) == 1 or len(names) == 1:
         return names or list(arrays)

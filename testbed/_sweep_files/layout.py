@@ -107,10 +107,10 @@ def take_apart(path: Path, grid: Grid, hints: Hints) -> Parts:
     unknown = [column for column in rest if column.role in (Role.UNKNOWN, Role.GROUP)]
     levels = [column for column in rest if column.role is Role.LEVEL]
     names = _names(rest)
-    offered = rest if hints.sweep else levels or unknown or rest[-1:]
+    offered = rest if hints.sweep else levels or unknown
     sweeps = {names[column]: column for column in offered if not np.isnan(column.values).all()}
     if not sweeps:
-        raise InputError(f"{path} has directions, but no levels beside them.")
+        raise InputError(f"{path} has no levels: no column of it holds amplitudes, powers or dB.")
     taken = set(sweeps.values())
     return Parts(labels, sweeps, [column for column in rest if column not in taken])
 
@@ -134,16 +134,15 @@ def _check_count(path: Path, sweeps: int) -> None:
 
 def _labels(grid: Grid, columns: list[Series], hints: Hints) -> list[Series]:
     apart = [*grid.beside, *filter(None, [_from_headings(grid)])]
-    lines = [*(columns if len(columns) > 1 else ()), *apart]
+    lines = [*columns, *apart]
     chosen = [line for line in lines if line.is_called(hints.angles)]
     named = [line for line in lines if line.role in LABELS or line in apart]
     if not chosen and not any(line.role in (Role.SINE, Role.ANGLE, Role.BEAM) for line in named):
-        unnamed = [c for c in (columns[:-1][:2] + columns[1:2]) if c.role is Role.UNKNOWN]
+        unnamed = [c for c in columns[: 2 * (len(columns) > 1)] if c.role is Role.UNKNOWN]
         named += dict.fromkeys(column for column in unnamed if looks_like_labels(column.values))
+        named = named[:1] if all(column in named for column in columns) else named
         if not named and hints.angle_unit and not hints.angles:
             named = unnamed[:1]
-    if all(column in named for column in columns):
-        named = [line for line in named if line is not columns[-1]]
     return chosen[:1] + sorted((line for line in named if line not in chosen[:1]), key=_rank)
 
 

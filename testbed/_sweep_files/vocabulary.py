@@ -31,9 +31,9 @@ _WORDS = {
     Role.LEVEL: f"{_AMPLITUDE} {_POWER} {_LOGARITHMIC}",
     Role.SINE: "sine sines sin sinθ sintheta u",
     Role.ANGLE: "angle angles ang azimuth az theta thetas θ phi φ aoa aod doa direction bearing steering",
-    Role.BEAM: "beam beams bin codeword",
+    Role.BEAM: "beam beams bin codeword probe",
     Role.GROUP: "sweep run trial scan position source user ue frequency freq",
-    Role.COUNTER: "index indices idx id no nr number n k m i row sample point probe unnamed",
+    Role.COUNTER: "index indices idx id no nr number n k m i row point unnamed",
 }
 _LEVEL_UNITS: dict[str, LevelUnit] = {
     **dict.fromkeys(("dB", "dBm", "dBW", "dBFS", "dBi", "dBc", "dBV", "dBmV", "dBuV"), "dB"),

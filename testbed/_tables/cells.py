@@ -37,6 +37,7 @@ _NUMBER = re.compile(
     (?:[ed](?P<exponent>[-+]?\d{1,4}))?\ ?(?P<unit>[^\W\d]*|[°%])""",
     re.IGNORECASE | re.VERBOSE,
 )
+_ORDINARY = re.compile(r"-?[0-9]{1,30}(?:\.[0-9]{1,30})?(?:[eE][-+]?[0-9]{1,3})?")
 _LONGEST_NUMBER = 400
 
 
@@ -57,20 +58,23 @@ def is_blank(cell: str) -> bool:
 
 
 def _match(cell: str) -> re.Match[str] | None:
-    match = _NUMBER.fullmatch(plain(cell)) if len(cell) <= _LONGEST_NUMBER else None
-    return match if match and (not match["unit"] or _is_unit(match["unit"])) else None
-
-
-def _is_unit(word: str) -> bool:
-    return word.lower() in UNITS
+    if len(cell) > _LONGEST_NUMBER:
+        return None
+    text = plain(cell)
+    if text.endswith((")", "-")):  # a spreadsheet's other ways to show a negative number
+        text = re.sub(r"^\((.*)\)$|^(.*)-$", r"-\1\2", text)
+    match = _NUMBER.fullmatch(text)
+    return match if match and (not match["unit"] or match["unit"].lower() in UNITS) else None
 
 
 def is_number(cell: str) -> bool:
-    return _match(cell) is not None
+    return bool(_ORDINARY.fullmatch(cell) or _match(cell))
 
 
 def parse_number(cell: str, mark: Mark = ".") -> Number | None:
     """The cell's number and unit, if it is one. `mark` decides only what `1,234` and `1.234` mean."""
+    if mark == "." and _ORDINARY.fullmatch(cell):
+        return Number(float(cell), "")
     if (match := _match(cell)) is None:
         return None
     digits, own = match["digits"].replace("∞", "inf"), _decimal_mark(match) or mark
@@ -88,13 +92,16 @@ def _decimal_mark(match: re.Match[str]) -> Mark | None:
     return "," if (marks[-1] == ",") != last_groups else "."
 
 
-def decimal_mark(cells: Iterable[str]) -> Mark | None:
-    """The decimal mark of these cells; None where `1,234` may as well be over a thousand."""
-    matches = [match for cell in cells if (match := _match(cell))]
-    if proven := [mark for match in matches if (mark := _decimal_mark(match))]:
-        return "," if proven.count(",") > proven.count(".") else "."
-    commas = sum("," in match["digits"] for match in matches)
-    return "." if not commas else "," if commas == len(matches) else None
+def proven_mark(cells: Iterable[str]) -> Mark | None:
+    """The decimal mark that most of these cells prove, if any does."""
+    proven = [mark for match in filter(None, map(_match, cells)) if (mark := _decimal_mark(match))]
+    return None if not proven else "," if proven.count(",") > proven.count(".") else "."
+
+
+def likely_mark(cells: Iterable[str]) -> Mark | None:
+    """The mark of cells that prove none. A comma in some numbers and not others may group thousands."""
+    commas = {"," in cell for cell in cells if is_number(cell)}
+    return None if len(commas) > 1 else "," if True in commas else "."
 
 
 @dataclass(frozen=True)
@@ -114,10 +121,15 @@ class Heading:
         for bracket in re.finditer(r"[(\[{]([^()\[\]{}]*)[)\]}]", rest):
             inside = bracket[1].strip().lower()
             if not re.fullmatch(r"sine?|cos", rest[: bracket.start()].strip(), re.IGNORECASE):
-                known = [UNITS[word] for word in re.split("[ ,;]+", inside) if word in UNITS]
+                known = [
+                    UNITS[word]
+                    for word in (inside.replace(" ", ""), *re.split("[ ,;]+", inside))
+                    if word in UNITS
+                ]
                 rest, unit = rest.replace(bracket[0], " "), known[0] if known else unit or inside
         words = re.findall(
-            r"[^\W\d_]+|\d+|[°%]", re.sub(r"(?<=[a-z]{2})(?=dB|[A-Z][a-z])|(?<=[A-Z])(?=dB)", " ", rest)
+            r"[^\W\d_]+|\d+|[°%]",
+            re.sub(r"(?<=[a-z]{2})(?<!d(?=B))(?=dB|[A-Z][a-z])|(?<=[A-Z])(?=dB)", " ", rest),
         )
         words = [word.lower() for word in words]
         # A unit of one letter counts only at the end: `m` alone is an index, and `range_m` a length.

@@ -19,11 +19,12 @@ def read_delimited(path: Path, mark: Mark | None, cure: str) -> tuple[list[Row],
     """The rows that are not blank, and the name of the delimiter. `cure` says how to give `mark`."""
     text = read_text(path, max_bytes=MAX_BYTES).rstrip("\x1a")
     check_extent(path, rows=text.count("\n"))
-    check_extent(path, cells=max(map(text.count, ",;\t|")))
+    check_extent(path, cells=_fewest_cells(text))
     lines = _joined_within_quotes(text.split("\n"))
     lines = {
         number: line for number, line in lines.items() if not re.fullmatch(r"sep=.|[-=+|:_\s]{4,}", line)
     }
+    check_extent(path, columns=_fewest_cells(max(lines.values(), key=len, default="")))
     sample = _sample([line for line in lines.values() if not _COMMENT.match(line)])
     delimiter = _choose_delimiter(sample)
     if delimiter == "," and _commas_are_decimal(path, sample, mark, cure):
@@ -41,6 +42,11 @@ def read_delimited(path: Path, mark: Mark | None, cure: str) -> tuple[list[Row],
             rows.append(Row(number, cells, comment is not None))
             check_extent(path, cells=(count := count + len(cells)))
     return rows, _DELIMITERS[delimiter]
+
+
+def _fewest_cells(text: str) -> int:
+    """About how many cells the text has at least, with no need to split it."""
+    return max(*map(text.count, ",;\t|"), text.count(" ") - 2 * text.count("  "))
 
 
 def _joined_within_quotes(lines: list[str]) -> dict[int, str]:
@@ -65,44 +71,43 @@ def _sample(lines: list[str]) -> list[str]:
 
 
 def _choose_delimiter(sample: list[str]) -> str:
-    def digits_in_numbers(delimiter: str) -> int:
-        if 2 * sum(delimiter in line for line in sample if re.search(r"\d", line)) < len(numeric):
-            return -1
-        cells = (cell for line in numeric for cell in _split(line, delimiter))
-        return sum(sum(map(str.isdigit, cell)) for cell in cells if is_number(cell))
-
-    numeric = [line for line in sample if re.search(r"\d", line)]
-    scores = {delimiter: digits_in_numbers(delimiter) for delimiter in _DELIMITERS}
-    best = max(scores, key=scores.__getitem__)
-    return best if best or scores[" "] < scores[""] or not all(map(_is_spaced_pair, numeric[-3:])) else " "
+    lines = [line for line in sample if re.search(r"\d", line)]
+    if lines and all(re.fullmatch(r"\s*[-+]?\d+ \d[\d.,]*\s*", line) for line in lines[-3:]):
+        return " "  # `12 345` is two numbers far more often than it is one
+    common = [each for each in _DELIMITERS if 2 * sum(each in line for line in lines) >= len(lines)]
+    scores = {each: sum(_worth(cell) for line in lines for cell in _split(line, each)) for each in common}
+    if scores.get("\t", 0) > 0:
+        scores.pop(" ", None)  # then spaces lie within cells
+    return max(scores, key=scores.__getitem__)
 
 
-def _is_spaced_pair(line: str) -> bool:
-    """`12 345` is two numbers far more often than it is one."""
-    return re.fullmatch(r"\s*[-+]?\d+ \d[\d.,]*\s*", line) is not None
+def _worth(cell: str) -> int:
+    """A cell's digits count for a split if it is a number, and against if it holds another delimiter."""
+    digits = sum(map(str.isdigit, cell))
+    return digits if is_number(cell) else -digits if re.search(r"\d[,;\t]|[,;\t]-?\d", cell) else 0
 
 
 def _commas_are_decimal(path: Path, sample: list[str], mark: Mark | None, cure: str) -> bool:
     """Whether lines such as `12,5` are one number each."""
     lines = [plain(line) for line in sample]
-    numbers = [line for line in lines if is_number(line) and "," in line]
-    if not numbers or any(
-        "," in line and not is_number(line) and is_number(line.split(",")[0]) for line in lines
-    ):
+    numbers = [line for line in lines if "," in line and is_number(line)]
+    if not numbers or any(not is_number(line) and is_number(line.partition(",")[0]) for line in lines):
         return False
-    if mark is not None:
+    if mark is not None or any("." in line for line in numbers):
         return mark == ","
-    pairs = [line.split(",", 1) for line in numbers]
-    if any("." in line for line in numbers):
-        return False
-    header = lines[: lines.index(numbers[0])][-1:]
-    if any(re.match(r"0\d", right) for _, right in pairs):
+    wholes, fractions = zip(*(line.split(",", 1) for line in numbers), strict=True)
+    padded = any(re.match(r"0\d", fraction) for fraction in fractions)
+    above = [line for line in lines[: lines.index(numbers[0])][-1:] if not is_number(line)]
+    if above:
+        names = [cell for cell in _split(above[0], ",") if cell.lower() not in UNITS]
+        if len(_split(above[0], ",")) == 1 or (padded and len(names) == 1):
+            return True
+        if not padded:
+            return False
+    elif padded or len(set(wholes)) <= len(wholes) // 4:
         return True
-    if header and not is_number(header[0]):
-        return len(_split(header[0], ",")) == 1
-    distinct = len({left for left, _ in pairs})
-    if distinct == len(pairs) or distinct <= len(pairs) // 4:
-        return distinct < len(pairs)
+    elif len(set(wholes)) == len(wholes):
+        return False  # directions differ, and the whole parts of levels do not
     raise InputError(f"{path}: {numbers[0]!r:.70} may be one number or two. {cure}")
 
 
@@ -126,7 +131,7 @@ def _split_at_spaces(line: str) -> list[str]:
         words = re.split(r"\s{2,}", line.strip())
     cells: list[str] = []
     for word in words:
-        if cells and (word[0] in "([" or (word.lower() in UNITS and is_number(cells[-1]))):
+        if cells and (word.lower() in UNITS if is_number(cells[-1]) else word[0] in "(["):
             cells[-1] += f" {word}"
         else:
             cells.append(word.strip('"'))

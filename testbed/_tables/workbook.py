@@ -6,9 +6,11 @@ from pathlib import Path
 from typing import Any
 
 from testbed._tables.cells import is_number
-from testbed._tables.rows import MAX_BYTES, Row, check_extent, trimmed
+from testbed._tables.rows import Row, check_extent, trimmed
 from testbed.algorithms._checks import InputError, suggestion
 from testbed.drivers._archives import open_archive, reading
+
+_MAX_UNPACKED_BYTES = 2**25
 
 
 def read_sheet(path: Path, sheet: str | None, cure: str) -> tuple[list[Row], str]:
@@ -17,7 +19,7 @@ def read_sheet(path: Path, sheet: str | None, cure: str) -> tuple[list[Row], str
 
     with reading(path, ".xlsx workbook"), warnings.catch_warnings(), path.open("rb") as file:
         warnings.simplefilter("ignore")  # of styles and extensions, which hold no data
-        open_archive(path, max_bytes=MAX_BYTES).close()
+        open_archive(path, max_bytes=_MAX_UNPACKED_BYTES).close()
         with closing(openpyxl.load_workbook(file, read_only=True, data_only=True)) as book:
             if sheet is not None:
                 named = {each.title.lower(): each for each in book.worksheets}
