@@ -1,22 +1,25 @@
 """`testbed evaluate` and `testbed reproduce`."""
 
-import dataclasses
 import inspect
 import math
+from collections.abc import Callable
+from datetime import timedelta
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
-from rich import box
-from rich.table import Table
 
 from testbed import _studies
 from testbed._cli import shared
+from testbed._cli.study_tables import print_comparisons, print_evaluation, summary_document
 from testbed._config import DEFAULT_RIG
 from testbed._files import write_csv
 from testbed._studies.evaluation import DEFAULT_SCHEMES
-from testbed._studies.summary import MEANS, Evaluation, Summary
-from testbed._studies.workers import cluster
+from testbed._studies.paper import EXPERIMENTS, choose_experiments
+from testbed._studies.paper.findings import Finding
+from testbed._studies.paper.runner import Runner
+from testbed._studies.paper.setting import Setting
+from testbed._studies.workers import Workers, cluster
 from testbed.algorithms._checks import InputError
 
 commands = typer.Typer()
@@ -40,6 +43,7 @@ SourceRangeOption = Annotated[
         rich_help_panel=_SOURCES,
     ),
 ]
+SeedOption = Annotated[int, typer.Option(help="Fixes the sources and the noise.")]
 WorkersOption = Annotated[
     int | None, typer.Option(help="How many processes; by default every core.", rich_help_panel=_WORK)
 ]
@@ -60,7 +64,7 @@ def evaluate(
     ] = None,
     option: shared.OptionOption = None,
     trials: Annotated[int | None, typer.Option(help="By default 100, or one for each place.")] = None,
-    seed: Annotated[int, typer.Option(help="Fixes the sources and the noise.")] = 0,
+    seed: SeedOption = 0,
     source_sine: SineOption = None,
     source_range: SourceRangeOption = None,
     place: Annotated[
@@ -113,12 +117,64 @@ def evaluate(
             **options,
         )
     if as_json:
-        shared.print_json([_document(result, summary) for summary in result])
+        shared.print_json([summary_document(result, summary) for summary in result])
     else:
-        _print_evaluation(result)
+        print_evaluation(result)
     if out is not None:
         rows = ((summary.scheme, *row.item()) for summary in result for row in summary.results)
         write_csv(out, ["scheme", *(result[0].results.dtype.names or ())], rows)
+
+
+@commands.command()
+def reproduce(
+    out: Annotated[Path, typer.Option(metavar="DIR", help="The folder for the figures, tables and page.")],
+    names: Annotated[
+        list[str] | None,
+        typer.Argument(metavar="[NAME]...", help=f"By default all of: {', '.join(EXPERIMENTS)}."),
+    ] = None,
+    quick: Annotated[bool, typer.Option("--quick", help="Fewer sources and SNRs: under a minute.")] = False,
+    seed: SeedOption = 0,
+    source_sine: SineOption = None,
+    source_range: SourceRangeOption = None,
+    workers: WorkersOption = None,
+    scheduler: SchedulerOption = None,
+    as_json: shared.JsonOption = False,
+) -> None:
+    """Run the paper's experiments, and compare its numbers with ours.
+
+    Sources lie within sine ±0.5 and 5 to 20 m unless set. Run it again to go on after an interruption.
+    """
+    chosen = choose_experiments(names or [])
+    setting = Setting.checked(source_sine, source_range, seed, quick)
+    from testbed._studies.paper.folder import Folder  # loads Matplotlib
+
+    with cluster(scheduler) as executor, Workers(workers, executor) as pool:
+        folder = Folder(out, setting)
+        if kept := [name for name in chosen if name in folder.comparisons]:
+            shared.say(f"Kept from an earlier run: {', '.join(kept)}.")
+            folder.write_page()
+        _run_experiments([name for name in chosen if name not in kept], setting, pool, folder.add)
+    records = [each for name in chosen for each in folder.comparisons[name]]
+    if as_json:
+        shared.print_json(records)
+    else:
+        print_comparisons(records)
+    shared.say(f"Sources {setting.sources}. Figures and reasons: {folder.page}")
+
+
+def _run_experiments(
+    names: list[str], setting: Setting, pool: Workers, keep: Callable[[str, Finding], None]
+) -> None:
+    with shared.progress_bar() as progress:
+        progress.speed_estimate_period = math.inf  # jobs differ, so only the whole run tells the pace
+        bar = progress.add_task("Experiments", total=100)
+        runner = Runner(setting, pool, lambda done, known: progress.update(bar, completed=100 * done / known))
+        for name, finding in runner.run(names):
+            keep(name, finding)
+            left_s = progress.tasks[0].time_remaining if progress.disable else None  # a log has no bar
+            progress.console.print(
+                f"Finished {name}" + (f"; about {timedelta(0, left_s)} left." if left_s else ".")
+            )
 
 
 def _parse_place(text: str) -> tuple[float, float]:
@@ -129,70 +185,3 @@ def _parse_place(text: str) -> tuple[float, float]:
             f"--place takes a sine and a range in metres, as 0.2,12, not {text!r:.70}."
         ) from None
     return sine, range_m
-
-
-def _document(result: Evaluation, summary: Summary) -> dict[str, Any]:
-    document = {each.name: getattr(summary, each.name) for each in dataclasses.fields(summary) if each.repr}
-    metrics = [] if summary is result[0] else [name for name in MEANS if document[name] is not None]
-    differences = {name: result.difference(summary.scheme, 0, name)._asdict() for name in metrics}
-    return document | {"versus_first": differences or None}
-
-
-def _print_evaluation(result: Evaluation) -> None:
-    first, output = result[0], shared.console()
-    users = f" of {first.users} users" if first.users > 1 else ""
-    output.print(
-        f"{first.trials:,} trials{users}, seed {first.seed}; sources {first.sources}.", soft_wrap=True
-    )
-    columns = {
-        "\nProbes": [f"{each.probes:.1f}".removesuffix(".0") for each in result],
-        "Sine\nMSE": [_number(each.sine_mse, ".1e") for each in result],
-        "Range\nMSE m²": [_number(each.range_mse, ".3g") for each in result],
-        "Rate\nlost": [_number(each.rate_loss, ".3g") for each in result],
-        "Gain\ndB": [_number(each.gain_db, "+.1f") for each in result],
-        "\nMissed": [str(each.missed) for each in result],
-        "\nFar": [str(each.far) for each in result],
-        "Held\n%": [_held(each) for each in result],
-        "\nRate": [_number(each.rate if each.users > 1 or each.net_rate else None, ".2f") for each in result],
-        "Net\nrate": [_number(each.net_rate, ".2f") for each in result],
-    }
-    shown = {title: cells for title, cells in columns.items() if set(cells) != {"-"}}
-    _print_table({"\nScheme": [each.scheme for each in result]} | shown)
-    key = "Rates in bit/s/Hz; gain over the best DFT beam."
-    if "Held\n%" in shown:
-        key += " Held: how often the 95 % intervals of sine/range held the truth."
-    output.print(key, style="dim")
-    if len(result) > 1 and first.trials > 1:
-        output.print(f"\nEach less {first.scheme}, on the same sources, with 95 % intervals:", soft_wrap=True)
-        titles = {"sine_mse": "Sine MSE", "range_mse": "Range MSE m²", "rate_loss": "Rate lost"}
-        if first.net_rate is not None:
-            titles["net_rate"] = "Net rate"
-        others = [each.scheme for each in result[1:]]
-        apart = {title: [_apart(result, name, metric) for name in others] for metric, title in titles.items()}
-        _print_table({"Scheme": others} | apart)
-
-
-def _print_table(columns: dict[str, list[str]]) -> None:
-    """Wider than the terminal if need be, because a number that is cut short misleads."""
-    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, padding=(0, 1, 0, 0))
-    for index, title in enumerate(columns):
-        table.add_column(title, justify="right" if index else "left", no_wrap=True)
-    for row in zip(*columns.values(), strict=True):
-        table.add_row(*row)
-    output = shared.console()
-    output.width = 10_000
-    output.print(table)
-
-
-def _number(value: float | None, form: str) -> str:
-    return "-" if value is None or math.isnan(value) else format(value, form)
-
-
-def _held(summary: Summary) -> str:
-    coverages = (summary.sine_coverage, summary.range_coverage)
-    return "/".join(f"{100 * each:.0f}" for each in coverages if each is not None) or "-"
-
-
-def _apart(result: Evaluation, scheme: str, metric: str) -> str:
-    mean, _, high = result.difference(scheme, 0, metric)
-    return _number(mean, "+.3g") + ("" if math.isnan(high) else f" ± {high - mean:.2g}")
