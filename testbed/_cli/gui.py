@@ -1,0 +1,64 @@
+"""`testbed gui`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from testbed._calibrations import as_calibration
+from testbed._cli import shared
+from testbed._config import DEFAULT_RIG, load_rig_config, parse_assignments
+from testbed._rigs import is_address
+from testbed._schemes import checked_options, find_scheme
+from testbed.drivers._settings import validate
+
+commands = typer.Typer()
+
+
+@commands.command()
+def gui(
+    subject: Annotated[
+        str,
+        typer.Argument(
+            metavar="[RIG or RUN]", help="A shipped name, a TOML path, tcp://host:port or a run file."
+        ),
+    ] = DEFAULT_RIG,
+    screenshot: Annotated[
+        Path | None,
+        typer.Option(help="Train once, save the window to this picture, and exit. It needs no display."),
+    ] = None,
+    scheme: shared.SchemeOption = "focus",
+    option: shared.OptionOption = None,
+    seed: shared.SeedOption = None,
+    range_m: shared.RangeOption = None,
+    calibration: shared.CalibrationOption = None,
+    assignments: shared.SetOption = None,
+    emulate: shared.EmulateOption = False,
+) -> None:
+    """Watch and drive a rig in a live window, or step through a run file."""
+    from testbed._gui.launch import start_qt
+    from testbed._gui.link import Target
+    from testbed._runs import load_run
+    from testbed._runs.database import is_run_file
+    from testbed._station import Train
+
+    options = checked_options(find_scheme(scheme), shared.scheme_arguments(option), name=scheme)
+    training = {"scheme": scheme, "options": options, "seed": seed, "range_m": range_m}
+    first = validate(Train, training | {"continuous": screenshot is None}, "The training")
+    opened: Target | Path
+    if not is_address(subject) and is_run_file(subject):
+        opened = load_run(subject).path
+    else:
+        opened = Target(subject, emulate, parse_assignments(assignments or []), as_calibration(calibration))
+        if not is_address(subject):
+            load_rig_config(subject, opened.overrides)  # a mistake is better told here than in a banner
+
+    start_qt(on_screen=screenshot is None)
+    from testbed._gui.session import run_window, take_screenshot
+    from testbed._gui.views.view import check_picture_path
+
+    if screenshot is None:
+        raise typer.Exit(run_window(opened, first))
+    check_picture_path(screenshot)
+    shared.check_writable(screenshot)
+    take_screenshot(opened, first, screenshot)

@@ -1,0 +1,71 @@
+"""The dock round a view, with its tools and its menu."""
+
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+
+from PySide6.QtCore import Qt
+from PySide6.QtGui import QAction
+from PySide6.QtWidgets import QDockWidget, QFrame, QHBoxLayout, QMenu, QToolButton, QWidget
+
+from testbed._gui.link import Link
+from testbed._gui.views.readouts import Readouts
+from testbed._gui.views.view import PlotView, View, save_picture
+from testbed._gui.widgets import choose_file, label, tooltip
+
+
+class Dock(QDockWidget):
+    def __init__(self, title: str, content: QWidget) -> None:
+        super().__init__(title)
+        self.setObjectName(title)
+        self.setWidget(content)
+
+    def bring_up(self) -> None:
+        self.show()
+        self.raise_()
+
+
+class ViewDock(Dock):
+    def __init__(self, view: View, link: Link) -> None:
+        super().__init__(view.title, view)
+        self._link = link
+        name = view.title.lower()
+        self.menu = QMenu(self)
+        self.menu.addAction(
+            "Save picture…",
+            lambda: self._save("Pictures (*.png *.jpg)", f"{name}.png", partial(save_picture, view, scale=2)),
+        )
+        self.menu.addAction("Save data…", lambda: self._save("Tables (*.csv)", f"{name}.csv", view.save_data))
+        if isinstance(view, PlotView):
+            self.menu.addAction("Undo zoom", view.unzoom)
+        self.menu.addSeparator()
+        self.menu.addAction("Float or dock", lambda: self.setFloating(not self.isFloating()))
+        self.menu.addAction("Close", self.close)
+        self.setTitleBarWidget(self._title_bar(view))
+        if isinstance(view, Readouts):  # they need no title, so their bar is a mere handle at the side
+            self.setFeatures(self.features() | QDockWidget.DockWidgetFeature.DockWidgetVerticalTitleBar)
+
+    def _title_bar(self, view: View) -> QWidget:
+        bar = QFrame()
+        bar.setObjectName("title")
+        bar.setToolTip(tooltip(view.hint))
+        layout = QHBoxLayout(bar)
+        layout.setContentsMargins(4, 2, 4, 1)
+        layout.setSpacing(2)
+        if not isinstance(view, Readouts):
+            layout.addSpacing(6)
+            layout.addWidget(label(view.title, "heading"), 1)
+        for tool in view.tools:
+            widget = QToolButton() if isinstance(tool, QAction) else tool
+            if isinstance(widget, QToolButton) and isinstance(tool, QAction):
+                widget.setDefaultAction(tool)
+            layout.addWidget(widget)
+        more = QToolButton(text="☰", popupMode=QToolButton.ToolButtonPopupMode.InstantPopup)
+        more.setToolTip(tooltip("Save this view's picture or data, float it, or close it"))
+        more.setAccessibleName(f"{view.title} menu")
+        more.setMenu(self.menu)
+        layout.addWidget(more, 0, Qt.AlignmentFlag.AlignTop)
+        return bar
+
+    def _save(self, kinds: str, name: str, write: Callable[[Path], None]) -> None:
+        choose_file(self, f"Save {self.windowTitle()}", kinds, self._link.reporting()(write), save_as=name)

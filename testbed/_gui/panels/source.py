@@ -1,0 +1,94 @@
+"""Where the source is: moving it, jogging its stage, and a simulator's signal."""
+
+import math
+from functools import partial
+
+from PySide6.QtCore import Qt
+from PySide6.QtWidgets import QCheckBox, QSlider
+
+from testbed._gui.link import Link
+from testbed._gui.panels.panel import Number, Panel
+from testbed._gui.units import degrees
+from testbed._gui.widgets import action, button, tooltip
+from testbed._station import ChangeScene, Jog, Move, State
+
+_JOGS = (
+    ("◀", "Jog left", "Alt+Left", -1, 0),
+    ("▶", "Jog right", "Alt+Right", 1, 0),
+    ("▼", "Jog nearer", "Alt+Down", 0, -1),
+    ("▲", "Jog farther", "Alt+Up", 0, 1),
+)
+
+
+class SourcePanel(Panel):
+    def __init__(self, link: Link) -> None:
+        super().__init__(link)
+        self.heading("Source")
+        self.angle, self.range = Number(-90, 90, "°", decimals=2), Number(0.001, 1e6, " m", decimals=3)
+        self.angle_step, self.range_step = (
+            Number(0.01, 90, "°", decimals=2),
+            Number(0.001, 100, " m", decimals=3),
+        )
+        for number, value in ((self.range, 1), (self.angle_step, 1), (self.range_step, 0.1)):
+            number.setValue(value)
+        self.field("Angle", "From broadside, positive toward the last element", self.angle)
+        self.field("Range", "From the centre of the array", self.range)
+        self.go = button("Move there", "Move the source to this angle and range", self._go)
+        self.buttons(self.go)
+        self.jogs = [
+            action(self, name, name, partial(self._jog, turn, reach), key=key)
+            for _, name, key, turn, reach in _JOGS
+        ]
+        self._arrows = [
+            button(glyph, f"{name} ({key})", jog.trigger)
+            for (glyph, name, key, *_), jog in zip(_JOGS, self.jogs, strict=True)
+        ]
+        self.buttons(*self._arrows)
+        self.field("Angle step", "One jog to the left or right", self.angle_step)
+        self.field("Range step", "One jog nearer or farther", self.range_step)
+        self._stage = self.remark()
+
+        self.on = QCheckBox("Transmitting")
+        self.on.setToolTip(tooltip("Switch the simulated source off, to hear noise alone"))
+        self.on.clicked.connect(lambda on: link.send(ChangeScene(source={"on": on})))
+        self.snr, self.snr_slider = Number(-300, 300, " dB"), QSlider(Qt.Orientation.Horizontal)
+        self.snr_slider.setRange(-20, 40)
+        self.snr_slider.setAccessibleName("SNR")
+        self.field("SNR", "At one element, for a source at the reference range", self.snr)
+        self.form.addRow(self.snr_slider)
+        self.form.addRow(self.on)
+        self.snr_slider.valueChanged.connect(self.snr.setValue)
+        self.snr.valueChanged.connect(lambda snr_db: link.send(ChangeScene(source={"snr_db": snr_db})))
+
+    def move_source(self, sine: float, range_m: float) -> None:
+        """By the stage if there is one; an emulated source that has none is just put there."""
+        if "move_to" in self.link.state.abilities:
+            self.link.send(Move(sine=sine, range_m=range_m))
+        else:
+            self.link.send(ChangeScene(source={"sine": sine, "range_m": range_m}))
+
+    def present(self, state: State) -> None:
+        staged, source = "move_to" in state.abilities, state.source
+        self.go.setEnabled(staged or source is not None)
+        for control in (*self.jogs, *self._arrows, self.angle_step, self.range_step):
+            control.setEnabled(staged)
+        if place := source or state.truth:
+            self.angle.follow(float(degrees(place.sine)))
+            self.range.follow(place.range_m)
+        axes = ", ".join(f"{axis} {value:g}" for axis, value in state.stage.items())
+        self._stage.setText(f"The stage is at {axes}.")
+        self.form.setRowVisible(self._stage, bool(axes))
+        for widget in (self.snr, self.snr_slider, self.on):
+            self.form.setRowVisible(widget, source is not None)
+        if source is not None and not self.snr_slider.isSliderDown():
+            self.on.setChecked(source.on)
+            self.snr.follow(source.snr_db)
+            self.snr_slider.blockSignals(True)
+            self.snr_slider.setValue(round(self.snr.value()))
+            self.snr_slider.blockSignals(False)
+
+    def _go(self) -> None:
+        self.move_source(math.sin(math.radians(self.angle.value())), self.range.value())
+
+    def _jog(self, turn: int, reach: int) -> None:
+        self.link.send(Jog(angle_deg=turn * self.angle_step.value(), range_m=reach * self.range_step.value()))

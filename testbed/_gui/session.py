@@ -1,0 +1,72 @@
+"""The two ways to run the window: for an operator, and for one picture."""
+
+import gc
+import signal
+import sys
+import time
+from collections.abc import Callable
+from pathlib import Path
+
+from PySide6.QtCore import QSettings, Qt
+from PySide6.QtWidgets import QApplication
+
+from testbed._gui.link import Target
+from testbed._gui.views.view import save_picture
+from testbed._gui.window import SIZE, Window
+from testbed._station import Train
+
+
+def run_window(subject: Target | Path, first: Train) -> int:
+    """Show the window until it is closed or a signal comes, and return the exit status."""
+    settings = QSettings(QSettings.Format.IniFormat, QSettings.Scope.UserScope, "nearfield-testbed", "gui")
+    window = Window(subject, first, settings)
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, lambda caught, _: QApplication.exit(128 + caught))
+    sys.excepthook = lambda _, error, __: window.link.complain(error)
+    try:
+        window.resize(window.size().boundedTo(window.screen().availableSize()))
+        window.show()
+        favour_the_window()
+        return QApplication.exec()
+    finally:
+        window.close()
+
+
+def favour_the_window() -> None:
+    """Tune the interpreter against stalls."""
+    # Qt gives up the interpreter's lock many times a frame, and would wait 5 ms each time for a busy thread.
+    sys.setswitchinterval(0.0005)
+    # A full collection would otherwise walk every imported module.
+    gc.freeze()
+
+
+def take_screenshot(subject: Target | Path, first: Train, path: Path) -> None:
+    """Train once, or read a run's first training, and save the window in its first layout."""
+    window = Window(subject, first)
+    try:
+        window.timer.timeout.disconnect()
+        window.setAttribute(Qt.WidgetAttribute.WA_DontShowOnScreen)
+        window.setFixedSize(*SIZE)
+        window.show()
+        window.docks["Elements"].raise_()  # one sweep makes no waterfall
+        if isinstance(subject, Target):
+            _wait(window, lambda: window.link.state.link == "open")
+            before = window.link.state.trainings
+            if not window.link.state.job:  # a server's own job is watched, not interrupted
+                window.link.send(first)
+            _wait(window, lambda: window.link.state.trainings > before and not window.link.model.arriving)
+        _wait(window, lambda: window.settled)
+        save_picture(window, path, scale=1)
+    finally:
+        window.close()
+
+
+def _wait(window: Window, done: Callable[[], bool]) -> None:
+    while True:
+        window.refresh()
+        QApplication.processEvents()
+        if problem := window.link.complaint or window.link.state.problem:
+            raise problem.as_error()
+        if done():
+            return
+        time.sleep(0.005)

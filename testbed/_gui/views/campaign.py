@@ -1,0 +1,122 @@
+"""A campaign's error at each of its places, filled in as it runs."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pyqtgraph as pg
+from PySide6.QtWidgets import QComboBox
+
+from testbed._gui.background import Background
+from testbed._gui.model import Model
+from testbed._gui.units import degrees, room_xy
+from testbed._gui.views.key import Mark, Ramp
+from testbed._gui.views.plot import VIRIDIS, shades
+from testbed._gui.views.view import Columns, PlotView
+from testbed._gui.widgets import tooltip
+from testbed._station import Score
+from testbed.algorithms._geometry import Array
+
+_SHADE_STEP = 8  # few enough brushes for pyqtgraph to keep each mark's picture
+_SCORES_A_FRAME = 2000
+
+
+@dataclass
+class _Tally:
+    found: int = 0
+    missed: int = 0
+    angle_deg2: float = 0.0
+    range_m2: float = 0.0
+
+    def add(self, array: Array, score: Score) -> None:
+        """Ranges are capped at the Rayleigh distance, as in every other table of errors."""
+        if math.isnan(score.sine):
+            self.missed += 1
+            return
+        self.found += 1
+        self.angle_deg2 += math.degrees(math.asin(score.sine) - math.asin(score.true_sine)) ** 2
+        self.range_m2 += (
+            min(score.range_m, array.rayleigh_m) - min(score.true_range_m, array.rayleigh_m)
+        ) ** 2
+
+
+class CampaignView(PlotView):
+    title = "Campaign"
+    hint = "The root-mean-square error at each place of the campaign, for one scheme."
+
+    def __init__(self, background: Background) -> None:
+        super().__init__(background)
+        self.scheme = QComboBox(sizeAdjustPolicy=QComboBox.SizeAdjustPolicy.AdjustToContents)
+        self.scheme.setMaximumWidth(130)
+        self.scheme.setToolTip(tooltip("The scheme whose errors are shown"))
+        self.scheme.currentIndexChanged.connect(lambda: self.redraw())
+        self.tools.append(self.scheme)
+        self.in_angle = self.switch("Angle", "Show the error in angle, not in range")
+        plot = self.plot = self.add_plot("Along the array (m)", "Ahead of it (m)")
+        self._planned = plot.marks("faint", "o", 6, hollow=True)
+        self._errors = plot.marks("ink", "o", 20)
+        self._missed = plot.marks("alarm", "x", 11)
+        plot.marks("ink", "t1", 10).setData([0], [0])
+        self._brushes = [pg.mkBrush(*shade) for shade in shades(VIRIDIS)[_SHADE_STEP - 1 :: _SHADE_STEP]]
+        self._tallies: dict[str, dict[tuple[float, float], _Tally]] = {}
+        self._counted: list[Score] = []
+
+    def edition(self, model: Model) -> object:
+        return model.array, len(model.planned), len(model.scores), model.scores[:1]
+
+    def draw(self, model: Model) -> str | None:
+        assert model.array is not None
+        self._count(model.array, model.scores)
+        tallies = self._tallies.get(self.scheme.currentText(), {})
+        waiting = [place for place in model.planned if place not in tallies and place[1] < math.inf]
+        if not tallies and not waiting:
+            return "No campaign has results at known places. Start one on the Runs tab."
+        rows = [(*place, *vars(tally).values()) for place, tally in tallies.items()]
+        sines, ranges_m, found, missed, *squares = np.reshape(rows, (-1, 6)).T
+        with np.errstate(invalid="ignore"):
+            angle_deg, range_m = np.sqrt(squares / found)
+        self._columns = {
+            **{"true_sine": sines, "true_angle_deg": degrees(sines), "true_range_m": ranges_m},
+            **{"found": found, "missed": missed, "angle_rms_deg": angle_deg, "range_rms_m": range_m},
+        }
+        x_m, y_m = room_xy(*np.reshape([*tallies, *waiting], (-1, 2)).T)
+        self.plot.follow(x=(min(x_m.min(), -0.1 * y_m.max()), max(x_m.max(), 0.1 * y_m.max())))
+        self.plot.follow(y=(0, y_m.max() + 1e-3))
+        self._planned.setData(x_m[len(tallies) :], y_m[len(tallies) :])
+        x_m, y_m = x_m[: len(tallies)], y_m[: len(tallies)]
+        self._missed.setData(x_m[missed > 0], y_m[missed > 0])
+
+        name, errors, unit = (
+            ("angle", angle_deg, "°") if self.in_angle.isChecked() else ("range", range_m, " m")
+        )
+        logs = np.log10(np.maximum(errors[found > 0], 1e-9))
+        low, high = (math.floor(logs.min()), math.floor(logs.max()) + 1) if len(logs) else (-2, 0)
+        brushes = [self._brushes[int(len(self._brushes) * (log - low) / (high - low))] for log in logs]
+        size = np.clip(170 / math.sqrt(len(tallies) + len(waiting)), 5, 24)
+        self._errors.setData(x_m[found > 0], y_m[found > 0], brush=brushes, size=size)
+        self.key.explain(
+            Ramp(f"{name} error, rms {10.0**low:g}", VIRIDIS, f"{10.0**high:g}{unit}"),
+            *([Mark("✕", "alarm", "missed")] if missed.any() else []),
+            *([Mark("○", "faint", "to do")] if waiting else []),
+        )
+        return None
+
+    def columns(self) -> Columns:
+        return self._columns
+
+    def _count(self, array: Array, scores: Sequence[Score]) -> None:
+        """Add the scores that are new, or start again if these are another campaign's."""
+        done = len(self._counted)
+        if len(scores) < done or (done and scores[0] is not self._counted[0]):
+            self._tallies, self._counted, done = {}, [], 0
+            self.scheme.clear()
+        for score in scores[done : done + _SCORES_A_FRAME]:
+            self._counted.append(score)
+            if math.isfinite(score.true_sine + score.true_range_m):
+                if score.scheme not in self._tallies:
+                    self.scheme.addItem(score.scheme)
+                places = self._tallies.setdefault(score.scheme, {})
+                places.setdefault((score.true_sine, score.true_range_m), _Tally()).add(array, score)
+        if len(self._counted) < len(scores):
+            self.redraw()

@@ -1,0 +1,80 @@
+"""A close-up of the applied beam, stretched across its axis, in which one sees it narrow to its focus."""
+
+import math
+from functools import partial
+
+import numpy as np
+
+from testbed._gui.background import Background
+from testbed._gui.model import Beam, Model
+from testbed._gui.views import glow
+from testbed._gui.views.key import Mark, Ramp
+from testbed._gui.views.plot import Item, Limits, cell_centres, paint
+from testbed._gui.views.view import NO_BEAM, Columns, PlotView
+from testbed._wording import is_far
+from testbed.algorithms._checks import Floats
+from testbed.algorithms._geometry import Array
+from testbed.algorithms._pattern import modified_rayleigh_m
+
+_ALONG, _ACROSS = 56, 81
+_CM = 100
+
+
+class FocusView(PlotView):
+    title = "Focus"
+    hint = "The applied beam along its own axis, against a beam that is focused on each place in turn."
+
+    def __init__(self, background: Background) -> None:
+        super().__init__(background)
+        plot = self.plot = self.add_plot("Range along the beam (m)", "Across (cm)")
+        self._heat = plot.image(smooth=True)
+        self._interval = plot.curve("estimate", width=2)
+        self._estimate = plot.marks("estimate", "o", 9)
+        self._source = plot.marks("truth", "o", 16, hollow=True)
+        self._columns: Columns = {}
+        plot.box.sigRangeChanged.connect(lambda: self.redraw())
+
+    def draw(self, model: Model) -> str | None:
+        array, beam, truth = model.array, model.beam, model.truth
+        if array is None or beam is None:
+            self.forget()
+            self._heat.clear()
+            return NO_BEAM
+        along_m, half_m = _extent(array, beam)
+        self.plot.follow(x=along_m, y=(-half_m * _CM, half_m * _CM), margin=0.06)
+        x, y = map(tuple, self.plot.box.viewRange())
+        ranges_m = np.maximum(cell_centres(x, _ALONG), array.aperture_m / 20)
+        across_cm = cell_centres(y, _ACROSS)[:, None]
+        angles = np.clip(math.asin(beam.sine) + across_cm / _CM / ranges_m, -np.pi / 2, np.pi / 2)
+
+        def show(gain_db: Floats) -> None:
+            self._columns = {"range_m": ranges_m, "across_cm": across_cm, "gain_db": gain_db}
+            paint(self._heat, 1 + gain_db / glow.DEPTH_DB, self.theme.glow, x, y)
+
+        self.compute((beam, x, y), partial(glow.gain_db, array, beam, np.sin(angles), ranges_m), show)
+        found = model.found if model.found and not is_far(array, model.found) else None
+        _put(self._source, beam, truth.sine if truth else 0, [truth.range_m] if truth else [])
+        _put(self._estimate, beam, found.sine if found else 0, [found.range_m] if found else [])
+        _put(self._interval, beam, found.sine if found else 0, list((found and found.range_interval) or ()))
+        self.key.explain(
+            Ramp(f"−{glow.DEPTH_DB}", self.theme.glow, "0 dB"),
+            *([Mark("━●━", "estimate", "estimate, 95 %")] if found and found.range_interval else []),
+            *([Mark("○", "truth", "source")] if truth else []),
+        )
+        return None
+
+    def columns(self) -> Columns:
+        return self._columns
+
+
+def _extent(array: Array, beam: Beam) -> tuple[Limits, float]:
+    """The ranges to show, which are a few depths of focus, and half the width of the beam's cone there."""
+    focus_m = min(beam.range_m, float(modified_rayleigh_m(array)))
+    reach = 40 / array.rayleigh_m / max(1 - beam.sine**2, 0.1)
+    near_m, far_m = 1 / (1 / focus_m + reach), 1 / max(1 / focus_m - reach, 0.5 / focus_m)
+    cone_m = array.aperture_m / 2 * max(abs(1 - end_m / beam.range_m) for end_m in (near_m, far_m))
+    return (near_m, far_m), 0.8 * cone_m + far_m * array.beamwidth
+
+
+def _put(item: Item, beam: Beam, sine: float, ranges_m: list[float]) -> None:
+    item.setData(np.array(ranges_m), np.array(ranges_m) * (math.asin(sine) - math.asin(beam.sine)) * _CM)

@@ -1,0 +1,213 @@
+"""The probes as they arrive, and beside them a close-up of the pattern that the last training found."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from testbed._gui.background import Background
+from testbed._gui.model import Model
+from testbed._gui.training import NO_PROBES, Probes, Training
+from testbed._gui.units import decibels, degrees
+from testbed._gui.views.key import Mark
+from testbed._gui.views.plot import Item, Limits, Plot, segments
+from testbed._gui.views.view import WAITING, Columns, PlotView
+from testbed._schemes import SCHEMES, checked_options, scheme_options
+from testbed.algorithms._checks import Floats
+from testbed.algorithms._geometry import Array
+from testbed.algorithms._outline import Outline
+from testbed.algorithms._pattern import pattern_width
+
+_DEPTH_DB = 42
+_MOST_NUMBERED = 8
+
+
+@dataclass(frozen=True)
+class _Scale:
+    in_degrees: bool
+    in_db: bool
+
+    def x(self, sines: ArrayLike) -> Floats:
+        return degrees(sines) if self.in_degrees else np.clip(sines, -1.0, 1.0)
+
+    def y(self, amplitudes: ArrayLike) -> Floats:
+        return decibels(amplitudes) if self.in_db else np.asarray(amplitudes)
+
+    def levels(self, *probes: Probes) -> Limits:
+        top = float(self.y(max(part.amplitudes.max(initial=1e-30) for part in probes)))
+        return (top - _DEPTH_DB, top + 1) if self.in_db else (0, top)
+
+    def put(self, item: Item, sines: Floats, amplitudes: Floats, span: Limits = (-1, 1)) -> None:
+        """Only what lies within the span is handed over, because smooth lines are slow to draw."""
+        kept = (span[0] <= sines) & (sines <= span[1]) & np.isfinite(amplitudes)
+        item.setData(self.x(sines[kept]), self.y(amplitudes[kept]))
+
+
+class _Traces:
+    """The marks that the whole sweep and its close-up both have."""
+
+    def __init__(self, plot: Plot, *, smooth: bool) -> None:
+        self.plot = plot
+        self._held = plot.curve("ink", opacity=0.6, antialias=smooth)
+        self._held_aimed = plot.marks("ink", "d", 8, opacity=0.6)
+        self._sweep = plot.curve("heard", antialias=smooth)
+        self._spans = plot.curve("heard", width=2, opacity=0.45, antialias=False)
+        self._aimed = plot.marks("heard", "d", 11)
+        self._clipped = plot.marks("alarm", "x", 8)
+
+    def draw(self, scale: _Scale, training: Training, held: Training | None, span: Limits) -> None:
+        sweep, aimed = training.sweep, training.aimed
+        for item, probes in (
+            (self._held, held.sweep if held else NO_PROBES),
+            (self._held_aimed, held.aimed if held else NO_PROBES),
+            (self._sweep, sweep),
+            (self._aimed, aimed),
+        ):
+            scale.put(item, probes.sines, probes.amplitudes, span)
+        every = training.every
+        scale.put(self._clipped, every.sines[every.clipped], every.amplitudes[every.clipped], span)
+        wide = np.abs(aimed.widths) > 0
+        sines, halves, levels = aimed.sines[wide], aimed.widths[wide] / 2, scale.y(aimed.amplitudes[wide])
+        segments(self._spans, (scale.x(sines - halves), levels), (scale.x(sines + halves), levels))
+        self.plot.name_axes("Angle (°)" if scale.in_degrees else "Sine of the angle", None)
+
+
+class _OutlineMarks:
+    """The threshold, cluster and width that the coarse scheme reads off a sweep."""
+
+    def __init__(self, plot: Plot) -> None:
+        self._cluster = plot.band("outline", 0.13)
+        self._threshold = plot.curve("outline", dashed=True, antialias=False)
+        self._width = plot.curve("outline", width=3, antialias=False)
+
+    def draw(self, scale: _Scale, array: Array, training: Training) -> list[Mark]:
+        found = training.estimate
+        shown = bool(found and found.detected and training.has_whole_sweep)
+        for item in (self._cluster, self._threshold, self._width):
+            item.setVisible(shown)
+        if found is None or not shown:
+            return []
+        reads_width = training.scheme in ("coarse", "refined")
+        options = {name: option.default for name, option in scheme_options("coarse").items()}
+        if reads_width:
+            options |= checked_options(SCHEMES[training.scheme], training.options, name=training.scheme)
+        outline = Outline.of(array, training.sweep.amplitudes, gap=options["gap"])
+        cluster = outline.cluster(options["cluster_threshold"])
+        candidates = outline.middle(cluster, options["candidates"] if reads_width else 1)
+        beam = candidates[np.abs(outline.aim(candidates) - found.sine).argmin()]
+        level = options["threshold"] * outline.amplitudes[beam]
+
+        self._cluster.setRegion(scale.x(outline.sines[cluster[[0, -1]]]))
+        threshold = np.full(2, options["cluster_threshold"] * outline.amplitudes.max())
+        scale.put(self._threshold, np.array([-1.0, 1.0]), threshold)
+        ends = np.clip(outline.sines[outline.run(beam, level)[[0, -1]]], -1, 1)
+        scale.put(self._width, ends, np.full(2, level))
+        beams = outline.width(beam, options["threshold"]) / array.beamwidth
+        return [
+            Mark("┅", "outline", "threshold" if reads_width else "coarse threshold"),
+            Mark("▒", "outline", "cluster"),
+            Mark("▬", "outline", f"width {beams:.3g} beams"),
+        ]
+
+
+class SweepView(PlotView):
+    title = "Sweep"
+    hint = "What each probe heard. The right-hand plot is a close-up of the shaded span."
+    describes_a_training = True
+
+    def __init__(self, background: Background) -> None:
+        super().__init__(background)
+        self.in_db = self.switch("dB", "Levels in dB, or linear amplitudes", key="Ctrl+1", checked=True)
+        self.in_degrees = self.switch("Degrees", "Angles in degrees, or as sines", key="Ctrl+2", checked=True)
+        self.holding = self.switch("Hold", "Keep this trace, to compare with later ones", key="Ctrl+3")
+        whole, close = self.add_plot(None, None), self.add_plot(None, None, column=1)
+        close.item.getAxis("left").setStyle(showValues=False)
+        for column, share in enumerate((9, 10)):
+            self.canvas.ci.layout.setColumnPreferredWidth(column, 0)
+            self.canvas.ci.layout.setColumnStretchFactor(column, share)
+        close.box.setYLink(whole.box)
+        self._earlier = whole.curve("heard", opacity=0.25, antialias=False)
+        self._window = whole.band("faint", 0.18)
+        self._numbers = [whole.text("faint", (0.5, 1.05)) for _ in range(_MOST_NUMBERED)]
+        self._outline = _OutlineMarks(close)
+        self._sweep_fit = close.curve("estimate", width=2)
+        self._aimed_fit = close.marks("estimate", "o", 14, hollow=True)
+        self._whole, self._close = _Traces(whole, smooth=False), _Traces(close, smooth=True)
+        self._dots = close.marks("heard", "o", 4)
+        self._held: Training | None = None
+
+    def draw(self, model: Model) -> str | None:
+        shown = model.arriving if model.arriving and model.arriving.probes else model.last
+        if shown is None or model.array is None:
+            return WAITING
+        if np.isnan(shown.every.sines).all():
+            unaimed = f"{shown.probes:,} probes, with beams that are not aimed in any one direction."
+            return unaimed if shown.probes else "The probes of the last training were not seen here."
+        scale = _Scale(self.in_degrees.isChecked(), self.in_db.isChecked())
+        self._shown, last = shown, model.last if model.last and model.last.probes else shown
+        self._held = (self._held or last) if self.holding.isChecked() else None
+
+        whole = self._whole.plot
+        whole.name_axes(None, "Level (dB)" if scale.in_db else "Amplitude")
+        whole.follow(x=(float(scale.x(-1)), float(scale.x(1))), margin=0)
+        whole.follow(y=scale.levels(shown.every, last.every, (self._held or last).every), margin=0.06)
+        self._whole.draw(scale, shown, self._held, (-1, 1))
+        earlier = NO_PROBES if shown is last else last.sweep
+        scale.put(self._earlier, earlier.sines, earlier.amplitudes)
+        self._number(scale, NO_PROBES if len(shown.sweep) else shown.aimed)
+        self._draw_close_up(scale, model.array, last)
+        self.key.explain(*self._marks(last), *self._outline.draw(scale, model.array, last))
+        return None
+
+    def columns(self) -> Columns:
+        probes = self._shown.every
+        with np.errstate(divide="ignore"):
+            ranges_m = 1 / probes.inverse_m
+        return {
+            "sine": probes.sines,
+            "angle_deg": degrees(probes.sines),
+            "range_m": ranges_m,
+            "widen": probes.widths,
+            "amplitude": probes.amplitudes,
+            "clipped": probes.clipped,
+            "fitted_amplitude": self._shown.fitted(),
+        }
+
+    def _draw_close_up(self, scale: _Scale, array: Array, training: Training) -> None:
+        found, sweep, aimed, plot = training.estimate, training.sweep, training.aimed, self._close.plot
+        centre, half = 0.0, 1.0
+        if found and found.detected:
+            centre = found.sine
+            half = 0.8 * float(pattern_width(array, centre, found.range_m)) + 5 * array.beamwidth
+        left, right = scale.x([centre - half, centre + half])
+        plot.follow(x=(left, right), margin=0.15 if half < 0.5 else 0)
+        shown = np.array(plot.box.viewRange()[0])
+        self._window.setRegion(shown)
+        self._window.setVisible(half < 1)
+        low, high = np.sin(np.radians(np.clip(shown, -90, 90))) if scale.in_degrees else shown
+        span = low - 2 * array.beamwidth, high + 2 * array.beamwidth
+        fitted = training.fitted()
+        self._close.draw(scale, training, self._held, span)
+        scale.put(self._dots, sweep.sines, sweep.amplitudes, span)
+        scale.put(self._sweep_fit, sweep.sines, fitted[: len(sweep)], span)
+        scale.put(self._aimed_fit, aimed.sines, fitted[len(sweep) :], span)
+
+    def _number(self, scale: _Scale, aimed: Probes) -> None:
+        """The order of a search's first probes, before they crowd round the source."""
+        for index, number in enumerate(self._numbers):
+            number.setVisible(index < len(aimed) and bool(aimed.widths[index] > 0.05))
+            if number.isVisible():
+                number.setText(str(index + 1))
+                number.setPos(float(scale.x(aimed.sines[index])), float(scale.y(aimed.amplitudes[index])))
+
+    def _marks(self, training: Training) -> list[Mark]:
+        swept, found = len(training.sweep) > 0, training.estimate
+        marks = {
+            Mark("━", "heard", "sweep"): swept,
+            Mark("◆", "heard", "focused"): swept and len(training.aimed),
+            Mark("━◆━", "heard", "probe: where it was aimed, and how wide"): not swept,
+            Mark("━" if swept else "○", "estimate", "fit"): found and found.detected,
+            Mark("━", "ink", "held"): self._held,
+            Mark("✕", "alarm", "clipped"): training.every.clipped.any(),
+        }
+        return [mark for mark, shown in marks.items() if shown]

@@ -1,0 +1,70 @@
+"""Small makers of Qt widgets. Whatever text they are given stays plain text."""
+
+import html
+from collections.abc import Callable
+from pathlib import Path
+
+from PySide6.QtCore import QObject, Qt
+from PySide6.QtGui import QAction, QKeySequence
+from PySide6.QtWidgets import QFileDialog, QHBoxLayout, QLabel, QPushButton, QWidget
+
+
+def tooltip(text: str) -> str:
+    """Qt guesses whether a tooltip is HTML, so it is always given HTML. That wraps it, too."""
+    return f"<p>{html.escape(text).replace(chr(10), '<br>')}</p>" if text else ""
+
+
+def label(text: str = "", style: str = "", *, wrap: bool = False) -> QLabel:
+    made = QLabel(text, textFormat=Qt.TextFormat.PlainText, wordWrap=wrap)
+    made.setObjectName(style)
+    return made
+
+
+def button(text: str, hint: str, clicked: Callable[[], object]) -> QPushButton:
+    made = QPushButton(text)
+    made.setToolTip(tooltip(hint))
+    made.clicked.connect(lambda: clicked())
+    return made
+
+
+def action(
+    parent: QObject,
+    text: str,
+    hint: str,
+    triggered: Callable[[], object],
+    *,
+    key: str = "",
+    checked: bool | None = None,
+) -> QAction:
+    """`checked` makes it a switch."""
+    made = QAction(text, parent, checkable=checked is not None, checked=bool(checked))
+    made.setShortcut(QKeySequence(key))
+    made.setToolTip(tooltip(f"{hint} ({key})" if key else hint))
+    made.triggered.connect(lambda: triggered())
+    return made
+
+
+def row(*widgets: QWidget, margin: int = 0) -> QWidget:
+    made = QWidget()
+    layout = QHBoxLayout(made)
+    layout.setContentsMargins(margin, 0, margin, 0)
+    layout.setSpacing(4)
+    for widget in widgets:
+        layout.addWidget(widget)
+    return made
+
+
+def choose_file(
+    parent: QWidget, title: str, kinds: str, then: Callable[[Path], object], *, save_as: str = ""
+) -> None:
+    """Ask for a file to open, or for one to save. The dialog is not modal, so Stop stays in reach."""
+    dialog = QFileDialog(parent.window(), title, filter=kinds)
+    dialog.setAttribute(Qt.WidgetAttribute.WA_DeleteOnClose)
+    if save_as:
+        dialog.setAcceptMode(QFileDialog.AcceptMode.AcceptSave)
+        dialog.setDefaultSuffix(Path(save_as).suffix)
+        dialog.selectFile(save_as)
+    else:
+        dialog.setFileMode(QFileDialog.FileMode.ExistingFile)
+    dialog.fileSelected.connect(lambda name: then(Path(name)))
+    dialog.show()

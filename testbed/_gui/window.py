@@ -1,0 +1,225 @@
+"""The window: it lays out the views and controls, and brings them up to date once a frame."""
+
+from functools import partial
+from pathlib import Path
+
+from PySide6.QtCore import QByteArray, QSettings, Qt, QTimer
+from PySide6.QtGui import QCloseEvent
+from PySide6.QtWidgets import QApplication, QMainWindow, QTabWidget, QWidget
+
+from testbed._gui.background import Background
+from testbed._gui.bars import Banner, StatusLine, Stepper
+from testbed._gui.controls import Controls
+from testbed._gui.docks import Dock, ViewDock
+from testbed._gui.link import CAMPAIGN_JOBS, Link, Target
+from testbed._gui.panels.runs import RUN_FILES
+from testbed._gui.replay import Replay
+from testbed._gui.theme import DARK, LIGHT, THEMES, Theme
+from testbed._gui.views.campaign import CampaignView
+from testbed._gui.views.doctor import DoctorView
+from testbed._gui.views.elements import ElementsView
+from testbed._gui.views.focus import FocusView
+from testbed._gui.views.likelihood import LikelihoodView
+from testbed._gui.views.readouts import Readouts
+from testbed._gui.views.room import RoomView
+from testbed._gui.views.sweep import SweepView
+from testbed._gui.views.view import PlotView, save_picture
+from testbed._gui.views.waterfall import WaterfallView
+from testbed._gui.widgets import action, choose_file
+from testbed._station import State, Train
+
+SIZE = 1366, 768
+FRAME_MS = 25
+_LAYOUT_VERSION = 1
+_ACROSS, _DOWN = Qt.Orientation.Horizontal, Qt.Orientation.Vertical
+
+
+class Window(QMainWindow):
+    """It opens on a rig or on a run file. `first` fills in the scheme's form.
+
+    If that is `continuous`, a local simulator starts on it at once. `settings` keep the layout and theme.
+    """
+
+    def __init__(self, subject: Target | Path, first: Train, settings: QSettings | None = None) -> None:
+        super().__init__()
+        self.link, self.replay, self.background = Link(), Replay(), Background()
+        self._settings, self._state = settings, self.link.state
+        self.controls = Controls(
+            self.link, self.replay, subject if isinstance(subject, Target) else None, first
+        )
+        self.banner, self.stepper, self.status = Banner(self.link), Stepper(self.replay), StatusLine()
+        self.readouts, self.doctor = Readouts(), DoctorView()
+        self.room, self.focus = RoomView(self.background), FocusView(self.background)
+        self.sweep, self.likelihood = SweepView(self.background), LikelihoodView(self.background)
+        self.waterfall, self.elements = WaterfallView(self.background), ElementsView(self.background)
+        self.campaign = CampaignView(self.background)
+        self.views = [
+            *(self.readouts, self.room, self.focus, self.sweep, self.likelihood),
+            *(self.waterfall, self.elements, self.campaign, self.doctor),
+        ]
+        self.docks: dict[str, Dock] = {view.title: ViewDock(view, self.link) for view in self.views}
+        self.docks["Controls"] = Dock("Controls", self.controls)
+        self.docks["Controls"].setTitleBarWidget(QWidget())  # its tabs are title enough
+        self.room.clicked.connect(self.controls.focus_on)
+        self.room.dragged.connect(self.controls.source.move_source)
+
+        for bar in (self.controls.bar, self.banner.bar, self.stepper.bar):
+            self.addToolBar(bar)
+            self.addToolBarBreak()
+        self.setStatusBar(self.status)
+        self._add_menus()
+        self._recall()
+        if isinstance(subject, Target):
+            self.link.connect(subject)
+        else:
+            self.replay.open(subject)
+        self.timer = QTimer(self, interval=FRAME_MS, timerType=Qt.TimerType.PreciseTimer)
+        self.timer.timeout.connect(self.refresh)
+        self.timer.start()
+
+    @property
+    def settled(self) -> bool:
+        """Whether every map and step that was asked for is on show."""
+        return (
+            self.background.idle and self.replay.background.idle and not any(v.outdated for v in self.views)
+        )
+
+    def refresh(self) -> None:
+        self.link.poll()
+        with self.link.reporting():
+            self.replay.background.deliver()
+            self.background.deliver()
+        if (state := self.link.state) is not self._state:
+            self._follow(self._state, state)
+            self._state = state
+        model = self.replay.model or self.link.model
+        stale = self.replay.model is None and self.link.stale
+        for view in self.views:
+            view.present(model, stale=stale or (view.describes_a_training and model.source_moved))
+        self.banner.present(self.link.notice())
+        self.stepper.present()
+        self.status.present(self.link)
+
+    def set_theme(self, theme: Theme) -> None:
+        self.theme = theme
+        QApplication.setPalette(theme.palette())
+        self.setStyleSheet(theme.style_sheet())
+        self.dark.setChecked(theme is DARK)
+        for view in self.views:
+            view.restyle(theme)
+
+    def reset_layout(self) -> None:
+        docks = self.docks
+        self.setDockNestingEnabled(True)
+        self.setTabPosition(Qt.DockWidgetArea.AllDockWidgetAreas, QTabWidget.TabPosition.South)
+        for dock in docks.values():
+            dock.setFloating(False)
+            self.removeDockWidget(dock)
+        self.addDockWidget(Qt.DockWidgetArea.LeftDockWidgetArea, docks["Readouts"])
+        for first, second, way in (
+            ("Readouts", "Controls", _DOWN),
+            ("Controls", "Room", _ACROSS),
+            ("Room", "Sweep", _ACROSS),
+            ("Room", "Focus", _DOWN),
+            ("Sweep", "Likelihood", _DOWN),
+            ("Likelihood", "Waterfall", _ACROSS),
+        ):
+            docks[first].show()
+            self.splitDockWidget(docks[first], docks[second], way)
+            docks[second].show()
+        for first, second in (("Waterfall", "Elements"), ("Room", "Campaign"), ("Room", "Doctor")):
+            self.tabifyDockWidget(docks[first], docks[second])
+        docks["Elements"].show()
+        docks["Waterfall"].raise_()
+        widths = {"Controls": 236, "Room": 450, "Sweep": 670, "Likelihood": 335, "Waterfall": 330}
+        heights = {
+            "Readouts": 100,
+            "Controls": 577,
+            "Room": 385,
+            "Focus": 187,
+            "Sweep": 285,
+            "Likelihood": 287,
+        }
+        for sizes, way, scale in (
+            (widths, _ACROSS, self.width() / SIZE[0]),
+            (heights, _DOWN, self.height() / SIZE[1]),
+        ):
+            self.resizeDocks(
+                [docks[name] for name in sizes], [int(scale * size) for size in sizes.values()], way
+            )
+
+    def closeEvent(self, event: QCloseEvent) -> None:
+        if self.timer.isActive():
+            self.timer.stop()
+            if self._settings is not None:
+                self._settings.setValue("geometry", self.saveGeometry())
+                self._settings.setValue("docks", self.saveState(_LAYOUT_VERSION))
+                self._settings.setValue("theme", self.theme.name)
+                self._settings.sync()
+            self.hide()  # a dead instrument takes its timeout to close
+            self.link.close()
+            self.background.close()
+            self.replay.background.close()
+        event.accept()
+
+    def _recall(self) -> None:
+        saved = {key: self._settings.value(key) for key in self._settings.allKeys()} if self._settings else {}
+        self.set_theme(THEMES.get(str(saved.get("theme")), DARK))
+        self.resize(*SIZE)
+        self.reset_layout()
+        if isinstance(geometry := saved.get("geometry"), QByteArray):
+            self.restoreGeometry(geometry)
+        if isinstance(docks := saved.get("docks"), QByteArray):
+            self.restoreState(docks, _LAYOUT_VERSION)
+
+    def _follow(self, before: State, state: State) -> None:
+        self.controls.present(state)
+        self.setWindowTitle(f"{state.name} – testbed" if state.name else "testbed")
+        if state.job != before.job and state.job == "doctor":
+            self.docks["Doctor"].bring_up()
+        if state.job != before.job and state.job in CAMPAIGN_JOBS:
+            self.docks["Campaign"].bring_up()
+
+    def _add_menus(self) -> None:
+        item = partial(action, self, hint="")
+        self.dark = item("&Dark theme", triggered=self._swap_theme, key="Ctrl+T", checked=True)
+        menus = {
+            "&File": [
+                item("Choose a &rig…", triggered=self.controls.picker.browse),
+                item("&Open a run…", triggered=self._open_run, key="Ctrl+O"),
+                *(self.stepper.back, self.stepper.on, None),
+                item("&Save the window's picture…", triggered=self._save_picture, key="Ctrl+S"),
+                item("&Quit", triggered=self.close, key="Ctrl+Q"),
+            ],
+            "&Measure": [*self.controls.bar_actions, None, *self.controls.source.jogs],
+            "&View": [
+                *(dock.toggleViewAction() for dock in self.docks.values()),
+                None,
+                item("Undo every &zoom", triggered=self._unzoom, key="Ctrl+0"),
+                item("&Reset the layout", triggered=self.reset_layout),
+                item("&Full screen", triggered=self._swap_full_screen, key="F11"),
+                self.dark,
+            ],
+        }
+        for title, items in menus.items():
+            menu = self.menuBar().addMenu(title)
+            for each in items:
+                menu.addAction(each) if each else menu.addSeparator()
+
+    def _swap_theme(self) -> None:
+        self.set_theme(LIGHT if self.theme is DARK else DARK)
+
+    def _swap_full_screen(self) -> None:
+        self.setWindowState(self.windowState() ^ Qt.WindowState.WindowFullScreen)
+
+    def _unzoom(self) -> None:
+        for view in self.views:
+            if isinstance(view, PlotView):
+                view.unzoom()
+
+    def _open_run(self) -> None:
+        choose_file(self, "Open a run", RUN_FILES, self.replay.open)
+
+    def _save_picture(self) -> None:
+        write = self.link.reporting()(partial(save_picture, self, scale=2))
+        choose_file(self, "Save the window", "Pictures (*.png *.jpg)", write, save_as="testbed.png")
