@@ -30,7 +30,7 @@ class Calibration:
     probes
         How many were spent.
     error_deg
-        How far noise has left each phase off, rms, if known. Echoes and a misplaced source add to it.
+        How far noise has left a typical element's phase off, rms. Echoes and a misplaced source add to it.
     warnings
         Each with a `code` and a `message`.
     """

@@ -15,7 +15,7 @@ from testbed.algorithms._bring_up.survey import survey
 from testbed.algorithms._bring_up.wiring import Place
 from testbed.algorithms._calibration import Calibration, check_calibration
 from testbed.algorithms._checks import InputError, check_places, whole_number
-from testbed.drivers._protocols import Identified, Rig, RigError, Seeded
+from testbed.drivers._protocols import Rig, RigError, Seeded
 
 __all__ = ["calibrate", "doctor"]
 
@@ -138,7 +138,7 @@ def doctor(
     except RigError as error:
         return Diagnosis((Check("instruments", "fail", str(error)),), spent)
     stale = (Check(caveat.code, "warn", caveat.message) for caveat in caveats)
-    return Diagnosis((_instruments_answered(rig), *checks, *stale), spent)
+    return Diagnosis((Check("instruments", "pass", "Every probe was answered."), *checks, *stale), spent)
 
 
 def one_place(sine: float, range_m: float) -> Place:
@@ -155,9 +155,3 @@ def _seeded(rig: Rig, seed: int | None) -> np.random.Generator:
     if isinstance(rig, Seeded):
         rig.reseed(seed)
     return np.random.default_rng([seed, 4])
-
-
-def _instruments_answered(rig: Rig) -> Check:
-    identities = rig.identities if isinstance(rig, Identified) else {}
-    named = "".join(f" {role.capitalize()}: {identity}." for role, identity in identities.items())
-    return Check("instruments", "pass", f"Every probe was answered.{named}")

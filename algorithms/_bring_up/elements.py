@@ -73,7 +73,7 @@ def _check_place(phases: Phases, place: Place | None, *, one_bit: bool) -> tuple
     wirings = [match.wiring for match in possible]
     return [
         Check("source_place", "pass", f"The phases suit a source near {place_words(place)}."),
-        *check_order_and_sign(phases.array, wirings, calibrated=phases.calibration is not None),
+        *check_order_and_sign(phases, wirings),
     ], possible[0]
 
 

@@ -3,8 +3,7 @@
 import numpy as np
 
 from testbed.algorithms._bring_up.checks import Check
-from testbed.algorithms._bring_up.wiring import Wiring
-from testbed.algorithms._geometry import Array
+from testbed.algorithms._bring_up.wiring import Phases, Wiring
 
 _LONGEST_ORDER = 64
 
@@ -15,14 +14,14 @@ _REVERSE = (
 )
 
 
-def check_order_and_sign(array: Array, wirings: list[Wiring], *, calibrated: bool) -> tuple[Check, Check]:
+def check_order_and_sign(phases: Phases, wirings: list[Wiring]) -> tuple[Check, Check]:
     """`wirings` are the possible ones, the likeliest first."""
     disordered = [wiring for wiring in wirings if wiring.disorder]
     flipped = [wiring for wiring in wirings if wiring.flipped]
     may_be_right = any(not wiring.disorder and not wiring.flipped for wiring in wirings)
-    doubt, to_tell = "Cannot tell from this place.", _how_to_tell(array, wirings, calibrated=calibrated)
+    doubt, to_tell = "Cannot tell from this place.", _how_to_tell(phases, wirings)
     if may_be_right and _are_twins(wirings):
-        doubt = "Angles come out right. From this far, order and sign could both be reversed unheard."
+        doubt = "Angles come out right. At this range, order and sign could both be reversed unheard."
 
     if not may_be_right and len(wirings) not in (len(disordered), len(flipped)):
         finding = "The order or the sign is wrong. From this place the two sound the same."
@@ -46,11 +45,13 @@ def check_order_and_sign(array: Array, wirings: list[Wiring], *, calibrated: boo
     return order, sign
 
 
-def _how_to_tell(array: Array, wirings: list[Wiring], *, calibrated: bool) -> str:
+def _how_to_tell(phases: Phases, wirings: list[Wiring]) -> str:
+    calibrated_at = phases.calibration.source if phases.calibration else None
     if _are_twins(wirings):
-        # From there, the wavefront bends by half a turn between the array's centre and its ends.
-        return f"To tell, check again with the source within {array.rayleigh_m / 8:.2g} m."
-    if calibrated:
+        # Near enough to bend the wavefront by a further half turn between the array's centre and its ends.
+        inverse_m = 8 / phases.array.rayleigh_m + (1 / calibrated_at[1] if calibrated_at else 0)
+        return f"To tell, check again with the source within {1 / inverse_m:.2g} m."
+    if calibrated_at:
         return "To tell, move the source to an angle well away from where it stood for the calibration."
     return "To tell, move the source to another angle, 20° or more off broadside."
 
