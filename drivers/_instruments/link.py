@@ -93,7 +93,8 @@ class Instrument(ABC, Generic[_C]):
             except self._faults as fault:
                 cause = str(getattr(fault, "strerror", None) or fault).rstrip(".")
                 log.info("%s: %s.", self.name, cause)
-                if not isinstance(fault, LinkFault) or attempt > 0:
+                # A first fault on a link that is still up does not cost a reconnection, which resets some boards.
+                if not (isinstance(fault, LinkFault) and attempt == 0 < self._retries):
                     self.close()
             else:
                 self._in_step = True

@@ -27,7 +27,7 @@ _BYTES_PER_S = 20e6  # over USB 2
 
 # In cycles a sample.
 _PARKED, _STRAYED, _FOLLOWED, _SEARCH_STEP, _PASSBAND = 1 / 8, 1 / 16, 1 / 32, 0.25, 0.3
-_SEARCH_SAMPLES, _MOST_SEARCH_STEPS = 8192, 2000
+_QUICK_SAMPLES, _DEEP_SAMPLES, _MOST_SEARCH_STEPS = 2**13, 2**16, 2000
 # Noise alone passes each of these about once in a million tries.
 _FOUND_SNR, _HEARD_SNR = 27.0, 18.0
 
@@ -100,16 +100,15 @@ class Pluto(Instrument[Any]):
             self._park(self._tone_hz)
         return math.sqrt(sum(powers) / len(powers))
 
-    def search(self) -> float | None:
+    def search(self, *, deep: bool = False) -> float | None:
         """The frequency of the strongest tone in the span, if one stands out. It is followed from now on."""
         (low, high), rate = self._span_hz, self._settings.sample_rate
         # The steps overlap, so that a tone at one step's zero frequency is heard at the next.
         steps = max(2, math.ceil((high - low) / (_SEARCH_STEP * rate)) + 1)
-        tones = []
+        count, tones = max(_DEEP_SAMPLES if deep else _QUICK_SAMPLES, self._settings.samples), []
         for centre_hz in np.linspace(low, high, steps).tolist():
             self._tune(centre_hz)
-            samples = self._capture(max(_SEARCH_SAMPLES, self._settings.samples))
-            peak = strongest_peak(samples, -_PASSBAND, _PASSBAND)
+            peak = strongest_peak(self._capture(count), -_PASSBAND, _PASSBAND)
             if peak.snr > _FOUND_SNR:
                 tones.append((peak.amplitude, centre_hz + peak.frequency * rate))
         self._park(max(tones)[1] if tones else self._tone_hz)
@@ -180,15 +179,16 @@ class Pluto(Instrument[Any]):
             raise Refusal(
                 "has one channel, and two are needed. Switch it to 2r2t mode, as its maker describes."
             )
-        with iio.doing("set the receiver up"):
+        self._set_lo(sdr)  # the range of the gain depends on it
+        with iio.doing("set sample_rate and gain_db"):
             sdr.sample_rate = round(settings.sample_rate)
             sdr.rx_rf_bandwidth = round(settings.sample_rate * 2 / 3)
             sdr.rx_enabled_channels = list(range(self._channels))
             for channel in range(self._channels):
                 setattr(sdr, f"gain_control_mode_chan{channel}", "manual")  # first, or the gain is skipped
                 setattr(sdr, f"rx_hardwaregain_chan{channel}", settings.gain_db)
+        with iio.doing("take its buffer, which another program may hold"):
             converter.set_kernel_buffers_count(1)  # with more, the next reads hold an earlier beam
-        self._set_lo(sdr)
         self.identity = iio.identity_of(context)
         return sdr
 

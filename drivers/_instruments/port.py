@@ -40,7 +40,9 @@ class PortSettings(LinkSettings):
     @classmethod
     def _is_one_port(cls, address: str | None) -> str | None:
         # pyserial's other URLs search for a port, or write files.
-        if address is None or re.fullmatch(r"socket://([\w.-]+|\[[\w:.]+\]):\d{1,5}|(?!.*://)\S.*", address):
+        if address is None or re.fullmatch(
+            r"socket://([\w.-]+|\[[\w:.]+\]):\d{1,5}|(?!.*://)[^\0- ][^\0-\x1f]*", address
+        ):
             return address
         raise InputError(f"must name one port, as {cls.address_example}, not {address!r:.70}")
 

@@ -1,6 +1,7 @@
 """A board that has commands of its own, which the config spells out."""
 
 import re
+import time
 from collections.abc import Mapping
 from contextlib import ExitStack
 from typing import Annotated, Literal, Self
@@ -116,6 +117,7 @@ class TemplateBoard(SerialBoard):
     def _tell(self, port: Port, command: str) -> None:
         if self._commands.reply is None:
             port.send(command)
+            time.sleep(self._settings.exchange_s(len(command)))  # it has only been queued for sending
         elif (reply := port.ask(command)) != self._commands.reply.strip():
             raise LinkFault(f"it answered {command!r:.70} with {reply!r:.70}, not {self._commands.reply!r}")
 

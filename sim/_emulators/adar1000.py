@@ -25,8 +25,8 @@ def _at_power_up() -> Attributes:
     chip = zeros(
         "bias_ctrl bias_current_rx bias_current_rx_lna bias_current_tx bias_current_tx_drv bias_enable "
         "lna_bias_off lna_bias_on lna_bias_out_enable pol reset rx_en rx_lna_enable rx_load_spi "
-        "rx_vga_enable rx_vm_enable sequencer_enable sw_drv_en_pol sw_drv_en_tr sw_drv_tr_mode_sel sw_drv_tr_state "
-        "tr_source tr_spi tx_drv_enable tx_en tx_load_spi tx_vga_enable tx_vm_enable"
+        "rx_vga_enable rx_vm_enable sequencer_enable sw_drv_en_pol sw_drv_en_tr sw_drv_tr_mode_sel "
+        "sw_drv_tr_state tr_source tr_spi tx_drv_enable tx_en tx_load_spi tx_vga_enable tx_vm_enable"
     )
     channel = zeros("attenuation hardwaregain phase") | {"powerdown": "1"}
     return {

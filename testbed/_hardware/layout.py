@@ -116,7 +116,10 @@ def _part(role: str, table: Table, array: Array) -> Part:
     settings = validate(model, keys, f"[{role}]")
     with _blaming(role):
         settings.check(array)
-    return Part(role, driver, settings, validate(PLANTED[role], planted, f"[{role}.emulated]"))
+    emulated = validate(PLANTED[role], planted, f"[{role}.emulated]")
+    with _blaming(f"{role}.emulated"):
+        emulated.check(array)
+    return Part(role, driver, settings, emulated)
 
 
 def _check_pairing(beamformer: BeamformerSettings, receiver: PartSettings, array: Array) -> None:

@@ -4,12 +4,14 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
-from testbed.drivers._instruments.wiring import ElementOrder
-from testbed.drivers._settings import Decibels, Hertz, Settings
+from testbed.algorithms._geometry import Array
+from testbed.drivers._instruments.roles import PartSettings
+from testbed.drivers._instruments.wiring import ElementOrder, order_of
+from testbed.drivers._settings import Decibels, Hertz
 from testbed.sim._emulators.faults import Fault
 
 
-class Planted(Settings):
+class Planted(PartSettings):
     fault: Fault | None = None
     fault_every: Annotated[int, Field(ge=1)] = 1000
     tcp: bool = False
@@ -18,6 +20,9 @@ class Planted(Settings):
 class PlantedBeamformer(Planted):
     phase_sign: Literal[1, -1] | None = None
     element_order: ElementOrder = None
+
+    def check(self, array: Array) -> None:
+        order_of(self.element_order, array.elements)
 
 
 class PlantedReceiver(Planted):

@@ -13,6 +13,7 @@ from testbed._hardware.instruments import Instruments
 from testbed.algorithms._beams import Beams, Scaled, Sweep, as_beams
 from testbed.algorithms._checks import Complexes, Flags, Floats, InputError
 from testbed.algorithms._geometry import Array
+from testbed.drivers._instruments.framed_board import FramedBoard
 from testbed.drivers._instruments.link import log
 from testbed.drivers._instruments.pluto import Pluto
 from testbed.drivers._protocols import RigError, Truth
@@ -27,16 +28,14 @@ class HardwareRig:
         self._instruments, layout = instruments, instruments.layout
         self._beamformer, self._receiver = instruments.opened["beamformer"], instruments.opened["receiver"]
         self._wiring, self._settle_s = layout.wiring, layout.beamformer.settle_s
-        self._slots: int = (
-            getattr(self._beamformer, "slots", 0) if not layout.parts["beamformer"].is_a_labs else 0
-        )
+        self._slots = self._beamformer.slots if isinstance(self._beamformer, FramedBoard) else 0
         self.array = layout.array
         self.takes_descriptions = self._slots > 0
         self.averaged: bool | None = getattr(self._receiver, "averaged", None)
         self.clipped: Flags = np.zeros(0, dtype=bool)
         self.identities = {role: str(instruments.opened[role].identity) for role in layout.parts}
         if isinstance(self._receiver, Pluto):
-            self._adopt(self._search(self._receiver))
+            self._adopt(self._search(self._receiver) or self._search(self._receiver, deep=True))
 
     def measure(self, weights: ArrayLike) -> Floats:
         beams = as_beams(self.array, weights)
@@ -94,11 +93,11 @@ class HardwareRig:
             )
         return float(amplitude)
 
-    def _search(self, receiver: Pluto) -> float | None:
+    def _search(self, receiver: Pluto, *, deep: bool = False) -> float | None:
         """Look for the source's tone through a beam that hears every direction."""
         with self._instruments.turn():
             self._set(self.array.focus(0.0, math.inf, widen=_FULL_WIDTH)[0])
-            return receiver.search()
+            return receiver.search(deep=deep)
 
     def _adopt(self, frequency: float | None) -> None:
         """Beams are made for the frequency that the source really has. It is rounded, so that runs agree."""
