@@ -61,6 +61,11 @@ class Model:
         return estimate if estimate and estimate.detected else None
 
     @property
+    def placed(self) -> Estimate | None:
+        """The same, if the source is near enough to have a range."""
+        return self.found if self.array and self.found and not is_far(self.array, self.found) else None
+
+    @property
     def source_moved(self) -> bool:
         """Whether the source is known to have left the place at which it was last looked for."""
         tracking = self.state is not None and self.state.continuous and not self.state.paused
@@ -105,17 +110,16 @@ class Model:
         self.arriving.add(probed)
 
     def _finish(self, training: Training, found: Estimate) -> None:
-        assert self.array is not None
         training.estimate = found
         self.arriving, self.last, self.spot, self.beam = None, training, None, None
         if training.has_whole_sweep:
-            amplitudes = training.sweep.amplitudes
+            amplitudes = training.sweep.amplitudes.astype(np.float32)
             step = math.ceil(len(amplitudes) / _WATERFALL_COLUMNS)
             self.sweeps.append(np.maximum.reduceat(amplitudes, np.arange(0, len(amplitudes), step)))
         if found.detected:
             self.beam = Beam(found.weights, found.sine, found.range_m, training.calibration)
-            if not is_far(self.array, found):
-                self.trail.append((found.sine, found.range_m))
+        if self.placed:
+            self.trail.append((found.sine, found.range_m))
 
     def _follow(self, state: State) -> None:
         before, self.state = self.state, state

@@ -89,7 +89,7 @@ class Window(QMainWindow):
         with self.link.reporting():
             self.replay.background.deliver()
             self.background.deliver()
-        if (state := self.link.state) is not self._state:
+        if _settings_of(state := self.link.state) != _settings_of(self._state):
             self._follow(self._state, state)
             self._state = state
         model = self.replay.model or self.link.model
@@ -223,3 +223,10 @@ class Window(QMainWindow):
     def _save_picture(self) -> None:
         write = self.link.reporting()(partial(save_picture, self, scale=2))
         choose_file(self, "Save the window", "Pictures (*.png *.jpg)", write, save_as="testbed.png")
+
+
+def _settings_of(state: State) -> dict[str, object]:
+    """The fields that the controls show, without those that every training changes."""
+    return {
+        name: value for name, value in vars(state).items() if name not in ("trainings", "estimate", "beam")
+    }

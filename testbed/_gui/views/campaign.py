@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-import pyqtgraph as pg
+from PySide6.QtGui import QColor
 from PySide6.QtWidgets import QComboBox
 
 from testbed._gui.background import Background
@@ -13,12 +13,12 @@ from testbed._gui.model import Model
 from testbed._gui.units import degrees, room_xy
 from testbed._gui.views.key import Mark, Ramp
 from testbed._gui.views.plot import VIRIDIS, shades
+from testbed._gui.views.shapes import Marks
 from testbed._gui.views.view import Columns, PlotView
 from testbed._gui.widgets import tooltip
 from testbed._station import Score
 from testbed.algorithms._geometry import Array
 
-_SHADE_STEP = 8  # few enough brushes for pyqtgraph to keep each mark's picture
 _SCORES_A_FRAME = 2000
 
 
@@ -54,11 +54,11 @@ class CampaignView(PlotView):
         self.tools.append(self.scheme)
         self.in_angle = self.switch("Angle", "Show the error in angle, not in range")
         plot = self.plot = self.add_plot("Along the array (m)", "Ahead of it (m)")
-        self._planned = plot.marks("faint", "o", 6, hollow=True)
-        self._errors = plot.marks("ink", "o", 20)
-        self._missed = plot.marks("alarm", "x", 11)
-        plot.marks("ink", "t1", 10).setData([0], [0])
-        self._brushes = [pg.mkBrush(*shade) for shade in shades(VIRIDIS)[_SHADE_STEP - 1 :: _SHADE_STEP]]
+        self._planned = plot.add(Marks("faint", symbol="o", size=6, hollow=True))
+        self._errors = plot.add(Marks("ink", size=20))
+        self._missed = plot.add(Marks("alarm", symbol="x", size=11))
+        plot.add(Marks("ink", symbol="t1", size=10)).put([0], [0])
+        self._shades = [QColor(*shade) for shade in shades(VIRIDIS).tolist()]
         self._tallies: dict[str, dict[tuple[float, float], _Tally]] = {}
         self._counted: list[Score] = []
 
@@ -83,18 +83,18 @@ class CampaignView(PlotView):
         x_m, y_m = room_xy(*np.reshape([*tallies, *waiting], (-1, 2)).T)
         self.plot.follow(x=(min(x_m.min(), -0.1 * y_m.max()), max(x_m.max(), 0.1 * y_m.max())))
         self.plot.follow(y=(0, y_m.max() + 1e-3))
-        self._planned.setData(x_m[len(tallies) :], y_m[len(tallies) :])
+        self._planned.put(x_m[len(tallies) :], y_m[len(tallies) :])
         x_m, y_m = x_m[: len(tallies)], y_m[: len(tallies)]
-        self._missed.setData(x_m[missed > 0], y_m[missed > 0])
+        self._missed.put(x_m[missed > 0], y_m[missed > 0])
 
         name, errors, unit = (
             ("angle", angle_deg, "°") if self.in_angle.isChecked() else ("range", range_m, " m")
         )
         logs = np.log10(np.maximum(errors[found > 0], 1e-9))
         low, high = (math.floor(logs.min()), math.floor(logs.max()) + 1) if len(logs) else (-2, 0)
-        brushes = [self._brushes[int(len(self._brushes) * (log - low) / (high - low))] for log in logs]
-        size = np.clip(170 / math.sqrt(len(tallies) + len(waiting)), 5, 24)
-        self._errors.setData(x_m[found > 0], y_m[found > 0], brush=brushes, size=size)
+        self._errors.colours = [self._shades[int(255 * (log - low) / (high - low))] for log in logs]
+        self._errors.size = min(24, max(5, 170 / math.sqrt(len(tallies) + len(waiting))))
+        self._errors.put(x_m[found > 0], y_m[found > 0])
         self.key.explain(
             Ramp(f"{name} error, rms {10.0**low:g}", VIRIDIS, f"{10.0**high:g}{unit}"),
             *([Mark("✕", "alarm", "missed")] if missed.any() else []),

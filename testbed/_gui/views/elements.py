@@ -6,6 +6,7 @@ from testbed._gui.background import Background
 from testbed._gui.model import Model
 from testbed._gui.units import decibels
 from testbed._gui.views.key import Mark
+from testbed._gui.views.shapes import Line, Marks
 from testbed._gui.views.view import NO_BEAM, Columns, PlotView
 
 _FLOOR_DB = -30
@@ -27,8 +28,8 @@ class ElementsView(PlotView):
         self._gain_plot.box.setXLink(self._phase_plot.box)
         for plot in self.plots:
             plot.item.getAxis("left").setWidth(52)
-        self._phases = self._phase_plot.marks("heard", "s", 3)
-        self._gains = self._gain_plot.curve("heard", antialias=False)
+        self._phases = self._phase_plot.add(Marks("heard", size=2, smooth=False))
+        self._gains = self._gain_plot.add(Line("heard", smooth=False))
 
     def draw(self, model: Model) -> str | None:
         array, beam = model.array, model.beam
@@ -48,9 +49,11 @@ class ElementsView(PlotView):
         elements, sizes = np.arange(array.elements), np.abs(values)
         phases_deg, gains_db = np.angle(values, deg=True), decibels(sizes / np.sqrt(np.mean(sizes**2)))
         self._columns = {"element": elements, "phase_deg": phases_deg, "gain_db": gains_db}
-        self._phases.setData(elements, phases_deg)
-        edges = np.arange(array.elements + 1) - 0.5
-        self._gains.setData(edges, np.maximum(gains_db, _FLOOR_DB), stepMode="center")
+        self._phases.size = 2 if array.elements > 128 else 5
+        self._phases.put(elements, phases_deg)
+        self._gains.put(
+            np.add.outer(elements, [-0.5, 0.5]).ravel(), np.maximum(gains_db, _FLOOR_DB).repeat(2)
+        )
         self._phase_plot.follow(x=(-0.5, array.elements - 0.5), y=(-230, 230), margin=0)
         self._gain_plot.follow(y=(max(_FLOOR_DB, min(-3, gains_db.min())), max(3, gains_db.max())))
         self.key.explain(Mark("▪", "heard", meaning))

@@ -9,14 +9,14 @@ from testbed._gui.background import Background
 from testbed._gui.model import Beam, Model
 from testbed._gui.views import glow
 from testbed._gui.views.key import Mark, Ramp
-from testbed._gui.views.plot import Item, Limits, cell_centres, paint
+from testbed._gui.views.plot import Limits, cell_centres, paint
+from testbed._gui.views.shapes import Line, Marks, Shape
 from testbed._gui.views.view import NO_BEAM, Columns, PlotView
-from testbed._wording import is_far
 from testbed.algorithms._checks import Floats
 from testbed.algorithms._geometry import Array
 from testbed.algorithms._pattern import modified_rayleigh_m
 
-_ALONG, _ACROSS = 56, 81
+_ALONG, _ACROSS = 44, 65
 _CM = 100
 
 
@@ -28,9 +28,9 @@ class FocusView(PlotView):
         super().__init__(background)
         plot = self.plot = self.add_plot("Range along the beam (m)", "Across (cm)")
         self._heat = plot.image(smooth=True)
-        self._interval = plot.curve("estimate", width=2)
-        self._estimate = plot.marks("estimate", "o", 9)
-        self._source = plot.marks("truth", "o", 16, hollow=True)
+        self._interval = plot.add(Line("estimate", width=2))
+        self._estimate = plot.add(Marks("estimate", symbol="o", size=9))
+        self._source = plot.add(Marks("truth", symbol="o", size=16, hollow=True))
         self._columns: Columns = {}
         plot.box.sigRangeChanged.connect(lambda: self.redraw())
 
@@ -52,7 +52,7 @@ class FocusView(PlotView):
             paint(self._heat, 1 + gain_db / glow.DEPTH_DB, self.theme.glow, x, y)
 
         self.compute((beam, x, y), partial(glow.gain_db, array, beam, np.sin(angles), ranges_m), show)
-        found = model.found if model.found and not is_far(array, model.found) else None
+        found = model.placed
         _put(self._source, beam, truth.sine if truth else 0, [truth.range_m] if truth else [])
         _put(self._estimate, beam, found.sine if found else 0, [found.range_m] if found else [])
         _put(self._interval, beam, found.sine if found else 0, list((found and found.range_interval) or ()))
@@ -76,5 +76,5 @@ def _extent(array: Array, beam: Beam) -> tuple[Limits, float]:
     return (near_m, far_m), 0.8 * cone_m + far_m * array.beamwidth
 
 
-def _put(item: Item, beam: Beam, sine: float, ranges_m: list[float]) -> None:
-    item.setData(np.array(ranges_m), np.array(ranges_m) * (math.asin(sine) - math.asin(beam.sine)) * _CM)
+def _put(shape: Shape, beam: Beam, sine: float, ranges_m: list[float]) -> None:
+    shape.put(ranges_m, np.array(ranges_m) * (math.asin(sine) - math.asin(beam.sine)) * _CM)

@@ -15,8 +15,8 @@ from testbed.algorithms._geometry import Array
 from testbed.algorithms._views import beam_map
 
 DEPTH_DB = 24
-_RINGS = 36
-_SPOKES = 65
+_RINGS = 26
+_SPOKES = 57
 _SKIRT_BINS = 7  # sidelobes beyond this are too faint to show
 
 

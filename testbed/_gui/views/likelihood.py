@@ -10,6 +10,7 @@ from testbed._gui.training import Training
 from testbed._gui.units import degrees
 from testbed._gui.views.key import Ramp
 from testbed._gui.views.plot import VIRIDIS, Limits, cell_centres, paint
+from testbed._gui.views.shapes import Marks
 from testbed._gui.views.view import WAITING, Columns, PlotView
 from testbed.algorithms._checks import Floats
 from testbed.algorithms._geometry import Array
@@ -31,12 +32,12 @@ class LikelihoodView(PlotView):
         self.close_up = self.switch("Close-up", "Zoom in to three times the 95 % intervals", key="Ctrl+5")
         plot = self.plot = self.add_plot("Angle (°)", "Range (m)")
         plot.box.invertY()
-        plot.box.setLimits(xMin=-90, xMax=90, yMin=0)
+        plot.box.setLimits(yMin=0)
         self._map = plot.image(smooth=True)
-        self._source = plot.marks("truth", "o", 16, hollow=True)
-        self._estimate = plot.marks("estimate", "o", 9)
+        self._source = plot.add(Marks("truth", symbol="o", size=16, hollow=True))
+        self._estimate = plot.add(Marks("estimate", symbol="o", size=9))
         self._columns: Columns = {}
-        plot.box.sigRangeChanged.connect(lambda: self.redraw())
+        plot.box.sigRangeChangedManually.connect(lambda: self.redraw())
         plot.box.sigYRangeChanged.connect(lambda _, y: plot.item.getAxis("left").setTicks([_range_ticks(y)]))
 
     def draw(self, model: Model) -> str | None:
@@ -47,8 +48,7 @@ class LikelihoodView(PlotView):
             if last and found and found.gain is None:
                 return "This scheme fits no likelihood. The focus, adaptive and mle schemes do."
             return "No source was found." if last and not found else WAITING
-        self._frame(array, found)
-        x, y = map(tuple, self.plot.box.viewRange())
+        x, y = map(tuple, self.plot.box.viewRange()) if self.plot.zoomed else self._frame(array, found)
         sines, inverse_m = np.sin(np.radians(cell_centres(x, _CELLS))), cell_centres(y, _CELLS)
 
         def show(below_best: Floats) -> None:
@@ -61,7 +61,7 @@ class LikelihoodView(PlotView):
     def columns(self) -> Columns:
         return self._columns
 
-    def _frame(self, array: Array, found: Estimate) -> None:
+    def _frame(self, array: Array, found: Estimate) -> tuple[Limits, Limits]:
         """A few beams and a few depths of focus round the estimate, or its intervals if they are wider."""
         assert found.sine_interval and found.range_interval
         half_sine = 1.5 * (found.sine_interval[1] - found.sine_interval[0]) + 1e-9
@@ -71,16 +71,19 @@ class LikelihoodView(PlotView):
             half_inverse = max(half_inverse, 14 / array.rayleigh_m)
         left, right = degrees([found.sine - half_sine, found.sine + half_sine])
         inverse_m = 1 / found.range_m
-        self.plot.follow(x=(left, right), y=(max(0, inverse_m - half_inverse), inverse_m + half_inverse))
+        x = self.plot.steady("x", (left, right), 0.1)
+        top, bottom = self.plot.steady("y", (max(0, inverse_m - half_inverse), inverse_m + half_inverse), 0.1)
+        return x, (max(0, top), bottom)
 
     def _show(self, training: Training, found: Estimate, below_best: Floats, x: Limits, y: Limits) -> None:
-        """The marks are set with the map, which may be a few trainings old, so that they always agree."""
+        """The axes and marks are set with the map, which may be a few trainings old, so that all agree."""
+        self.plot.follow(x=x, y=y, margin=0)
         depths = np.log10(1 - np.minimum(below_best, 0))
         decades = max(1, math.ceil(2 * depths[np.isfinite(depths)].max(initial=0)) / 2)
         paint(self._map, 1 - np.nan_to_num(depths / decades, nan=1), VIRIDIS, x, y)
-        self._estimate.setData([found.angle_deg], [1 / found.range_m])
+        self._estimate.put([found.angle_deg], [1 / found.range_m])
         truths = [training.truth] if training.truth else []
-        self._source.setData(degrees([each.sine for each in truths]), [1 / each.range_m for each in truths])
+        self._source.put(degrees([each.sine for each in truths]), [1 / each.range_m for each in truths])
         self.key.explain(Ramp(f"log-likelihood −{float(f'{10**decades:.1g}'):,.0f}", VIRIDIS, "0"))
 
 

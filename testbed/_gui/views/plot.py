@@ -1,18 +1,19 @@
-"""One pair of axes: its marks follow the theme, and its limits follow the data until the user zooms."""
+"""One pair of axes, whose limits follow the data until the user zooms."""
 
-from collections.abc import Callable
 from functools import lru_cache
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 import pyqtgraph as pg
 from numpy.typing import NDArray
-from PySide6.QtCore import QRectF, Qt
+from PySide6.QtCore import QRectF
 from PySide6.QtGui import QColor, QPainter
 
-from testbed._gui.theme import Role, Theme
+from testbed._gui.theme import Theme
+from testbed._gui.views.shapes import Layer, Shape
 from testbed.algorithms._checks import Floats
 
+_S = TypeVar("_S", bound=Shape)
 Limits = tuple[float, float]
 Item = Any  # pyqtgraph has no type annotations
 
@@ -26,7 +27,7 @@ class Plot:
         self.item, self.box = item, item.getViewBox()
         self.zoomed = False
         self._limits: dict[str, Limits] = {}
-        self._stylers: list[Callable[[Theme], object]] = []
+        self._layer = Layer(self.box)
         item.hideButtons()
         item.setMenuEnabled(False)
         self.box.disableAutoRange()
@@ -42,8 +43,7 @@ class Plot:
         for side in ("left", "bottom"):
             self.item.getAxis(side).setPen(theme.line)
             self.item.getAxis(side).setTextPen(theme.faint)
-        for style in self._stylers:
-            style(theme)
+        self._layer.theme = theme
 
     def name_axes(self, x: str | None, y: str | None) -> None:
         for side, text in (("bottom", x), ("left", y)):
@@ -54,45 +54,23 @@ class Plot:
         """Keep these spans in view. The axes move only when they must, so that they can be read."""
         for axis, wanted in (("x", x), ("y", y)):
             if wanted is not None and not self.zoomed:
-                limits = steady(self._limits.get(axis), wanted, margin)
+                limits = self.steady(axis, wanted, margin)
                 if limits != self._limits.get(axis):
                     self._limits[axis] = limits
                     self.box.setRange(**{f"{axis}Range": limits}, padding=0)
+
+    def steady(self, axis: str, wanted: Limits, margin: float) -> Limits:
+        """The limits that `follow` would set."""
+        return steady(self._limits.get(axis), wanted, margin)
 
     def unzoom(self) -> None:
         self.zoomed = False
         self._limits.clear()
 
-    def curve(
-        self, role: Role, *, width: float = 1, opacity: float = 1, dashed: bool = False, **options: Any
-    ) -> Item:
-        curve = pg.PlotCurveItem(**{"antialias": True, **options})
-        style = Qt.PenStyle.DashLine if dashed else Qt.PenStyle.SolidLine
-        return self._add(
-            curve, lambda theme: curve.setPen(theme.colour(role, opacity), width=width, style=style)
-        )
-
-    def marks(
-        self, role: Role, symbol: str, size: float, *, hollow: bool = False, opacity: float = 1
-    ) -> Item:
-        marks = pg.ScatterPlotItem(symbol=symbol, size=size, antialias=True)
-
-        def style(theme: Theme) -> None:
-            colour = theme.colour(role, opacity)
-            edge = pg.mkPen(theme.paper if size > 8 else None)
-            marks.setPen(pg.mkPen(colour, width=1.5) if hollow else edge)
-            marks.setBrush(pg.mkBrush(None if hollow else colour))
-
-        return self._add(marks, style)
-
-    def band(self, role: Role, opacity: float) -> Item:
-        """A shaded span of x."""
-        band = pg.LinearRegionItem(movable=False, pen=pg.mkPen(None))
-        return self._add(band, lambda theme: band.setBrush(theme.colour(role, opacity)))
-
-    def text(self, role: Role, anchor: tuple[float, float]) -> Item:
-        text = pg.TextItem(anchor=anchor)
-        return self._add(text, lambda theme: text.setColor(theme.colour(role)))
+    def add(self, shape: _S) -> _S:
+        self._layer.shapes.append(shape)
+        shape.changed = self._layer.update
+        return shape
 
     def image(self, *, smooth: bool = False) -> Item:
         image = pg.ImageItem(axisOrder="row-major")
@@ -101,11 +79,6 @@ class Plot:
         image.setZValue(-10)
         self.item.addItem(image)
         return image
-
-    def _add(self, item: Item, style: Callable[[Theme], object]) -> Item:
-        self.item.addItem(item, ignoreBounds=True)
-        self._stylers.append(style)
-        return item
 
 
 def steady(shown: Limits | None, wanted: Limits, margin: float) -> Limits:
@@ -133,9 +106,3 @@ def paint(image: Item, fractions: Floats, colours: tuple[str, ...], x: Limits, y
 
 def cell_centres(limits: Limits, count: int) -> Floats:
     return np.asarray(limits[0] + (np.arange(count) + 0.5) * (limits[1] - limits[0]) / count)
-
-
-def segments(curve: Item, starts: tuple[Any, Any], ends: tuple[Any, Any]) -> None:
-    """Draw separate lines, from each (x, y) in `starts` to its partner in `ends`."""
-    x0, y0, x1, y1 = np.broadcast_arrays(*map(np.atleast_1d, (*starts, *ends)))
-    curve.setData(np.column_stack([x0, x1]).ravel(), np.column_stack([y0, y1]).ravel(), connect="pairs")

@@ -13,7 +13,8 @@ from testbed._gui.theme import Theme
 from testbed._gui.units import decibels, room_xy
 from testbed._gui.views import glow
 from testbed._gui.views.key import Mark, Ramp
-from testbed._gui.views.plot import Item, Limits, cell_centres, paint, segments, steady
+from testbed._gui.views.plot import Item, Limits, cell_centres, paint, steady
+from testbed._gui.views.shapes import Line, Marks, Words
 from testbed._gui.views.view import Columns, PlotView
 from testbed._wording import is_far
 from testbed.algorithms._checks import Floats
@@ -38,15 +39,15 @@ class RoomView(PlotView):
         plot = self.plot = self.add_plot("Along the array (m)", "Ahead of it (m)")
         plot.box.setAspectLocked()
         self._heat = plot.image()
-        self._grid = plot.curve("line", opacity=0.55, antialias=False, connect="finite")
-        self._boundary = plot.curve("outline", dashed=True)
-        self._array = plot.curve("ink", width=5, antialias=False)
-        self._origin = plot.marks("ink", "t1", 8)
-        self._trail = plot.marks("estimate", "o", 4, opacity=0.35)
-        self._interval = plot.curve("estimate", width=2)
-        self._estimate = plot.marks("estimate", "o", 9)
-        self._spot = plot.marks("ink", "+", 13)
-        self._spot_level = plot.text("ink", (-0.15, 0.5))
+        self._grid = plot.add(Line("line", opacity=0.55, smooth=False))
+        self._boundary = plot.add(Line("outline", dashed=True))
+        self._array = plot.add(Line("ink", width=5, smooth=False))
+        plot.add(Marks("ink", size=5)).put(0, 0)
+        self._trail = plot.add(Marks("estimate", size=4, opacity=0.35))
+        self._interval = plot.add(Line("estimate", width=2))
+        self._estimate = plot.add(Marks("estimate", symbol="o", size=9))
+        self._spot = plot.add(Marks("ink", symbol="+", size=13))
+        self._spot_level = plot.add(Words("ink", offset_px=(10, 4)))
         self.source = pg.TargetItem(size=22, symbol="o", brush=pg.mkBrush(None))
         plot.item.addItem(self.source, ignoreBounds=True)
         self._depth: Limits | None = None
@@ -74,14 +75,12 @@ class RoomView(PlotView):
             if truth:
                 self.source.setPos(*room_xy(truth.sine, truth.range_m))
         self.source.movable = bool(model.state and model.state.source)
-        self._trail.setData(*room_xy(*np.reshape(model.trail, (-1, 2)).T))
+        self._trail.put(*room_xy(*np.reshape(model.trail, (-1, 2)).T))
         self._draw_estimate(array, model.found)
-        for item in (self._spot, self._spot_level):
-            item.setVisible(spot is not None and math.isfinite(spot.range_m))
-        if spot and math.isfinite(spot.range_m):
-            self._spot.setData(*room_xy([spot.sine], spot.range_m))
-            self._spot_level.setPos(*room_xy(spot.sine, spot.range_m))
-            self._spot_level.setText(f"{decibels(spot.amplitude):.1f} dB")
+        spots = [spot] if spot and math.isfinite(spot.range_m) else []
+        self._spot_level.texts = [f"{decibels(each.amplitude):.1f} dB" for each in spots]
+        for shape in (self._spot, self._spot_level):
+            shape.put(*room_xy([each.sine for each in spots], [each.range_m for each in spots]))
         self._draw_heat(array, model)
         self.key.explain(
             Mark("●", "estimate", "estimate"),
@@ -103,8 +102,7 @@ class RoomView(PlotView):
 
     def _frame(self, array: Array, model: Model, boundary_m: float) -> None:
         """Choose how much of the room to show, and draw what depends on that alone."""
-        found = model.found if model.found and not is_far(array, model.found) else None
-        places = [(each.sine, each.range_m) for each in (model.truth, found, model.spot) if each]
+        places = [(each.sine, each.range_m) for each in (model.truth, model.placed, model.spot) if each]
         x_m, y_m = room_xy(*np.reshape([place for place in places if place[1] < math.inf], (-1, 2)).T)
         reach_m = max(2 * array.aperture_m, 1.25 * y_m.max(initial=0), 2.2 * np.abs(x_m).max(initial=0))
         if self.whole_field.isChecked() or not len(x_m):
@@ -116,16 +114,15 @@ class RoomView(PlotView):
         self.plot.box.setRange(
             xRange=(-depth_m / 2, depth_m / 2), yRange=(-0.03 * depth_m, depth_m), padding=0
         )
-        self._grid.setData(*_polar_grid(depth_m))
+        self._grid.put(*_polar_grid(depth_m))
         sines = np.sin(np.radians(np.linspace(-89.5, 89.5, 120)))
-        self._boundary.setData(*room_xy(sines, modified_rayleigh_m(array, sines)))
-        segments(self._array, (-array.aperture_m / 2, 0), (array.aperture_m / 2, 0))
-        self._origin.setData([0], [0])
+        self._boundary.put(*room_xy(sines, modified_rayleigh_m(array, sines)))
+        self._array.put([-array.aperture_m / 2, array.aperture_m / 2], [0, 0])
 
     def _draw_estimate(self, array: Array, found: Estimate | None) -> None:
         """A far source has a direction and no place, so it gets a ray and no dot."""
-        self._estimate.setVisible(found is not None and not is_far(array, found))
-        self._interval.setVisible(found is not None)
+        self._estimate.put()
+        self._interval.put()
         if found is None:
             return
         edge_m = 2 * float(np.abs(self.plot.box.viewRange()).max())
@@ -133,8 +130,9 @@ class RoomView(PlotView):
         ranges_m = found.range_interval or (far if is_far(array, found) else (found.range_m, found.range_m))
         arc = np.linspace(*(found.sine_interval or (found.sine, found.sine)), 6)
         near_m, far_m = np.minimum(ranges_m, edge_m)
-        self._interval.setData(*room_xy([*arc, *arc[::-1], arc[0]], [near_m] * 6 + [far_m] * 6 + [near_m]))
-        self._estimate.setData(*room_xy([found.sine], min(found.range_m, edge_m)))
+        self._interval.put(*room_xy([*arc, *arc[::-1], arc[0]], [near_m] * 6 + [far_m] * 6 + [near_m]))
+        if self.model.placed:
+            self._estimate.put(*room_xy(found.sine, found.range_m))
 
     def _draw_heat(self, array: Array, model: Model) -> None:
         if model.beam is None:

@@ -10,7 +10,8 @@ from testbed._gui.model import Model
 from testbed._gui.training import NO_PROBES, Probes, Training
 from testbed._gui.units import decibels, degrees
 from testbed._gui.views.key import Mark
-from testbed._gui.views.plot import Item, Limits, Plot, segments
+from testbed._gui.views.plot import Limits, Plot
+from testbed._gui.views.shapes import Band, Line, Marks, Shape, Words
 from testbed._gui.views.view import WAITING, Columns, PlotView
 from testbed._schemes import SCHEMES, checked_options, scheme_options
 from testbed.algorithms._checks import Floats
@@ -19,7 +20,6 @@ from testbed.algorithms._outline import Outline
 from testbed.algorithms._pattern import pattern_width
 
 _DEPTH_DB = 42
-_MOST_NUMBERED = 8
 
 
 @dataclass(frozen=True)
@@ -37,10 +37,10 @@ class _Scale:
         top = float(self.y(max(part.amplitudes.max(initial=1e-30) for part in probes)))
         return (top - _DEPTH_DB, top + 1) if self.in_db else (0, top)
 
-    def put(self, item: Item, sines: Floats, amplitudes: Floats, span: Limits = (-1, 1)) -> None:
+    def put(self, shape: Shape, sines: Floats, amplitudes: Floats, span: Limits = (-1, 1)) -> None:
         """Only what lies within the span is handed over, because smooth lines are slow to draw."""
         kept = (span[0] <= sines) & (sines <= span[1]) & np.isfinite(amplitudes)
-        item.setData(self.x(sines[kept]), self.y(amplitudes[kept]))
+        shape.put(self.x(sines[kept]), self.y(amplitudes[kept]))
 
 
 class _Traces:
@@ -48,27 +48,27 @@ class _Traces:
 
     def __init__(self, plot: Plot, *, smooth: bool) -> None:
         self.plot = plot
-        self._held = plot.curve("ink", opacity=0.6, antialias=smooth)
-        self._held_aimed = plot.marks("ink", "d", 8, opacity=0.6)
-        self._sweep = plot.curve("heard", antialias=smooth)
-        self._spans = plot.curve("heard", width=2, opacity=0.45, antialias=False)
-        self._aimed = plot.marks("heard", "d", 11)
-        self._clipped = plot.marks("alarm", "x", 8)
+        self._held = plot.add(Line("ink", opacity=0.6, smooth=smooth))
+        self._held_aimed = plot.add(Marks("ink", symbol="d", size=8, opacity=0.6))
+        self._sweep = plot.add(Line("heard", smooth=smooth))
+        self._spans = plot.add(Line("heard", width=2, opacity=0.45, smooth=False))
+        self._aimed = plot.add(Marks("heard", symbol="d", size=11))
+        self._clipped = plot.add(Marks("alarm", symbol="x", size=8))
 
     def draw(self, scale: _Scale, training: Training, held: Training | None, span: Limits) -> None:
         sweep, aimed = training.sweep, training.aimed
-        for item, probes in (
+        for shape, probes in (
             (self._held, held.sweep if held else NO_PROBES),
             (self._held_aimed, held.aimed if held else NO_PROBES),
             (self._sweep, sweep),
             (self._aimed, aimed),
         ):
-            scale.put(item, probes.sines, probes.amplitudes, span)
+            scale.put(shape, probes.sines, probes.amplitudes, span)
         every = training.every
         scale.put(self._clipped, every.sines[every.clipped], every.amplitudes[every.clipped], span)
         wide = np.abs(aimed.widths) > 0
         sines, halves, levels = aimed.sines[wide], aimed.widths[wide] / 2, scale.y(aimed.amplitudes[wide])
-        segments(self._spans, (scale.x(sines - halves), levels), (scale.x(sines + halves), levels))
+        self._spans.put_spans(scale.x(sines - halves), scale.x(sines + halves), levels)
         self.plot.name_axes("Angle (°)" if scale.in_degrees else "Sine of the angle", None)
 
 
@@ -76,16 +76,15 @@ class _OutlineMarks:
     """The threshold, cluster and width that the coarse scheme reads off a sweep."""
 
     def __init__(self, plot: Plot) -> None:
-        self._cluster = plot.band("outline", 0.13)
-        self._threshold = plot.curve("outline", dashed=True, antialias=False)
-        self._width = plot.curve("outline", width=3, antialias=False)
+        self._cluster = plot.add(Band("outline", opacity=0.13))
+        self._threshold = plot.add(Line("outline", dashed=True, smooth=False))
+        self._width = plot.add(Line("outline", width=3, smooth=False))
 
     def draw(self, scale: _Scale, array: Array, training: Training) -> list[Mark]:
         found = training.estimate
-        shown = bool(found and found.detected and training.has_whole_sweep)
-        for item in (self._cluster, self._threshold, self._width):
-            item.setVisible(shown)
-        if found is None or not shown:
+        if not (found and found.detected and training.has_whole_sweep):
+            for shape in (self._cluster, self._threshold, self._width):
+                shape.put()
             return []
         reads_width = training.scheme in ("coarse", "refined")
         options = {name: option.default for name, option in scheme_options("coarse").items()}
@@ -97,7 +96,7 @@ class _OutlineMarks:
         beam = candidates[np.abs(outline.aim(candidates) - found.sine).argmin()]
         level = options["threshold"] * outline.amplitudes[beam]
 
-        self._cluster.setRegion(scale.x(outline.sines[cluster[[0, -1]]]))
+        self._cluster.put(scale.x(outline.sines[cluster[[0, -1]]]))
         threshold = np.full(2, options["cluster_threshold"] * outline.amplitudes.max())
         scale.put(self._threshold, np.array([-1.0, 1.0]), threshold)
         ends = np.clip(outline.sines[outline.run(beam, level)[[0, -1]]], -1, 1)
@@ -126,14 +125,14 @@ class SweepView(PlotView):
             self.canvas.ci.layout.setColumnPreferredWidth(column, 0)
             self.canvas.ci.layout.setColumnStretchFactor(column, share)
         close.box.setYLink(whole.box)
-        self._earlier = whole.curve("heard", opacity=0.25, antialias=False)
-        self._window = whole.band("faint", 0.18)
-        self._numbers = [whole.text("faint", (0.5, 1.05)) for _ in range(_MOST_NUMBERED)]
+        self._earlier = whole.add(Line("heard", opacity=0.25, smooth=False))
+        self._window = whole.add(Band("faint", opacity=0.18))
+        self._numbers = whole.add(Words("faint", offset_px=(-4, -8), texts=list("12345678")))
         self._outline = _OutlineMarks(close)
-        self._sweep_fit = close.curve("estimate", width=2)
-        self._aimed_fit = close.marks("estimate", "o", 14, hollow=True)
+        self._sweep_fit = close.add(Line("estimate", width=2))
+        self._aimed_fit = close.add(Marks("estimate", symbol="o", size=14, hollow=True))
         self._whole, self._close = _Traces(whole, smooth=False), _Traces(close, smooth=True)
-        self._dots = close.marks("heard", "o", 4)
+        self._dots = close.add(Marks("heard", size=4))
         self._held: Training | None = None
 
     def draw(self, model: Model) -> str | None:
@@ -154,7 +153,9 @@ class SweepView(PlotView):
         self._whole.draw(scale, shown, self._held, (-1, 1))
         earlier = NO_PROBES if shown is last else last.sweep
         scale.put(self._earlier, earlier.sines, earlier.amplitudes)
-        self._number(scale, NO_PROBES if len(shown.sweep) else shown.aimed)
+        # A search's first probes are numbered, for as long as they are too wide to crowd.
+        wide = shown.aimed[: int(np.cumprod(shown.aimed.widths > 0.05).sum())]
+        scale.put(self._numbers, wide.sines, wide.amplitudes)
         self._draw_close_up(scale, model.array, last)
         self.key.explain(*self._marks(last), *self._outline.draw(scale, model.array, last))
         return None
@@ -182,8 +183,7 @@ class SweepView(PlotView):
         left, right = scale.x([centre - half, centre + half])
         plot.follow(x=(left, right), margin=0.15 if half < 0.5 else 0)
         shown = np.array(plot.box.viewRange()[0])
-        self._window.setRegion(shown)
-        self._window.setVisible(half < 1)
+        self._window.put(shown if half < 1 else ())
         low, high = np.sin(np.radians(np.clip(shown, -90, 90))) if scale.in_degrees else shown
         span = low - 2 * array.beamwidth, high + 2 * array.beamwidth
         fitted = training.fitted()
@@ -191,14 +191,6 @@ class SweepView(PlotView):
         scale.put(self._dots, sweep.sines, sweep.amplitudes, span)
         scale.put(self._sweep_fit, sweep.sines, fitted[: len(sweep)], span)
         scale.put(self._aimed_fit, aimed.sines, fitted[len(sweep) :], span)
-
-    def _number(self, scale: _Scale, aimed: Probes) -> None:
-        """The order of a search's first probes, before they crowd round the source."""
-        for index, number in enumerate(self._numbers):
-            number.setVisible(index < len(aimed) and bool(aimed.widths[index] > 0.05))
-            if number.isVisible():
-                number.setText(str(index + 1))
-                number.setPos(float(scale.x(aimed.sines[index])), float(scale.y(aimed.amplitudes[index])))
 
     def _marks(self, training: Training) -> list[Mark]:
         swept, found = len(training.sweep) > 0, training.estimate
