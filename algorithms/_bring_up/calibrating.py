@@ -21,7 +21,7 @@ def obstacle(survey: Survey) -> Check:
 
 
 def calibration_from(survey: Survey, channel: Complexes, place: Place) -> Calibration:
-    """Whatever part of the `channel` that the survey found is not the wave from `place`, is the elements'."""
+    """The elements' response is the `channel` that the survey found, over the wave from `place`."""
     wave = survey.array.channel(*place)
     response = channel / wave
     if survey.one_bit:
@@ -48,7 +48,7 @@ def _caveats(survey: Survey, place: Place) -> tuple[Caveat, ...]:
         if check.status in ("warn", "fail") and check.name not in _HARMLESS
     ]
     if survey.error_deg > GOOD_ERROR_DEG:
-        message = f"Noise leaves each phase {survey.error_deg:.0f}° off. {LOUDER} Or spend more probes."
+        message = f"Noise leaves phases {survey.error_deg:.0f}° off or more. {LOUDER} More probes help too."
         caveats.append(Caveat("noise_floor", message))
     if survey.one_bit:
         message = "One-bit phases cannot tell a channel from its conjugate. The smaller correction was taken."

@@ -1,4 +1,8 @@
-"""Listening through random beams until every element's channel is known."""
+"""Listening through random beams until every element's channel is known.
+
+A few of the beams are pilots, sent three times a round. They show the noise and any drift with no model,
+and the first fit is made without them, so that it is judged on probes that it has not seen.
+"""
 
 import math
 from collections.abc import Generator
@@ -84,7 +88,7 @@ def survey(
     array: Array, rng: np.random.Generator, *, probes: int | None = None
 ) -> Generator[ArrayLike, Reading, Survey]:
     """Spend exactly `probes`; or else a round of 8N, and a few more while a source is heard too faintly."""
-    fewest, most = probe_limits(array)
+    fewest, most = _probe_limits(array)
     size = fewest if probes is None else whole_number("probes", probes, fewest, most)
     rounds = min(_MOST_ROUNDS, most // size) if probes is None else 1
 
@@ -96,9 +100,8 @@ def survey(
     readings: list[Reading] = []
     while True:
         others = _random_weights(array, size - passes.size, rng)
-        readings.append(
-            (yield Dense(array, np.vstack([pilot_beams, pilot_beams[::-1], others, pilot_beams])))
-        )
+        reading = yield Dense(array, np.vstack([pilot_beams, pilot_beams[::-1], others, pilot_beams]))
+        readings.append(reading)
         rows = np.vstack([passes + done * size for done in range(len(readings))])
         found = _read(join_readings(readings), rows, rng)
         hopeless = found.pilots.chance_of_noise > 0.1 or found.pilots.lateness
@@ -106,7 +109,7 @@ def survey(
             return found
 
 
-def probe_limits(array: Array) -> tuple[int, int]:
+def _probe_limits(array: Array) -> tuple[int, int]:
     """The fewest probes that determine the array, and the most that fit in memory."""
     fewest = max(_FEWEST_PROBES, _PROBES_AN_ELEMENT * array.elements)
     most = min(MAX_PROBES, MAX_DENSE_WEIGHTS // array.elements)

@@ -130,10 +130,8 @@ class Phases:
         inverses_m, step_m = np.linspace(*inverse_m, min(_MOST_RANGES, steps + 2), retstep=True)
         # Focusing leaves a plane wave near broadside, which one sweep then finds.
         sweep = array.sweep(max(256, _BEAMS_A_BIN * len(array.sweep())))
-        heard = np.abs(sweep._respond(_focus(array, sine, inverses_m) * wave)) * (
-            np.abs(sweep.sines) <= slack
-        )
-        row, beam = divmod(int(heard.argmax()), len(sweep))
+        heard = np.abs(sweep._respond(_focus(array, sine, inverses_m) * wave))
+        row, beam = divmod(int((heard * (np.abs(sweep.sines) <= slack)).argmax()), len(sweep))
 
         # Look between that grid's points, or its coarseness would count as misfit.
         inverses_m = np.clip(inverses_m[row] + step_m * _BETWEEN, *inverse_m)
@@ -146,10 +144,8 @@ class Phases:
         coherence = min(1.0, abs(left.sum()) * array.elements / alive)
         # Near enough the von Mises likelihood at both ends, with a common phase and a slope fitted.
         evidence = max(0, alive - 2) * (coherence**2 - math.log(1 - coherence**2 * (1 - _LEAST_MISFIT))) / 2
-        place = (
-            float(np.clip(sine + offsets[beam], -1, 1)),
-            1 / inverses_m[row] if inverses_m[row] else math.inf,
-        )
+        range_m = 1 / float(inverses_m[row]) if inverses_m[row] else math.inf
+        place = float(np.clip(sine + offsets[beam], -1, 1)), range_m
         return Match(wiring, place, coherence, evidence, np.angle(left * left.sum().conj()) * (wave != 0))
 
 

@@ -14,7 +14,7 @@ import typer
 from rich.table import Table
 from rich.text import Text
 
-import testbed._bring_up as _bring_up
+from testbed import _bring_up
 from testbed._calibrations import as_calibration, calibration_record, save_calibration
 from testbed._cli import shared
 from testbed._config import DEFAULT_RIG, RigConfig, load_rig_config, parse_assignments
@@ -73,7 +73,7 @@ def doctor(
             with shared.opened(rig, assignments, emulate) as opened, _progress() as watch:
                 at = _settle(opened, place, move=move) or (None, None)
                 found = _bring_up.doctor(opened, *at, calibration=known, seed=seed, on_event=watch)
-            checks, probes = checks + found.checks, found.probes
+                checks, probes = checks + found.checks, found.probes
         except RigError as error:
             checks += (Check("instruments", "fail", str(error)),)
 

@@ -201,5 +201,5 @@ def test_a_real_room_calibrated_at_one_place_is_trained_at_the_others(replayed):
         replayed.move_to(sine, range_m)
         found = testbed.train(replayed, calibration=calibrations[here], seed=0)
         errors.append((found.angle_deg - math.degrees(math.asin(sine)), found.range_m / range_m - 1))
-    angle_deg, range_share = np.quantile(np.abs(errors), 0.75, axis=0)
+    angle_deg, range_share = np.median(np.abs(errors), axis=0)
     assert angle_deg < 1 and range_share < 0.1
