@@ -27,17 +27,22 @@ class Setup:
     settings: Table
 
 
-class Bench:
-    """A rig that the caller `lent` is used as it is, and never closed."""
+@dataclass(frozen=True)
+class Loan:
+    """A rig that the caller opened, and will close. With its `config` and `reopen`, it can be set up anew."""
 
-    def __init__(
-        self, campaign: Campaign, lent: Rig | None, config: RigConfig | None, prompt: Prompt | None
-    ) -> None:
-        self.prompt = prompt
-        self._campaign = campaign
-        self._lent = None if lent is None else Setup(0, lent, config, {})
+    rig: Rig
+    config: RigConfig | None = None
+    reopen: Callable[[RigConfig], Rig] | None = None
+
+
+class Bench:
+    def __init__(self, campaign: Campaign, loan: Loan | None, prompt: Prompt | None) -> None:
+        self._campaign, self._loan, self._prompt = campaign, loan, prompt
         self._owned: OpenRig | None = None
-        self._setup = self._lent
+        self._setup: Setup | None = None
+        if loan is not None and not (campaign.settings.axes or campaign.settings.set):
+            self._setup = Setup(0, loan.rig, loan.config, {})
         self._place: Place | None = None
         self._stuck_before: Place | None = None
 
@@ -45,16 +50,22 @@ class Bench:
         if self._setup is None or self._setup.number != number:
             self.release()
             config, settings = self._campaign.setup(number)
-            self._owned = open_rig(config or str(self._campaign.rig), emulate=self._campaign.emulate)
-            self._setup = Setup(number, self._owned, config, settings)
+            if self._loan is None:
+                self._owned = open_rig(config or str(self._campaign.rig), emulate=self._campaign.emulate)
+                self._setup = Setup(number, self._owned, config, settings)
+            else:
+                assert self._loan.reopen is not None
+                assert config is not None
+                self._setup = Setup(number, self._loan.reopen(config), config, settings)
         return self._setup
 
     def release(self) -> None:
-        """Close our own rig, so that the next `open` connects afresh."""
-        owned, self._owned = self._owned, None
+        """Let go of the rig, so that the next `open` connects afresh if it can."""
         if self._setup is not None and hasattr(self._setup.rig, "move_to"):
             self._place = None
-        self._setup = self._lent
+        if self._campaign.rig is not None:
+            self._setup = None
+        owned, self._owned = self._owned, None
         if owned is not None:
             try:
                 owned.close()
@@ -68,8 +79,8 @@ class Bench:
         if move_to := getattr(rig, "move_to", None):
             move_to(*place)
         else:
-            assert self.prompt is not None
-            self.prompt(f"Move the source to {place_words(place)}.")
+            assert self._prompt is not None
+            self._prompt(f"Move the source to {place_words(place)}.")
         self._place, self._stuck_before = place, None
 
     def check_alive(self, rig: Rig) -> None:

@@ -22,7 +22,7 @@ def with_recorded_places(campaign: Campaign, lent: Rig | None) -> Campaign:
     if positions is None or not positions.recorded or campaign.places:
         return campaign
     places = getattr(lent, "places", None)
-    if isinstance(campaign.rig, str) or (campaign.rig is not None and campaign.rig.driver != "hardware"):
+    if lent is None and campaign.rig is not None and getattr(campaign.rig, "driver", None) != "hardware":
         with open_rig(campaign.rig) as rig:
             places = getattr(rig, "places", None)
     if not places:

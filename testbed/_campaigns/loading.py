@@ -1,8 +1,10 @@
 """Reading a campaign, and every file that it names. No rig is touched."""
 
+# Unlike those of pathlib, the functions of os.path take any name without raising.
+# ruff: noqa: PTH100, PTH111, PTH113
 import os
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -18,7 +20,6 @@ from testbed._config import (
     RigConfig,
     Table,
     find_config,
-    load_rig_config,
     overridden,
     read_config,
     shipped_configs,
@@ -77,13 +78,6 @@ def _campaign(table: Table, where: str, overrides: Mapping[str, object], files: 
     )
 
 
-def with_own_rig(campaign: Campaign, *, emulate: bool) -> Campaign:
-    """The campaign with the config of the rig that it names."""
-    name = campaign.settings.rig
-    rig = name if is_address(name) else load_rig_config(name, campaign.settings.set)
-    return replace(campaign, rig=rig, emulate=emulate)
-
-
 @dataclass(frozen=True)
 class _Files:
     """What the names in a campaign mean."""
@@ -95,8 +89,12 @@ class _Files:
         if "\0" in str(name):
             raise InputError(f"{str(name)!r:.200} is not the name of a file.")
         # A campaign that was written on Windows has backslashes.
-        path = Path(os.path.realpath(self.folder / os.path.expanduser(str(name).replace("\\", "/"))))  # noqa: PTH111
-        if self.confined_to is not None and not path.is_relative_to(self.confined_to.resolve()):
+        path = Path(os.path.abspath(self.folder / os.path.expanduser(str(name).replace("\\", "/"))))
+        if (root := self.confined_to) is not None and not (
+            # Judged by its name first, because resolving a Windows share's would visit it.
+            (path.is_relative_to(os.path.abspath(root)) or path.is_relative_to(root.resolve()))
+            and path.resolve().is_relative_to(root.resolve())
+        ):
             raise InputError(f"{str(name)!r:.200} is outside the run folder, so it may not be read.")
         return path
 
@@ -108,7 +106,7 @@ class _Files:
     def rig(self, name: str) -> str:
         if self.confined_to is not None or is_address(name):
             return name
-        return str(path) if os.path.isfile(path := self.path(name)) else name  # noqa: PTH113
+        return str(path) if os.path.isfile(path := self.path(name)) else name
 
     def setting(self, key: str, value: object) -> object:
         """The value of a dotted key, with its path made absolute if it has one."""

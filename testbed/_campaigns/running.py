@@ -7,15 +7,15 @@ from itertools import chain
 from pathlib import Path
 
 from testbed._campaigns.attempts import Attempts
-from testbed._campaigns.bench import Bench, Prompt
+from testbed._campaigns.bench import Bench, Loan, Prompt
 from testbed._campaigns.campaign import FUNCTION, Campaign
 from testbed._campaigns.checking import check_rig, check_setups, with_recorded_places
-from testbed._campaigns.loading import with_own_rig
 from testbed._campaigns.measuring import Measurer
 from testbed._campaigns.positions import Place
-from testbed._config import PathLike, RigConfig, load_rig_config
+from testbed._config import PathLike, RigConfig, Table, load_rig_config
 from testbed._control import Control
 from testbed._events import Listener
+from testbed._rigs import is_address
 from testbed._runs import Run, load_run
 from testbed._runs.database import Writer, check_new_run
 from testbed._runs.recorder import Recorder
@@ -53,13 +53,9 @@ class Watch:
     prompt: Prompt | None = None
 
 
-def prepared(campaign: Campaign, *, rig: Rig | None = None, emulate: bool = False) -> Campaign:
+def prepared(campaign: Campaign, *, loan: Loan | None = None, emulate: bool = False) -> Campaign:
     """The campaign with its rig and its places settled, and checked as far as it can be without probing."""
-    if rig is None:
-        campaign = with_own_rig(campaign, emulate=emulate)
-    elif emulate:
-        raise InputError("emulate needs a rig that the campaign opens itself, and this one is already open.")
-    campaign = with_recorded_places(campaign, rig)
+    campaign = with_recorded_places(_on_its_rig(campaign, loan, emulate), loan.rig if loan else None)
     check_setups(campaign)
     return campaign
 
@@ -70,17 +66,18 @@ def start(
     *,
     rig: Rig | None = None,
     config: RigConfig | None = None,
+    reopen: Callable[[RigConfig], Rig] | None = None,
     emulate: bool = False,
     calibration: Calibration | None = None,
     note: str = "",
     watch: Watch | None = None,
 ) -> Run:
-    """Run a campaign into a new file, on its own rig or on an open one, whose `config` is only stored."""
-    path, watch = Path(out), watch or Watch()
+    """Run a campaign into a new file, on its own rig or on a `Loan` of `rig`, `config` and `reopen`."""
+    path, watch, loan = Path(out), watch or Watch(), None if rig is None else Loan(rig, config, reopen)
     check_new_run(path)
     campaign = replace(campaign, calibration=campaign.calibration or calibration)
-    campaign = prepared(campaign, rig=rig, emulate=emulate)
-    with Bench(campaign, rig, config, watch.prompt) as bench:
+    campaign = prepared(campaign, loan=loan, emulate=emulate)
+    with Bench(campaign, loan, watch.prompt) as bench:
         check_rig(campaign, bench.open(0).rig, has_operator=watch.prompt is not None)
         notes = campaign.settings.notes
         with Recorder.create(path, note=notes, total=campaign.total, campaign=campaign.record()) as recorder:
@@ -93,6 +90,8 @@ def resume(
     *,
     rig: Rig | None = None,
     config: RigConfig | None = None,
+    reopen: Callable[[RigConfig], Rig] | None = None,
+    emulate: bool = False,
     overrides: Mapping[str, object] | None = None,
     functions: Iterable[SchemeFunction] = (),
     retry_failed: bool = False,
@@ -100,13 +99,13 @@ def resume(
     note: str = "",
     watch: Watch | None = None,
 ) -> Run:
-    """Make the trainings that a run file lacks. `overrides` are for the rig: its address may change."""
-    run, watch = load_run(path), watch or Watch()
-    campaign = _stored_campaign(run, lent=rig is not None, overrides=overrides or {})
+    """Make the trainings that a run file lacks. `overrides` are the rig's keys, or `rig` for another one."""
+    run, watch, loan = load_run(path), watch or Watch(), None if rig is None else Loan(rig, config, reopen)
+    campaign = _stored_campaign(run, loan, emulate, dict(overrides or {}))
     campaign = replace(campaign, functions={FUNCTION + scheme_name(each): each for each in functions})
     if not allow_code:
         campaign.refuse_code()
-    with Recorder(Writer(Path(path))) as recorder, Bench(campaign, rig, config, watch.prompt) as bench:
+    with Recorder(Writer(Path(path))) as recorder, Bench(campaign, loan, watch.prompt) as bench:
         recorder.note(note)
         again = run._numbers("unfinished", *(["failed"] if retry_failed else []))
         if (first := min([*again, len(run)])) < campaign.total:
@@ -150,19 +149,33 @@ def _measure(
     return run
 
 
-def _stored_campaign(run: Run, *, lent: bool, overrides: Mapping[str, object]) -> Campaign:
+def _on_its_rig(campaign: Campaign, loan: Loan | None, emulate: bool) -> Campaign:
+    rig: RigConfig | str | None = campaign.settings.rig
+    if loan is not None:
+        rig = loan.config if loan.reopen else None
+    if rig is None and emulate and (loan is None or loan.config is None):
+        raise InputError("emulate needs a rig that the campaign opens itself, and this one is already open.")
+    if rig is not None and not is_address(rig):
+        rig = load_rig_config(rig, campaign.settings.set)
+    return replace(campaign, rig=rig, emulate=emulate)
+
+
+def _stored_campaign(run: Run, loan: Loan | None, emulate: bool, overrides: Table) -> Campaign:
     if (record := run._campaign()) is None:
         raise InputError(f"{run.path} holds single trainings, not a campaign, so there is nothing to resume.")
     campaign = Campaign.restore(record, run.path)
-    if overrides and (lent or not isinstance(campaign.rig, RigConfig)):
-        raise InputError("--set needs a rig that the campaign opens itself, by name or path.")
-    if lent:
-        return replace(campaign, rig=None)
-    if campaign.rig is None:
+    if (other := overrides.pop("rig", None)) is not None or loan is not None:
+        settings = campaign.settings.model_copy(update={"rig": str(other or "")})
+        campaign = _on_its_rig(replace(campaign, settings=settings), loan, emulate)
+    elif campaign.rig is None:
         raise InputError(f"{run.path} was begun on a rig that was already open. Give that rig again.")
-    if isinstance(campaign.rig, RigConfig):
-        return replace(campaign, rig=load_rig_config(campaign.rig, overrides))
-    return campaign
+    elif emulate and not campaign.emulate:
+        raise InputError(f"{run.path} was not begun with --emulate, so it cannot go on with it.")
+    if not overrides:
+        return campaign
+    if loan is not None or not isinstance(campaign.rig, RigConfig):
+        raise InputError("--set needs a rig that the campaign opens itself, by name or path.")
+    return replace(campaign, rig=load_rig_config(campaign.rig, overrides))
 
 
 def _check_same_array(before: Array, now: Array) -> None:

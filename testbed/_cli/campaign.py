@@ -3,7 +3,7 @@
 import shutil
 import time
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import contextmanager
 from datetime import timedelta
 from pathlib import Path
 from typing import Annotated, Any
@@ -77,18 +77,15 @@ def resume_command(
     rig: RigOption = None,
     note: NoteOption = "",
     assignments: shared.SetOption = None,
-    emulate: Annotated[bool, typer.Option("--emulate", help="Emulate the rig that --rig names.")] = False,
+    emulate: shared.EmulateOption = False,
     as_json: shared.JsonOption = False,
 ) -> None:
     """Complete a run that was stopped, killed or cut off. `--set` changes its rig, such as an address."""
-    record = load_run(path)._campaign()
-    if emulate and rig is None and record is not None and not record["emulate"]:
-        raise InputError(f"{path} was not begun with --emulate, so it cannot go on with it.")
-    with ExitStack() as stack:
-        lent = None if rig is None else stack.enter_context(shared.opened(rig, assignments, emulate))
-        overrides = parse_assignments(assignments or []) if rig is None else None
-        watch = stack.enter_context(_watched())
-        run = resume(path, rig=lent, overrides=overrides, retry_failed=retry_failed, note=note, watch=watch)
+    overrides = parse_assignments(assignments or []) | ({"rig": rig} if rig else {})
+    with _watched() as watch:
+        run = resume(
+            path, emulate=emulate, overrides=overrides, retry_failed=retry_failed, note=note, watch=watch
+        )
     _print_ending(run, as_json)
 
 

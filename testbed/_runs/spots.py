@@ -1,9 +1,11 @@
 """A focal-spot scan: what each beam heard beside what theory predicts, and the size of its spot."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import groupby
+from typing import Any
 
 import numpy as np
 
@@ -18,24 +20,26 @@ _SAMPLES = 801
 
 @dataclass(frozen=True, eq=False)
 class Cut:
-    """A line through a map's peak: amplitudes against the angle in degrees, or the range in metres."""
+    """A line through a map: amplitudes against the angle in degrees, or the range in metres."""
 
     along: Floats
     amplitudes: Floats
 
     def extent(self) -> tuple[float, bool]:
-        """The length of the peak above half power, and whether the scan reached both of its edges."""
+        """The length of the peak above half power, and whether the scan reached both of its edges.
+
+        A ripple does not end the peak, as a dip to half of that amplitude does.
+        """
         peak = int(self.amplitudes.argmax())
         level = HALF_POWER * self.amplitudes[peak]
         edges, closed = [], True
         for outward in (slice(peak, None, -1), slice(peak, None)):
             along, amplitudes = self.along[outward], self.amplitudes[outward]
-            if (below := np.flatnonzero(amplitudes < level)).size:
-                pair = [below[0], below[0] - 1]
-                edges.append(np.interp(level, amplitudes[pair], along[pair]))
-            else:
-                edges.append(along[-1])
-                closed = False
+            in_lobe = np.minimum.accumulate(amplitudes) >= level / 2
+            last = np.flatnonzero(in_lobe & (amplitudes >= level))[-1]
+            pair = [min(last + 1, len(along) - 1), last]
+            edges.append(np.interp(level, amplitudes[pair], along[pair]))
+            closed &= bool(last + 1 < len(along))
         return float(edges[1] - edges[0]), closed
 
 
@@ -59,33 +63,28 @@ class SpotMap:
 
     @property
     def is_a_line(self) -> bool:
-        """Whether the places lie on one arc, or one straight line."""
-        points = np.column_stack(self.room_m)
-        spreads = np.linalg.svd(points - points.mean(axis=0), compute_uv=False)
-        return bool(_is_constant(self.ranges_m) or len(points) < 3 or spreads[1] < 1e-4 * spreads[0])
+        """Whether the places lie on one straight line, in the room or in angle and range."""
+        polar = np.radians(self.angles_deg), self.ranges_m / self.ranges_m.mean()
+        return _is_straight(*self.room_m) or _is_straight(*polar)
 
-    def cuts(self) -> tuple[Cut | None, Cut | None]:
-        """Across the beam, and along it. A scan of one line gives only one of them."""
+    def cuts(self, through: tuple[float, float]) -> tuple[Cut | None, Cut | None]:
+        """Across the beam and along it, at an angle and a range. A scan of one line gives only one."""
         if not self.is_a_line:
-            angle_deg, range_m = self.peak
-            return self._cut(_through(self.angles_deg), range_m), self._cut(
-                angle_deg, _through(self.ranges_m)
-            )
-        is_radial = np.ptp(np.radians(self.angles_deg)) < 1e-4 * np.ptp(self.ranges_m) / self.ranges_m.max()
+            angle_deg, range_m = through
+            angles_deg, ranges_m = _densely(self.angles_deg), _densely(self.ranges_m)
+            across, along = self._surface(angles_deg, range_m), self._surface(angle_deg, ranges_m)
+            return _cut(angles_deg, across), _cut(ranges_m, along)
+        is_radial = np.ptp(np.radians(self.angles_deg)) < 0.01 * np.ptp(self.ranges_m) / self.ranges_m.max()
         along = self.ranges_m if is_radial else self.angles_deg
         cut = Cut(np.sort(along), self.amplitudes[along.argsort()])
         return (None, cut) if is_radial else (cut, None)
 
-    def _cut(self, angles_deg: Floats | float, ranges_m: Floats | float) -> Cut | None:
-        from scipy.interpolate import griddata
+    @cached_property
+    def _surface(self) -> Callable[..., Any]:
+        from scipy.interpolate import LinearNDInterpolator
 
         places = np.column_stack([self.angles_deg, self.ranges_m])
-        wanted = np.column_stack(np.broadcast_arrays(angles_deg, ranges_m))
-        if np.linalg.matrix_rank(places - places.mean(axis=0), tol=1e-9) < 2:
-            return None
-        amplitudes = griddata(places, self.amplitudes, wanted, rescale=True)
-        inside = ~np.isnan(amplitudes)
-        return Cut(wanted[inside, int(np.ndim(ranges_m))], amplitudes[inside]) if inside.any() else None
+        return LinearNDInterpolator(places, self.amplitudes, rescale=True)
 
 
 @dataclass(frozen=True, eq=False)
@@ -120,9 +119,16 @@ def find_spots(run: Run) -> Iterator[Spot]:
             )
 
 
-def _through(values: Floats) -> Floats:
+def _cut(along: Floats, amplitudes: Floats) -> Cut | None:
+    inside = ~np.isnan(amplitudes)
+    return Cut(along[inside], amplitudes[inside]) if inside.sum() > 1 else None
+
+
+def _densely(values: Floats) -> Floats:
     return np.union1d(values, np.linspace(values.min(), values.max(), _SAMPLES))
 
 
-def _is_constant(values: Floats) -> bool:
-    return bool(np.ptp(values) <= 1e-3 * np.abs(values).max())
+def _is_straight(x: Floats, y: Floats) -> bool:
+    """To within the steps of a stage."""
+    spreads = np.linalg.svd([x - x.mean(), y - y.mean()], compute_uv=False)
+    return bool(len(x) < 3 or spreads[1] <= 2e-3 * spreads[0])

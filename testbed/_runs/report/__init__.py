@@ -55,7 +55,7 @@ def write_report(run: Run, path: Path) -> None:
 
 def _spot_cells(spot: SpotMap) -> list[str]:
     """Its peak, width and depth."""
-    (angle_deg, range_m), (across, along) = spot.peak, spot.cuts()
+    (angle_deg, range_m), (across, along) = spot.peak, spot.cuts(spot.peak)
     width = _extent(across, 1.0, "°")
     if across is not None:
         width += f" ({_extent(across, 100 * math.radians(range_m), ' cm')})"

@@ -14,13 +14,9 @@ _POLAR = ("Angle (°)", "Range (m)")
 
 def spot_plot(spot: Spot) -> str:
     maps = {} if spot.measured.is_a_line else {"Measured": spot.measured, "Predicted": spot.predicted}
-    cuts = [
-        (label, measured, predicted)
-        for label, measured, predicted in zip(
-            _POLAR, spot.measured.cuts(), spot.predicted.cuts(), strict=True
-        )
-        if measured is not None
-    ]
+    peak = spot.measured.peak
+    both = zip(_POLAR, spot.measured.cuts(peak), spot.predicted.cuts(peak), strict=True)
+    cuts = [(label, measured, predicted) for label, measured, predicted in both if measured is not None]
     with styled_figure(10, 3.8) as figure:
         grid = figure.add_gridspec(1, 3)
         right = figure.add_subfigure(grid[2 if maps else 0 :])

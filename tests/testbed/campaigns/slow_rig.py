@@ -1,0 +1,19 @@
+"""A simulated rig that takes time, and writes down every amplitude that it returns."""
+
+import os
+import time
+
+import testbed
+
+
+class SlowRig:
+    def __init__(self, log):
+        self._sim = testbed.open_rig(overrides={"array.elements": 32})
+        self._log = os.open(log, os.O_WRONLY | os.O_APPEND | os.O_CREAT)
+        self.array, self.move_to, self.reseed = self._sim.array, self._sim.move_to, self._sim.reseed
+
+    def measure(self, weights):
+        time.sleep(0.001)
+        amplitudes = self._sim.measure(weights)
+        os.write(self._log, " ".join(map(repr, amplitudes.tolist())).encode() + b"\n")
+        return amplitudes
