@@ -1,6 +1,7 @@
 """The open rig, and what each command does to it. Only the station's worker calls this, `halt` apart."""
 
 import math
+import time
 from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass
@@ -16,11 +17,14 @@ from testbed._control import Control
 from testbed._controller import MAX_SEED, Controller
 from testbed._events import Event, Finished
 from testbed._rigs import OpenRig, open_rig
+from testbed._runs.recorder import Recorder
 from testbed._station import commands
 from testbed._station.feed import Feed
-from testbed._station.state import Place, Problem, Score, Spot
+from testbed._station.state import Problem, Results, Spot
+from testbed.algorithms._beams import Beams
 from testbed.algorithms._calibration import Calibration, check_calibration, corrected
 from testbed.algorithms._checks import InputError
+from testbed.algorithms._results import Reading
 from testbed.drivers._protocols import Halting, Holder, Positioner, RigError, truth_of
 from testbed.drivers._settings import validate
 from testbed.sim._scene import Impairments, Scene, Source
@@ -51,9 +55,9 @@ class Bench:
         self._setup, self._feed = setup, feed
         self._rig: OpenRig | None = None
         self._config: RigConfig | None = None
-        self._recorder: Any = None
-        self.scores: list[Score] = []
-        self.planned: list[Place] = []
+        self._recorder: Recorder | None = None
+        self._prober: Controller | None = None
+        self.results = Results()
 
     @property
     def rig(self) -> OpenRig:
@@ -61,7 +65,8 @@ class Bench:
             raise RigError(f"{self._setup.name} is not connected. Reconnect it.")
         return self._rig
 
-    def do(self, command: commands.Command, control: Control) -> None:
+    def do(self, command: commands.Command, folder: Path | None, control: Control) -> None:
+        self._begin_entry()
         match command:
             case commands.Reconnect():
                 self._reconnect()
@@ -79,15 +84,28 @@ class Bench:
                 self._doctor(command, control)
             case commands.Calibrate():
                 self._calibrate(command, control)
-            case _:
-                raise InputError(f"A station cannot {command.op}.")
+            case commands.Record():
+                self._record(command)
+            case commands.StopRecording():
+                self._stop_recording()
+            case commands.RunCampaign() | commands.ResumeCampaign():
+                self._campaign(command, folder, control)
 
     def train(self, command: commands.Train, index: int, control: Control) -> None:
         seed = None if command.seed is None else (command.seed + index) % (MAX_SEED + 1)
         controller = Controller(
-            self.rig, calibration=self._feed.state.calibration, on_event=self._hear, control=control
+            self.rig, calibration=self._feed.state.calibration, on_event=self._keep_and_tell, control=control
         )
+        self._begin_entry(range_m=command.range_m, options=command.options)
         controller.train(command.scheme, seed=seed, range_m=command.range_m, options=command.options)
+
+    def probe(self, beams: Beams, control: Control) -> Reading:
+        """Measure for a script, which applies its own calibration."""
+        # One controller for all calls, since it learns how long a slice may be.
+        if self._prober is None or self._prober.rig is not self.rig:
+            self._prober = Controller(self.rig, on_event=self._keep_and_tell)
+        self._prober.control = control
+        return self._prober.measure(beams)
 
     def hold(self, weights: ArrayLike) -> None:
         if isinstance(self.rig, Holder):
@@ -97,6 +115,7 @@ class Bench:
     def move_to(self, sine: float, range_m: float) -> None:
         if not isinstance(self.rig, Positioner):
             raise InputError(f"{self._setup.name} has no stage to move the source.")
+        self._begin_entry()
         self.rig.move_to(sine, range_m)
 
     def halt(self) -> None:
@@ -117,14 +136,25 @@ class Bench:
             return seen | {"truth": None, "stage": {}}
 
     def close(self) -> None:
-        self._close_rig()
+        try:
+            self._close_rig()
+        finally:
+            self._stop_recording()
 
     @property
     def _scene(self) -> Scene | None:
         scene = getattr(self._rig, "scene", None)
         return scene if isinstance(scene, Scene) else None
 
-    def _hear(self, event: Event) -> None:
+    def _keep_and_tell(self, event: Event) -> None:
+        self._keep(event)
+        self._tell(event)
+
+    def _keep(self, event: Event) -> None:
+        if self._recorder is not None:
+            self._recorder(event)
+
+    def _tell(self, event: Event) -> None:
         self._feed.publish(event)
         if isinstance(event, Finished):
             found, trainings = event.estimate, self._feed.state.trainings + 1
@@ -161,15 +191,18 @@ class Bench:
 
     def _focus(self, sine: float, range_m: float, control: Control) -> None:
         beam, calibration = self.rig.array.focus(sine, range_m), self._feed.state.calibration
-        heard = Controller(self.rig, calibration=calibration, control=control).measure(beam)
+        heard = Controller(self.rig, calibration=calibration, on_event=self._keep, control=control).measure(
+            beam
+        )
         self.hold(corrected(beam, calibration)[0])
         self._feed.update(spot=Spot(sine, range_m, float(heard.amplitudes[0]), bool(heard.clipped[0])))
 
     def _jog(self, step: commands.Jog) -> None:
-        here = self._scene.source if self._scene else truth_of(self.rig)
-        if here is None:
+        known = self._scene.source if self._scene else truth_of(self.rig)
+        place = getattr(self.rig, "place", None) or (known and (known.sine, known.range_m))
+        if not place:
             raise InputError("The source's place is not known, so it cannot be jogged. Move it first.")
-        angle_deg, range_m = math.degrees(math.asin(here.sine)) + step.angle_deg, here.range_m + step.range_m
+        angle_deg, range_m = math.degrees(math.asin(place[0])) + step.angle_deg, place[1] + step.range_m
         if abs(angle_deg) > 90 or range_m <= 0:
             raise InputError(f"That step ends at {angle_deg:+.1f}°, {range_m:.3g} m, behind the array.")
         self.move_to(math.sin(math.radians(angle_deg)), range_m)
@@ -181,11 +214,50 @@ class Bench:
             validate(Source, scene.source.model_dump() | change.source, "The source"),
             validate(Impairments, scene.impairments.model_dump() | change.impairments, "The impairments"),
         )
+        self._describe_rig()
 
     def _use(self, calibration: Calibration | None) -> None:
         if calibration is not None:
             check_calibration(calibration, self.rig.array)
         self._feed.update(calibration=calibration)
+        self._describe_rig()
+
+    def _record(self, command: commands.Record) -> None:
+        recorder = Recorder.create(command.file, note=command.note)
+        self._stop_recording()
+        self._recorder = recorder
+        self._describe_rig()
+        self._feed.update(recording=command.file)
+
+    def _stop_recording(self) -> None:
+        recorder, self._recorder = self._recorder, None
+        if recorder is not None:
+            self._feed.update(recording=None)
+            recorder.close()
+
+    def _begin_entry(self, **how: Any) -> None:
+        if self._recorder is not None:
+            self._recorder.describe(**how)
+
+    def _describe_rig(self) -> None:
+        if self._recorder is not None:
+            self._recorder.use(self.rig, config=self._config_now(), calibration=self._feed.state.calibration)
+
+    def _config_now(self) -> RigConfig | None:
+        if self._config is None or (scene := self._scene) is None:
+            return self._config
+        return self._config.model_copy(update={"source": scene.source, "impairments": scene.impairments})
+
+    def _campaign(
+        self, command: commands.RunCampaign | commands.ResumeCampaign, folder: Path | None, control: Control
+    ) -> None:
+        from testbed._station.campaigns import Campaigner
+
+        self._feed.update(options={})
+        self.results = Results(started_s=time.time())
+        Campaigner(self._feed, control, self._tell, self.results).run(
+            command, self.rig, self._config_now(), folder
+        )
 
     def _doctor(self, command: commands.Doctor, control: Control) -> None:
         from testbed._bring_up import doctor
@@ -196,7 +268,7 @@ class Bench:
             command.sine,
             None if command.sine is None else command.range_m,
             calibration=self._feed.state.calibration,
-            on_event=self._feed.publish,
+            on_event=self._keep_and_tell,
             control=control,
         )
         self._feed.update(diagnosis=diagnosis)
@@ -206,7 +278,7 @@ class Bench:
 
         self._feed.update(beam=None)
         found = calibrate(
-            self.rig, command.sine, command.range_m, on_event=self._feed.publish, control=control
+            self.rig, command.sine, command.range_m, on_event=self._keep_and_tell, control=control
         )
         self._use(found)
         if command.save_as is not None:

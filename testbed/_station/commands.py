@@ -65,8 +65,11 @@ class Calibrate(Job):
 
 
 class RunCampaign(Job):
+    """Run the campaign that `table` holds, or else the file or shipped one that `campaign` names."""
+
     op = "run_campaign"
     campaign: Name
+    table: dict[str, Any] | None = None
     out: Name
     note: Note = ""
 
@@ -145,6 +148,14 @@ class Stop(Command):
     op = "stop"
 
 
-COMMANDS: dict[str, type[Command]] = {
-    kind.op: kind for kind in (*Job.__subclasses__(), *Errand.__subclasses__(), Pause, Resume, Stop)
-}
+_KINDS: list[type[Command]] = [*Job.__subclasses__(), *Errand.__subclasses__(), Pause, Resume, Stop]
+COMMANDS = {kind.op: kind for kind in _KINDS}
+
+
+def merged(earlier: Command, later: Command) -> Command | None:
+    """One errand that stands for two in a row, if there is one: a drag or a slider sends a great many."""
+    if isinstance(earlier, ChangeScene) and isinstance(later, ChangeScene):
+        return ChangeScene(
+            source=earlier.source | later.source, impairments=earlier.impairments | later.impairments
+        )
+    return later if isinstance(later, Move | Focus) and type(earlier) is type(later) else None

@@ -18,13 +18,12 @@ _BYTES_A_MESSAGE = 2**14  # about that of an estimate, so that a few thousand me
 class Subscription:
     """One reader's backlog. When it is full, the oldest messages give way to one `Missed`."""
 
-    def __init__(self, first: State, on_arrival: Callable[[], object] | None = None) -> None:
+    def __init__(self, first: State) -> None:
         self._arrived = threading.Condition()
         self._backlog: deque[Message] = deque([first])
-        self._bytes = _bytes_held(first)
+        self._bytes = bytes_held(first)
         self._dropped_state: State | None = None
         self._missed = self._closed = False
-        self._on_arrival = on_arrival
 
     def take(self, timeout_s: float | None = 0) -> list[Message]:
         """Every message that waits, in order. If none does, wait that long for one."""
@@ -45,28 +44,26 @@ class Subscription:
         with self._arrived:
             if self._closed:
                 return
-            was_empty = not self._backlog
             self._backlog.append(message)
-            self._bytes += _bytes_held(message)
+            self._bytes += bytes_held(message)
             while self._bytes > _BACKLOG_BYTES and len(self._backlog) > 1:
                 self._drop_oldest()
             self._arrived.notify_all()
-        if was_empty and self._on_arrival is not None:
-            self._on_arrival()
 
     def _drop_oldest(self) -> None:
         oldest = self._backlog.popleft()
-        self._bytes -= _bytes_held(oldest)
+        self._bytes -= bytes_held(oldest)
         self._missed = True
         if isinstance(oldest, State):
             self._dropped_state = oldest  # it may be the last for a long time
 
 
-def _bytes_held(message: Message) -> int:
+def bytes_held(message: Message) -> int:
+    """Roughly how much memory a message keeps alive."""
     if not isinstance(message, Probed):
         return _BYTES_A_MESSAGE
-    dense = [beams.weights.nbytes for beams in (message.asked, message.applied) if isinstance(beams, Dense)]
-    return _BYTES_A_MESSAGE + message.reading.amplitudes.nbytes + sum(dense)
+    dense = [beams for beams in (message.asked, message.applied) if isinstance(beams, Dense)]
+    return _BYTES_A_MESSAGE + message.reading.amplitudes.nbytes + sum(each.weights.nbytes for each in dense)
 
 
 class Feed:
@@ -77,15 +74,13 @@ class Feed:
         self._changed = threading.Condition()
         self._subscriptions: WeakSet[Subscription] = WeakSet()
 
-    def subscribe(self, on_arrival: Callable[[], object] | None = None) -> Subscription:
-        """The current state, then all that follows. `on_arrival` runs on the writer's thread: keep it instant."""
+    def subscribe(self) -> Subscription:
         with self._changed:
-            subscription = Subscription(self.state, on_arrival)
+            subscription = Subscription(self.state)
             self._subscriptions.add(subscription)
         return subscription
 
     def wait_for(self, test: Callable[[State], object], timeout_s: float | None = None) -> State:
-        """The first state from now on that passes the test, or `TimeoutError`."""
         with self._changed:
             if not self._changed.wait_for(lambda: test(self.state), timeout_s):
                 raise TimeoutError(f"{self.state.name} did not reach the awaited state in {timeout_s:g} s.")

@@ -7,20 +7,40 @@ from concurrent.futures import Future
 from contextlib import suppress
 from functools import partial
 from itertools import count
+from pathlib import Path
 from time import monotonic
+from types import UnionType
 from typing import Any, Self
 
 from testbed._control import Stopped
 from testbed._schemes import checked_options, find_scheme
 from testbed._station.bench import Bench, Setup
-from testbed._station.commands import Command, Errand, Focus, Job, Move, Pause, Reconnect, Resume, Stop, Train
+from testbed._station.commands import (
+    Command,
+    Errand,
+    Focus,
+    Job,
+    Jog,
+    Move,
+    Pause,
+    Reconnect,
+    Resume,
+    ResumeCampaign,
+    RunCampaign,
+    Stop,
+    StopRecording,
+    Train,
+    merged,
+)
 from testbed._station.feed import Feed
 from testbed._station.state import Place, Problem, Score, State
 from testbed._station.turns import Interrupted, Switches, Turn
 from testbed.algorithms._checks import InputError
+from testbed.algorithms._results import search_span
 from testbed.drivers._protocols import RigError
 
 _MAX_WAITING = 1000
+_HALT_EVERY_S = 0.05
 
 
 class Script(Command):
@@ -37,7 +57,7 @@ class LocalStation(Feed):
         self.bench = Bench(setup, self)
         self._waiting: deque[Turn] = deque()
         self._running: list[Turn] = []  # a job, and perhaps an errand between two of its trainings
-        self._halts: list[threading.Thread] = []
+        self._halting = False
         self._closing = False
         self._worker = threading.Thread(target=self._work, name="station", daemon=True)
         self.send(Reconnect())
@@ -45,16 +65,17 @@ class LocalStation(Feed):
 
     @property
     def scores(self) -> Sequence[Score]:
-        return self.bench.scores
+        return self.bench.results.scores
 
     @property
     def planned(self) -> Sequence[Place]:
-        return self.bench.planned
+        return self.bench.results.planned
 
-    def send(self, command: Command) -> Future[None]:
+    def send(self, command: Command, *, confined_to: Path | None = None) -> Future[None]:
+        """A campaign that is `confined_to` a folder may name no code, and no file outside it."""
         accepted: Future[None] = Future()
         try:
-            self._accept(command)
+            self._accept(command, confined_to)
         except (InputError, RigError) as refusal:
             accepted.set_exception(refusal)
         else:
@@ -66,6 +87,12 @@ class LocalStation(Feed):
         turn = Turn(Script(), action)
         self._enqueue(turn)
         return turn.outcome
+
+    def abandon_calls(self) -> None:
+        """Stop whatever `call` has begun: its caller is gone."""
+        with self._changed:
+            if any(isinstance(turn.command, Script) for turn in (*self._running, *self._waiting)):
+                self._stop(Script)
 
     def close(self) -> None:
         with self._changed:
@@ -79,7 +106,7 @@ class LocalStation(Feed):
     def __exit__(self, *_: object) -> None:
         self.close()
 
-    def _accept(self, command: Command) -> None:
+    def _accept(self, command: Command, folder: Path | None) -> None:
         match command:
             case Stop():
                 self._stop()
@@ -87,47 +114,69 @@ class LocalStation(Feed):
                 self._switch(paused=isinstance(command, Pause))
             case Train():
                 checked_options(find_scheme(command.scheme), command.options, name=command.scheme)
+                search_span(command.range_m, default_near_m=0)
                 self._enqueue(Turn(command, partial(self._train, command)))
             case _:
-                self._enqueue(Turn(command, partial(self.bench.do, command)))
+                self._enqueue(Turn(command, partial(self.bench.do, command, folder)))
 
     def _enqueue(self, turn: Turn) -> None:
-        command = turn.command
         with self._changed:
-            job = self._job()
-            if self._closing:
-                raise RigError(f"{self.state.name} is closed.")
-            if job is not None and not job.switches.stopped:
-                if isinstance(command, Reconnect) or not (
-                    isinstance(command, Errand) and isinstance(job.command, Train)
-                ):
-                    raise InputError(f"{self.state.name} is busy with a {job.command.op} job. Stop it first.")
+            self._check_room_for(turn.command)
+            if self._waiting and (both := merged(self._waiting[-1].command, turn.command)):
+                self._waiting.pop()
+                turn = Turn(both, partial(self.bench.do, both, None))
+            if job := self._job():
                 job.switches.announce_errand()
-            last = self._waiting[-1].command if self._waiting else None
-            if isinstance(command, Move | Focus) and type(last) is type(command):
-                self._waiting.pop()  # a drag sends many, and only the newest matters
-            if len(self._waiting) >= _MAX_WAITING:
-                raise InputError(f"{_MAX_WAITING:,} commands wait for {self.state.name} already.")
             self._waiting.append(turn)
-            self._show(problem=None)
+            is_campaign = isinstance(turn.command, RunCampaign | ResumeCampaign)
+            self._show(problem=None, campaign=None if is_campaign else self.state.campaign)
+
+    def _check_room_for(self, command: Command) -> None:
+        state, job = self.state, self._job()
+        if self._closing:
+            raise RigError(f"{state.name} is closed.")
+        if state.link == "lost" and state.problem and not isinstance(command, Reconnect | StopRecording):
+            raise RigError(f"{state.name} is not connected: {state.problem.message}")
+        if job is not None and not job.switches.stopped:
+            fits = isinstance(command, Errand) and not isinstance(command, Reconnect)
+            if not (fits and isinstance(job.command, Train)):
+                raise RigError(
+                    f"{state.name} is busy with a job ({job.command.op}). Wait for it, or stop it."
+                )
+        if len(self._waiting) >= _MAX_WAITING:
+            raise RigError(f"{_MAX_WAITING:,} commands wait for {state.name} already.")
 
     def _switch(self, *, paused: bool) -> None:
         with self._changed:
             if (job := self._job()) is None:
                 raise InputError(f"{self.state.name} has no job to {'pause' if paused else 'resume'}.")
             (job.switches.pause if paused else job.switches.resume)()
-            self._show()
+            self._show(prompt=self.state.prompt if paused else None)
 
-    def _stop(self) -> None:
+    def _stop(self, kinds: type | UnionType = Job | Script | Move | Jog | Focus) -> None:
+        """The other errands only keep the books, and a stop should not undo them."""
         with self._changed:
             for turn in (*self._running, *self._waiting):
-                if isinstance(turn.command, Job | Script) or turn.command.op in ("move", "jog", "focus"):
+                if isinstance(turn.command, kinds):
                     turn.switches.stop()
             self._show()
-            # A halt talks to the stage, which may be slow, and the worker may be in the midst of a move.
-            self._halts = [each for each in self._halts if each.is_alive()]
-            self._halts.append(threading.Thread(target=self.bench.halt, name="halt", daemon=True))
-            self._halts[-1].start()
+            # A lab's stage may be slow to answer, and neither the caller nor the worker can wait for it.
+            if not self._halting:
+                self._halting = True
+                threading.Thread(target=self._halt, name="halt", daemon=True).start()
+
+    def _halt(self) -> None:
+        """Halt until the work has ended, since a move that was just starting may miss the first."""
+        while True:
+            self.bench.halt()
+            with self._changed:
+                if self._changed.wait_for(self._has_stopped, _HALT_EVERY_S):
+                    self._halting = False
+                    self._changed.notify_all()
+                    return
+
+    def _has_stopped(self) -> bool:
+        return not any(turn.switches.stopped for turn in self._running)
 
     def _job(self) -> Turn | None:
         jobs = [turn for turn in (*self._running, *self._waiting) if isinstance(turn.command, Job)]
@@ -148,16 +197,17 @@ class LocalStation(Feed):
     def _work(self) -> None:
         while turn := self._next_turn():
             self._take(turn)
-        self._await_halts()
         try:
             self.bench.close()
         except Exception as error:
-            self.update(problem=Problem.of(error))
-        self.update(link="closed")
+            self.update(link="closed", problem=Problem.of(error))
+        else:
+            self.update(link="closed", problem=None)
 
     def _next_turn(self) -> Turn | None:
         with self._changed:
-            self._changed.wait_for(lambda: self._waiting or self._closing)
+            # A halt that came late would stop the next move.
+            self._changed.wait_for(lambda: (self._waiting or self._closing) and not self._halting)
             return self._begin_next()
 
     def _begin_next(self) -> Turn | None:
@@ -166,15 +216,7 @@ class LocalStation(Feed):
         self._running.append(self._waiting.popleft())
         return self._running[-1]
 
-    def _await_halts(self) -> None:
-        """A halt that came late would stop the next move."""
-        with self._changed:
-            halts = list(self._halts)
-        for halt in halts:
-            halt.join()
-
     def _take(self, turn: Turn) -> None:
-        self._await_halts()
         result = failure = None
         try:
             if turn.switches.stopped:
@@ -183,18 +225,21 @@ class LocalStation(Feed):
         except BaseException as error:  # even a lab's `sys.exit` must leave the worker alive
             halted = turn.switches.stopped and isinstance(error, RigError)
             failure = Stopped("Stopped on request.") if halted else error
-        quiet = failure is None or isinstance(failure, Stopped)
-        quiet |= isinstance(turn.command, Script) and isinstance(failure, InputError)
         changes = self.bench.observe()
+        # A script hears of its own mistakes, and they are no news to those who watch.
+        expected = (Stopped, InputError) if isinstance(turn.command, Script) else Stopped
+        if failure is not None and not isinstance(failure, expected):
+            changes["problem"] = Problem.of(failure)
         with self._changed:
             self._running.remove(turn)
-            self._show(**changes, **({} if quiet or failure is None else {"problem": Problem.of(failure)}))
+            self._show(**changes)
         if failure is None:
             turn.outcome.set_result(result)
         else:
             turn.outcome.set_exception(failure)
 
     def _train(self, command: Train, switches: Switches) -> None:
+        self.update(options=command.options)
         due_s = monotonic()
         for index in count() if command.continuous else [0]:
             while True:

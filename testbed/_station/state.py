@@ -3,7 +3,7 @@
 import time
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Literal, Self
+from typing import TYPE_CHECKING, Any, Literal, Self
 
 from testbed._control import Stopped
 from testbed._events import Event
@@ -63,7 +63,7 @@ class Progress:
     done: int
     failed: int
     total: int
-    started_s: float = field(default_factory=time.time)
+    started_s: float
 
 
 @dataclass(frozen=True)
@@ -77,6 +77,15 @@ class Score:
     sine: float
     range_m: float
     failure: str | None = None
+
+
+@dataclass(frozen=True)
+class Results:
+    """A campaign's places and scores, which only grow. They are too long to copy into every state."""
+
+    started_s: float = 0.0
+    planned: list[Place] = field(default_factory=list)
+    scores: list[Score] = field(default_factory=list)
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -94,6 +103,7 @@ class State:
     places: tuple[Place, ...] = ()
 
     job: str | None = None
+    options: Mapping[str, Any] = field(default_factory=dict)
     continuous: bool = False
     paused: bool = False
     stopping: bool = False

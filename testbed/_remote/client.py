@@ -1,0 +1,137 @@
+"""Starting, steering and watching a server's jobs from a script."""
+
+import os
+from collections.abc import Iterator
+from contextlib import closing
+from typing import TYPE_CHECKING, Self
+
+from testbed._config import PathLike
+from testbed.algorithms._results import Span
+from testbed.drivers._settings import validate
+
+if TYPE_CHECKING:
+    from testbed._remote.station import RemoteStation
+    from testbed._station import Message, State, Subscription
+
+
+def connect(address: str, *, keys: PathLike | None = None, timeout_s: float | None = None) -> "Client":
+    """Connect to `testbed serve`, to run jobs there. They go on when this client has gone.
+
+    To drive the served rig probe by probe instead, use `open_rig(address)`.
+
+    Parameters
+    ----------
+    address
+        `tcp://host:port`.
+    keys
+        This client's file from `testbed keys`. By default, the one that `TESTBED_KEYS` names, if any.
+    timeout_s
+        How long the server may be silent before `RigError` is raised. By default `TESTBED_TIMEOUT`, or 5.
+
+    Examples
+    --------
+    >>> with connect("tcp://127.0.0.1:5757") as server:  # doctest: +SKIP
+    ...     server.train("focus", seed=1)
+    ...     found = server.wait().estimate
+    """
+    from testbed._remote.station import RemoteStation
+
+    station = RemoteStation(address, keys=keys, timeout_s=timeout_s, with_scores=False)
+    try:
+        _live(station.wait_for(lambda state: state.link != "connecting"))
+    except BaseException:
+        station.close()
+        raise
+    return Client(station)
+
+
+class Client:
+    """Each command returns once the server has accepted it, and raises if the server has not."""
+
+    def __init__(self, station: "RemoteStation") -> None:
+        self._station = station
+
+    @property
+    def state(self) -> "State":
+        """The server's latest state: `job`, `paused`, `estimate`, `campaign`, `problem` and more."""
+        return self._station.state
+
+    def train(
+        self,
+        scheme: str = "focus",
+        *,
+        seed: int | None = None,
+        range_m: Span | None = None,
+        continuous: bool = False,
+        **options: object,
+    ) -> None:
+        """Start one training, as `testbed.train` would, or one after another until stopped."""
+        self._send("train", scheme=scheme, seed=seed, range_m=range_m, continuous=continuous, options=options)
+
+    def run_campaign(self, campaign: PathLike, out: str, *, note: str = "") -> None:
+        """Start a campaign: a file here, or else one that the server has. `out` goes in its run folder."""
+        self._send("run_campaign", campaign=os.fspath(campaign), out=out, note=note)
+
+    def resume_campaign(self, run: str) -> None:
+        """Start on what is missing from a run file in the server's run folder."""
+        self._send("resume_campaign", run=run)
+
+    def pause(self) -> None:
+        self._send("pause")
+
+    def resume(self) -> None:
+        """Go on after a pause, or say that the source is where `state.prompt` asked."""
+        self._send("resume")
+
+    def stop(self) -> None:
+        """End the job and halt the stage. Any client may, even while another has control."""
+        self._send("stop")
+
+    def release(self) -> None:
+        """Let another client take control. This one goes on watching, and its next command asks again."""
+        self._station.release()
+
+    def wait(self, timeout_s: float | None = None) -> "State":
+        """The state once the job has ended, or has a `prompt`. A failed job's error is raised."""
+        state = self._station.wait_for(lambda now: not now.job or now.prompt or now.link != "open", timeout_s)
+        if state.problem is not None:
+            raise state.problem.as_error()
+        return _live(state)
+
+    def watch(self) -> Iterator["Message"]:
+        """The state at this call, then each `Started`, `Probed` and `Finished` event and each new state.
+
+        A reader that falls far behind gets `Missed` in place of the oldest. A lost server raises `RigError`.
+        """
+        return self._messages(self._station.subscribe())
+
+    def close(self) -> None:
+        """Disconnect, and give up control. The job runs on."""
+        self._station.close()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def _send(self, op: str, **fields: object) -> None:
+        from testbed._station.commands import COMMANDS
+
+        self._station.send(validate(COMMANDS[op], fields, op)).result()
+
+    def _messages(self, subscription: "Subscription") -> Iterator["Message"]:
+        from testbed._station import State
+
+        with closing(subscription):
+            while True:
+                for message in subscription.take(1.0):  # an endless wait would ignore Ctrl-C on Windows
+                    if isinstance(message, State) and message.link == "closed":
+                        return
+                    yield _live(message) if isinstance(message, State) else message
+
+
+def _live(state: "State") -> "State":
+    if state.link == "lost" and state.problem is not None:
+        raise state.problem.as_error()
+    return state

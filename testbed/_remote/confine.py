@@ -1,0 +1,47 @@
+"""What a remote client may name: built-in schemes, and files in the server's run folder."""
+
+import re
+from pathlib import Path, PureWindowsPath
+
+from testbed._config import shipped_configs
+from testbed._schemes import SCHEMES
+from testbed._station import Calibrate, Command, Record, ResumeCampaign, RunCampaign, Train, UseCalibration
+from testbed.algorithms._checks import InputError, suggestion
+
+# Windows gives these a meaning of their own, in any folder.
+_DEVICE_OR_STREAM = re.compile(r"(con|prn|aux|nul|com\d|lpt\d|conin\$|conout\$) *(\..*)?|.*:.*", re.I | re.S)
+
+
+def confined(command: Command, folder: Path) -> Command:
+    """The command with each of its files placed in `folder`, or an `InputError`."""
+    files: dict[str, str | None] = {}
+    match command:
+        case Train() if command.scheme not in SCHEMES:
+            raise InputError(
+                f"A server runs only its built-in schemes, not {command.scheme!r:.70}. "
+                f"{suggestion(command.scheme, SCHEMES)}"
+            )
+        case Record() | UseCalibration():
+            files = {"file": command.file}
+        case ResumeCampaign():
+            files = {"run": command.run}
+        case RunCampaign():
+            on_disk = not command.table and command.campaign not in shipped_configs()
+            files = {"out": command.out, "campaign": command.campaign if on_disk else None}
+        case Calibrate() if command.save_as is not None:
+            if _inside(folder, command.save_as).exists():
+                raise InputError(f"{command.save_as} exists on the server already. Choose another name.")
+            files = {"save_as": command.save_as}
+    return command.model_copy(update={key: str(_inside(folder, name)) for key, name in files.items() if name})
+
+
+def _inside(folder: Path, name: str) -> Path:
+    # The name is judged before the disk is asked: on Windows, to resolve \\host\share is to visit it.
+    given = PureWindowsPath(name)
+    if not given.anchor and not any(
+        part == ".." or _DEVICE_OR_STREAM.fullmatch(part) for part in given.parts
+    ):
+        path = folder.joinpath(*given.parts).resolve()
+        if folder in path.parents:
+            return path
+    raise InputError(f"{name!r:.200} is not in the server's run folder. Give a plain name, as night.run.")

@@ -1,0 +1,90 @@
+"""A station's recent messages, numbered, so that each watcher reads on from its own place.
+
+Encoding them takes the interpreter from the measuring, so it has an allowance of processor time. A rig that
+outruns the allowance is shown in glimpses, with `Missed` between them.
+"""
+
+import time
+from collections import deque
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import islice
+
+from testbed._records import to_json
+from testbed._remote.codec import message_record
+from testbed._station import Message, Missed, State, Station
+from testbed._station.feed import bytes_held
+
+_KEPT_BYTES = 2**25
+_BYTES_A_REPLY = 2**20
+_ENCODING_A_REPLY_S = 0.02  # so that a stop never waits long behind a watcher
+_SHARE_OF_TIME = 0.1
+_MOST_ALLOWANCE_S = 0.5
+_ALLOWANCE_TO_RESUME_S = 0.04
+
+
+@dataclass
+class _Entry:
+    message: Message
+
+    @cached_property
+    def text(self) -> str:
+        """Encoded once however many watch, and never if none does."""
+        return to_json(message_record(self.message))
+
+
+class Journal:
+    def __init__(self, station: Station) -> None:
+        self._subscription = station.subscribe()
+        self._entries: deque[_Entry] = deque()
+        self._state = _Entry(station.state)
+        self._bytes = 0
+        self._allowance_s, self._allowed_at_s = _MOST_ALLOWANCE_S, time.monotonic()
+        self._resting = False
+        self.cursor = 0  # how many messages there have been
+        self.catch_up()
+
+    def catch_up(self) -> None:
+        for message in self._subscription.take():
+            self._entries.append(_Entry(message))
+            self._bytes += bytes_held(message)
+            self.cursor += 1
+            if isinstance(message, State):
+                self._state = self._entries[-1]
+        while self._bytes > _KEPT_BYTES and len(self._entries) > 1:
+            self._bytes -= bytes_held(self._entries.popleft().message)
+        self._top_up_allowance()
+
+    def has_news(self, cursor: int | None) -> bool:
+        return cursor is None or (cursor != self.cursor and not self._resting)
+
+    def read(self, cursor: int | None) -> str:
+        """The messages after `cursor`, as JSON. A new or lagging reader gets the current state."""
+        if cursor is None:
+            return _page([self._state.text], self.cursor)
+        if not self.has_news(cursor):
+            return _page([], cursor)
+        if not 0 <= (behind := self.cursor - cursor) <= len(self._entries):
+            return _page([_Entry(Missed()).text, self._state.text], self.cursor)
+        texts: list[str] = []
+        size, began_s = 0, time.thread_time()
+        for entry in islice(self._entries, len(self._entries) - behind, None):
+            texts.append(entry.text)
+            size += len(entry.text)
+            if size > _BYTES_A_REPLY or time.thread_time() - began_s > _ENCODING_A_REPLY_S:
+                break
+        self._allowance_s -= time.thread_time() - began_s
+        self._resting = self._allowance_s < 0
+        return _page(texts, cursor + len(texts))
+
+    def _top_up_allowance(self) -> None:
+        now_s = time.monotonic()
+        earned_s = _SHARE_OF_TIME * (now_s - self._allowed_at_s)
+        self._allowance_s, self._allowed_at_s = min(self._allowance_s + earned_s, _MOST_ALLOWANCE_S), now_s
+        if self._resting and self._allowance_s >= _ALLOWANCE_TO_RESUME_S:
+            self._resting, self._bytes = False, 0
+            self._entries.clear()  # watchers want the present, not an ever older past
+
+
+def _page(texts: list[str], cursor: int) -> str:
+    return f'{{"cursor":{cursor},"messages":[{",".join(texts)}]}}'

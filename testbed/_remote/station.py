@@ -1,0 +1,177 @@
+"""A station behind a server. One thread follows its news, and another sends it commands, in order."""
+
+import os
+import threading
+from collections.abc import Sequence
+from concurrent.futures import Future
+from contextlib import closing
+from dataclasses import replace
+from pathlib import Path
+from queue import SimpleQueue
+from typing import Self
+
+from testbed._config import PathLike, read_config
+from testbed._records import Record
+from testbed._remote.codec import restore_message, restore_places, restore_score, settings_record
+from testbed._remote.link import Link, Peer
+from testbed._remote.wire import Refusal
+from testbed._station import Command, Missed, Problem, RunCampaign, Score, State, Stop
+from testbed._station.feed import Feed
+from testbed._station.state import Place, Results
+from testbed.drivers._protocols import RigError
+
+_REDIAL_AFTER_S = 0.5
+_PARTING_S = 1.0
+
+
+class RemoteStation(Feed):
+    """See `Station`. While the server is silent, `state.link` is "lost", and this keeps calling it."""
+
+    def __init__(
+        self,
+        address: str,
+        *,
+        keys: PathLike | None = None,
+        timeout_s: float | None = None,
+        with_scores: bool = True,
+    ) -> None:
+        super().__init__(State(name=address))
+        self._address = address
+        self._peer = Peer(address, keys=keys, timeout_s=timeout_s)
+        self._news, self._orders = Link(self._peer), Link(self._peer)
+        self._outbox: SimpleQueue[tuple[Command, Future[None]] | None] = SimpleQueue()
+        self._results, self._with_scores = Results(), with_scores
+        self._cursor: int | None = None
+        self._silence: Problem | None = None
+        # Accepted commands, each with the cursor at which the state shows it.
+        self._accepted: list[tuple[int, Future[None]]] = []
+        self._closing = threading.Event()
+        self._follower = threading.Thread(target=self._follow, name="news", daemon=True)
+        self._sender = threading.Thread(target=self._send_in_order, name="orders", daemon=True)
+        self._follower.start()
+        self._sender.start()
+
+    @property
+    def planned(self) -> Sequence[Place]:
+        return self._results.planned
+
+    @property
+    def scores(self) -> Sequence[Score]:
+        return self._results.scores
+
+    def send(self, command: Command) -> Future[None]:
+        accepted: Future[None] = Future()
+        with self._changed:
+            if self._closing.is_set():
+                accepted.set_exception(RigError(f"The connection to {self._address} is closed."))
+            else:
+                self._outbox.put((command, accepted))
+        return accepted
+
+    def release(self) -> None:
+        self._orders.ask("release")
+
+    def close(self) -> None:
+        with self._changed:
+            if self._closing.is_set():
+                return
+            self._closing.set()
+            self._outbox.put(None)
+        self._sender.join(_PARTING_S)  # a stop that was sent just before should still go out
+        self._orders.close()
+        self._news.close()
+        self._sender.join()
+        self._follower.join()
+        if self._cursor is not None:
+            with closing(Link(self._peer)) as link:
+                link.tell("release")
+        self._advance(None)
+        self.update(link="closed")
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def _send_in_order(self) -> None:
+        while order := self._outbox.get():
+            command, accepted = order
+            try:
+                # A move that waited out a dead link would surprise everyone when it came back.
+                if (silence := self._silence) is not None and not isinstance(command, Stop):
+                    raise silence.as_error()
+                cursor = self._orders.ask(command.op, settings_record(_with_its_content(command)))["cursor"]
+            except Exception as error:
+                accepted.set_exception(error)
+                continue
+            with self._changed:
+                shown = self._silence is not None or (self._cursor or 0) >= cursor
+                if not shown:
+                    self._accepted.append((cursor, accepted))
+            if shown:
+                accepted.set_result(None)
+
+    def _follow(self) -> None:
+        while not self._closing.is_set():
+            try:
+                self._take_in(self._news.ask("watch", {"cursor": self._cursor}))
+            except Exception as error:
+                if not self._closing.is_set():
+                    self._lose(error)
+                self._closing.wait(_REDIAL_AFTER_S)
+
+    def _take_in(self, page: Record) -> None:
+        self._silence = None
+        for record in page["messages"]:
+            message = restore_message(record, self.state.array)
+            if isinstance(message, State):
+                if self._with_scores:
+                    self._fetch_scores(message)
+                other = None if message.controller == self._peer.name else message.controller
+                message = replace(message, name=f"{message.name} at {self._address}", controller=other)
+            if message is not None:
+                self.publish(message)
+        self._advance(page["cursor"])
+
+    def _fetch_scores(self, state: State) -> None:
+        """Bring the campaign's results up to that state, before anyone hears of it."""
+        if state.campaign is None or state.campaign.started_s != self._results.started_s:
+            self._results = Results(state.campaign.started_s) if state.campaign else Results()
+        results = self._results
+        while state.campaign is not None and (
+            len(results.scores) < state.campaign.done or not results.planned
+        ):
+            page = self._news.ask("scores", {"start": len(results.scores)})
+            if page["started_s"] != results.started_s:
+                return  # the server is on to its next campaign
+            results.planned.extend(() if results.planned else restore_places(page["planned"]))
+            results.scores.extend(map(restore_score, page["scores"]))
+            if not page["scores"]:
+                return
+
+    def _lose(self, error: Exception) -> None:
+        if isinstance(error, Refusal) and error.kind == "restarted":
+            self._peer.server = None
+        problem = Problem.of(error)
+        if self._silence is None:
+            self._silence = problem
+            self.publish(Missed())
+            self.update(link="lost", problem=problem)
+        self._advance(None)
+
+    def _advance(self, cursor: int | None) -> None:
+        """Tell the senders of commands that the state now shows them, or never will."""
+        with self._changed:
+            self._cursor = cursor
+            due = [each for each in self._accepted if cursor is None or each[0] <= cursor]
+            self._accepted = [each for each in self._accepted if each not in due]
+        for _, accepted in due:
+            accepted.set_result(None)
+
+
+def _with_its_content(command: Command) -> Command:
+    """A campaign file on this machine travels with its command."""
+    if isinstance(command, RunCampaign) and not command.table and os.path.isfile(command.campaign):  # noqa: PTH113
+        return command.model_copy(update={"table": read_config(Path(command.campaign))})
+    return command

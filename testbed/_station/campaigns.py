@@ -1,0 +1,94 @@
+"""A campaign on a station: its progress and its prompts become state."""
+
+import math
+import re
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+
+from testbed._campaigns.campaign import Campaign
+from testbed._campaigns.loading import load_campaign
+from testbed._campaigns.running import Step, Watch, resume, start
+from testbed._config import RigConfig
+from testbed._control import Control
+from testbed._events import Listener
+from testbed._runs import Run, load_run
+from testbed._station.commands import ResumeCampaign, RunCampaign
+from testbed._station.feed import Feed
+from testbed._station.state import Place, Progress, Results, Score
+from testbed.algorithms._checks import InputError
+from testbed.algorithms._results import Estimate
+from testbed.drivers._protocols import Rig
+
+# The keys of a rig that a remote client's campaign may set. None of them names a file, code or an instrument.
+_HARMLESS = re.compile(
+    r"seed|source\.\w+|impairments\.\w+|array\.frequency|receiver\.(averages|samples|gain_db)|replay\.(row|snr_db)"
+)
+
+
+class Campaigner:
+    """Runs one campaign, and fills `results` as it goes."""
+
+    def __init__(self, feed: Feed, control: Control, on_event: Listener, results: Results) -> None:
+        self._feed, self._control, self._results = feed, control, results
+        self._watch = Watch(
+            control=control, on_event=on_event, on_begin=self._begin, on_training=self._step, prompt=self._ask
+        )
+
+    def run(
+        self, command: RunCampaign | ResumeCampaign, rig: Rig, config: RigConfig | None, folder: Path | None
+    ) -> None:
+        """With a `folder`, the campaign may name no code, and no file outside it."""
+        if isinstance(command, ResumeCampaign):
+            if folder is not None and (record := load_run(command.run)._campaign()):
+                _check_harmless(Campaign.restore(record, Path(command.run)))
+            resume(command.run, rig=rig, config=config, allow_code=folder is None, watch=self._watch)
+            return
+        campaign = load_campaign(command.table or command.campaign, confined_to=folder)
+        if folder is not None:
+            _check_harmless(campaign)
+        start(
+            campaign,
+            command.out,
+            rig=rig,
+            config=config,
+            calibration=self._feed.state.calibration,
+            note=command.note,
+            watch=self._watch,
+        )
+
+    def _begin(self, run: Run, places: Sequence[Place]) -> None:
+        results = self._results
+        results.planned.extend((float(sine), float(range_m)) for sine, range_m in places)
+        for each in run:
+            if each.state != "unfinished":
+                place = (each.truth.sine, each.truth.range_m) if each.truth else (math.nan, math.nan)
+                results.scores.append(_score(each.index, each.scheme, place, each.estimate, each.cause))
+        self._progress = Progress(str(run.path), run.done, run.failed, run.total, results.started_s)
+        self._feed.update(campaign=self._progress)
+
+    def _step(self, step: Step) -> None:
+        place = step.true_sine, step.true_range_m
+        self._results.scores.append(_score(step.index, step.scheme, place, step.estimate, step.failure))
+        self._feed.update(campaign=replace(self._progress, done=step.done, failed=step.failed))
+
+    def _ask(self, text: str) -> None:
+        self._control.pause()
+        self._feed.update(prompt=text, paused=True)
+        try:
+            self._control.checkpoint()
+        finally:
+            self._feed.update(prompt=None, paused=False)
+
+
+def _check_harmless(campaign: Campaign) -> None:
+    for key in (*campaign.settings.set, *campaign.settings.axes):
+        if not _HARMLESS.fullmatch(key):
+            raise InputError(
+                f"A client's campaign may not change {key!r:.70}. Give it to `testbed serve` with --set."
+            )
+
+
+def _score(index: int, scheme: str, place: Place, found: Estimate | None, failure: str | None) -> Score:
+    estimated = (math.nan, math.nan) if found is None else (found.sine, found.range_m)
+    return Score(index, scheme, *place, *estimated, failure)

@@ -1,0 +1,300 @@
+"""What the GUI relies on. Most of it is checked on a local station and through a server alike."""
+
+import math
+
+import numpy as np
+import pytest
+
+import testbed
+from testbed import InputError, RigError
+from testbed._station import (
+    Calibrate,
+    ChangeScene,
+    Doctor,
+    Focus,
+    Jog,
+    Missed,
+    Move,
+    Pause,
+    Reconnect,
+    Record,
+    Resume,
+    ResumeCampaign,
+    RunCampaign,
+    State,
+    Stop,
+    StopRecording,
+    Train,
+    UseCalibration,
+    open_station,
+)
+
+CAMPAIGN = """
+schemes = ["coarse", "focus"]
+seed = 1
+[positions]
+sine = [-0.3, 0.3]
+range_m = [0.5, 0.7]
+"""
+
+
+@pytest.fixture(params=["local", "remote"])
+def opened(request, serve, stack, monkeypatch):
+    """A station and its rig. Plain file names land in the run folder either way."""
+
+    def start(*arguments, **options):
+        served = serve(*arguments, **options)
+        monkeypatch.chdir(served.folder)
+        station = served.station
+        if request.param == "remote":
+            station = stack.enter_context(open_station(served.address))
+        station.wait_for(lambda state: state.link == "open", 60)
+        return station, served.rig
+
+    return start
+
+
+def finish(station, *commands):
+    for command in commands:
+        station.send(command).result(60)
+    return station.wait_for(lambda state: not state.job, 60)
+
+
+def test_a_training_gives_the_events_and_the_estimate_of_a_direct_one(opened):
+    station, rig = opened()
+    direct = []
+    expected = testbed.train(rig, "focus", seed=5, range_m=(0.2, math.inf), on_event=direct.append)
+    subscription = station.subscribe()
+
+    state = finish(station, Train(seed=5, range_m=(0.2, math.inf)))
+
+    first, *messages = subscription.take()
+    events = [each for each in messages if not isinstance(each, State)]
+    assert isinstance(first, State) and first.estimate is None
+    assert (events[0].scheme, events[0].seed, events[-1].estimate) == ("focus", 5, expected)
+    heard, wanted = ([x for e in each[1:-1] for x in e.reading.amplitudes] for each in (events, direct))
+    assert heard == wanted
+    assert (state.estimate, state.trainings, state.truth.sine) == (expected, 1, 0.2)
+    np.testing.assert_array_equal(state.beam, rig.held)
+    assert station.subscribe().take()[0].estimate == expected
+
+
+def test_continuous_training_follows_a_dragged_source(opened):
+    station, _ = opened()
+    station.send(Train(continuous=True, period_s=0.01))
+    for sine in np.linspace(0.2, -0.4, 30):
+        station.send(Move(sine=sine, range_m=0.6))
+
+    state = station.wait_for(lambda now: now.estimate and abs(now.estimate.sine + 0.4) < 0.01, 60)
+
+    assert (state.job, state.continuous, state.truth.sine) == ("train", True, -0.4)
+    assert finish(station, Stop()).problem is None
+
+
+def test_a_pause_holds_the_probing_but_lets_errands_by(opened, eventually):
+    station, rig = opened("Staged")
+    rig.may_measure.clear()
+    station.send(Train(scheme="coarse"))
+    eventually(lambda: rig.log)
+    station.send(Pause()).result(60)
+    rig.may_measure.set()
+
+    station.send(Move(sine=0.5, range_m=2))
+    state = station.wait_for(lambda now: now.stage == {"x": 1.0}, 60)
+
+    assert state.paused and rig.log == [("measure", 1), ("move", 0.5, 2.0)]
+    assert finish(station, Resume()).estimate.probes == 35  # it began afresh
+
+
+def test_a_stop_costs_at_most_the_probe_under_way(opened, eventually):
+    station, rig = opened("Bare")
+    rig.may_measure.clear()
+    station.send(Train())
+    eventually(lambda: rig.log)
+
+    station.send(Stop()).result(60)
+    assert station.state.stopping
+    rig.may_measure.set()
+
+    state = finish(station)
+    assert rig.log == [("measure", 1)] and state.problem is None and state.estimate is None
+
+
+def test_a_stop_halts_the_stage_and_drops_the_moves_that_wait(opened, eventually):
+    station, rig = opened("Staged")
+    rig.may_arrive.clear()
+    station.send(Move(sine=0.1, range_m=1))
+    eventually(lambda: rig.log)
+
+    state = finish(station, Move(sine=0.2, range_m=1), Stop())
+
+    assert rig.log == [("move", 0.1, 1.0), ("halted",)] and state.problem is None
+
+
+def test_a_second_job_is_refused_unless_the_first_is_stopping(opened):
+    station, _ = opened()
+    station.send(Train(continuous=True, period_s=1000))
+    with pytest.raises(RigError, match="busy"):
+        station.send(Doctor()).result(60)
+
+    state = finish(station, Stop(), Train(scheme="coarse", options={"candidates": 5}))
+
+    assert (state.estimate.probes, state.options) == (69, {"candidates": 5})
+
+
+def test_focusing_reads_the_power_and_holds_the_beam(opened):
+    station, rig = opened()
+    finish(station, ChangeScene(source={"snr_db": math.inf}), Jog(angle_deg=-5, range_m=0.1))
+    sine = math.sin(math.asin(0.2) - math.radians(5))
+
+    on = finish(station, Focus(sine=sine, range_m=0.7))
+    assert on.spot.amplitude == pytest.approx(np.linalg.norm(rig.truth.channel), rel=1e-3)
+    np.testing.assert_array_equal(rig.held, rig.array.focus(sine, 0.7)[0])
+
+    far = finish(station, Focus(sine=sine, range_m=math.inf))
+    assert far.spot.range_m == far.source.snr_db == math.inf and far.spot.amplitude < on.spot.amplitude
+
+
+@pytest.mark.parametrize(
+    ("command", "cause"),
+    [
+        (Train(scheme="fcous"), "Did you mean 'focus'"),
+        (Train(options={"colour": 1}), "no option 'colour'"),
+        (Train(range_m=(3, 2)), "near < far"),
+        (Pause(), "no job to pause"),
+    ],
+)
+def test_a_bad_command_is_refused(opened, command, cause):
+    with pytest.raises(InputError, match=cause):
+        opened()[0].send(command).result(60)
+
+
+@pytest.mark.parametrize(
+    ("rig", "command", "cause"),
+    [
+        ("sim-512", ChangeScene(impairments={"phase_bit": 3}), "Did you mean 'phase_bits'"),
+        ("sim-512", Jog(range_m=-1), "behind the array"),
+        ("sim-512", UseCalibration(file="absent.json"), "absent.json"),
+        ("Bare", ChangeScene(), "not simulated"),
+        ("Bare", Move(sine=0, range_m=1), "no stage"),
+        ("Staged", Jog(range_m=1), "not known"),
+    ],
+)
+def test_an_errand_that_cannot_be_done_becomes_the_problem(opened, rig, command, cause):
+    problem = finish(opened(rig)[0], command).problem
+    assert problem.kind == "input" and cause in problem.message
+
+
+@pytest.mark.parametrize(
+    ("fault", "kind"),
+    [(RigError("No reply."), "rig"), (KeyError("bug"), "failure"), (SystemExit(), "failure")],
+)
+def test_a_failure_becomes_state_and_reconnecting_cures_it(opened, fault, kind):
+    station, rig = opened("Bare")
+    rig.faults.append(fault)
+
+    assert finish(station, Train(continuous=True)).problem.kind == kind
+    finish(station, Reconnect())
+    state = finish(station, Train())
+
+    assert rig.log[-1] == ("close",) and state.problem is None and state.estimate.detected
+
+
+def test_a_rig_that_cannot_open_says_why_until_it_can(tmp_path):
+    with open_station(tmp_path / "rig.toml") as station:
+        assert finish(station).link == "lost"
+        with pytest.raises(RigError, match="no file or shipped config"):
+            station.send(Train()).result()
+        (tmp_path / "rig.toml").write_text('driver = "sim"\n[array]\nelements = 8\nfrequency = 1e9')
+        assert finish(station, Reconnect()).array.elements == 8
+
+
+def test_closing_halts_the_stage_and_closes_the_rig(local, eventually):
+    station = local("Staged")
+    rig = station.bench.rig
+    rig.may_arrive.clear()
+    station.send(Move(sine=0.1, range_m=1))
+    eventually(lambda: rig.log)
+
+    station.close()
+
+    assert rig.log[1:] == [("halted",), ("close",)] and station.state.link == "closed"
+    with pytest.raises(RigError, match="closed"):
+        station.send(Train()).result()
+
+
+def test_a_reader_that_never_reads_holds_nothing_up(local, monkeypatch):
+    monkeypatch.setattr("testbed._station.feed._BACKLOG_BYTES", 2**19)
+    station = local()
+    asleep = station.subscribe()
+    station.send(Train(scheme="coarse", continuous=True, period_s=0))
+    station.wait_for(lambda state: state.trainings > 50, 60)
+    last = finish(station, Stop())
+
+    backlog = asleep.take()
+
+    assert backlog[0] == Missed() and isinstance(backlog[1], State) and backlog[-1] is last
+    assert len(backlog) < 40
+
+
+def test_a_calibration_is_made_saved_and_used(opened):
+    station, rig = opened(impairments__phase_error_deg=90, source__snr_db=30)
+    place = {"sine": 0.2, "range_m": 0.6}
+    assert not finish(station, Doctor(**place)).diagnosis.ok or station.state.diagnosis.checks
+    before = finish(station, Focus(**place)).spot.amplitude
+
+    finish(station, Calibrate(**place, save_as="today.json"))
+
+    after = finish(station, Focus(**place)).spot.amplitude
+    assert after == pytest.approx(np.linalg.norm(rig.truth.channel), rel=0.02) and before < after / 2
+    assert finish(station, UseCalibration()).calibration is None
+    loaded = finish(station, UseCalibration(file="today.json")).calibration
+    np.testing.assert_array_equal(loaded.response, testbed.load_calibration("today.json").response)
+    assert finish(station, Train()).estimate.sine == pytest.approx(0.2, abs=0.005)
+
+
+def test_a_recording_holds_what_was_trained_while_it_ran(opened):
+    station, _ = opened()
+    finish(station, Train())
+    assert finish(station, Record(file="day.run", note="door open")).recording.endswith("day.run")
+    first = finish(station, Train(seed=1)).estimate
+    second = finish(station, Move(sine=-0.1, range_m=0.5), Train(seed=2)).estimate
+    assert finish(station, StopRecording(), Train()).recording is None
+
+    run = testbed.load_run("day.run")
+
+    assert [(each.estimate, each.truth.sine) for each in run] == [(first, 0.2), (second, -0.1)]
+    assert run.notes == ("door open",)
+    assert "exists" in finish(station, Record(file="day.run")).problem.message
+
+
+def test_a_campaign_reports_each_training(opened, tmp_path):
+    station, _ = opened()
+    (tmp_path / "night.toml").write_text(CAMPAIGN)
+
+    state = finish(station, RunCampaign(campaign=tmp_path / "night.toml", out="night.run"))
+
+    assert (state.problem, state.campaign.done, state.campaign.total) == (None, 8, 8)
+    assert sorted(station.planned) == [(-0.3, 0.5), (-0.3, 0.7), (0.3, 0.5), (0.3, 0.7)]
+    assert [(score.scheme, score.true_sine, score.sine) for score in station.scores] == [
+        (each.scheme, each.truth.sine, each.estimate.sine) for each in testbed.load_run("night.run")
+    ]
+
+
+def test_a_campaign_asks_its_operator_and_is_resumed_after_a_stop(opened, tmp_path):
+    station, _ = opened("Bare")
+    (tmp_path / "night.toml").write_text(CAMPAIGN)
+    station.send(RunCampaign(campaign=tmp_path / "night.toml", out="night.run"))
+    assert "Move the source" in station.wait_for(lambda state: state.prompt, 60).prompt
+    with pytest.raises(RigError, match="busy"):
+        station.send(Focus(sine=0, range_m=1)).result(60)
+    station.send(Resume()).result(60)
+    station.wait_for(lambda state: state.prompt and state.campaign.done == 2, 60)
+    assert finish(station, Stop()).prompt is None
+
+    station.send(ResumeCampaign(run="night.run")).result(60)
+    while station.wait_for(lambda state: state.prompt or not state.job, 60).job:
+        station.send(Resume()).result(60)
+
+    assert station.state.problem is None
+    assert [score.index for score in station.scores] == list(range(8))
