@@ -89,6 +89,7 @@ class GrblStage(Instrument[Port]):
         return True
 
     def _move(self, port: Port, target: Coordinates) -> None:
+        self._status(port)  # it may have restarted since the last move
         self._may_be_moving = self._has_moved = True
         try:
             if not self._knows_position:
@@ -136,13 +137,15 @@ class GrblStage(Instrument[Port]):
         raise LinkFault(f"it neither moved nor answered {line!r} within {port.timeout_s:g} s")
 
     def _replies(self, port: Port, seconds: float) -> Iterator[Reply]:
-        """What comes in that time. A complaint, a reset that we did not cause, or a halt ends it."""
+        """What comes in that time. A reset or a hold may be a person's doing, so neither is retried."""
         deadline = time.monotonic() + seconds
         while time.monotonic() < deadline:
             self._check_halt()
             for reply in self._heard(port, _HALT_WITHIN_S):
                 if isinstance(reply, Banner):
-                    raise LinkFault("the controller restarted")
+                    raise Refusal("restarted in the middle of a move.")
+                if isinstance(reply, Status) and reply.state.startswith(("Hold", "Door")):
+                    raise Refusal(f"was stopped at the controller ({reply.state}).")
                 if isinstance(reply, Complaint):
                     self._knows_position &= not self._settings.home
                     raise Refusal(f"reported {reply.text}.")

@@ -93,7 +93,7 @@ class Instrument(ABC, Generic[_C]):
             except self._faults as fault:
                 cause = str(getattr(fault, "strerror", None) or fault).rstrip(".")
                 log.info("%s: %s.", self.name, cause)
-                # A first fault on a link that is still up does not cost a reconnection, which resets some boards.
+                # Reconnecting resets some boards, so a first fault on a live link is spared it.
                 if not (isinstance(fault, LinkFault) and attempt == 0 < self._retries):
                     self.close()
             else:

@@ -11,6 +11,8 @@ from typing import NoReturn
 # By default, these end Python without running any clean-up.
 _FATAL = [getattr(signal, name) for name in ("SIGTERM", "SIGHUP", "SIGBREAK") if hasattr(signal, name)]
 
+_Handler = signal.Handlers | Callable[[int, object], object]
+
 _closers: dict[Callable[[], None], None] = {}
 
 
@@ -49,7 +51,7 @@ def _may_set_handlers() -> bool:
     return threading.current_thread() is threading.main_thread()
 
 
-def _swap_handlers(old: "signal._HANDLER", new: "signal._HANDLER") -> None:
+def _swap_handlers(old: _Handler, new: _Handler) -> None:
     for number in _FATAL if _may_set_handlers() else []:
         if signal.getsignal(number) == old:
             signal.signal(number, new)

@@ -14,8 +14,8 @@ from testbed.drivers._protocols import RigError
 def claim(resource: str, name: str) -> Callable[[], None]:
     """Take the instrument at `resource`, and return what releases it."""
     folder = Path(tempfile.gettempdir()) / "testbed-locks"
-    folder.mkdir(exist_ok=True)
-    with suppress(PermissionError):
+    with suppress(FileExistsError):
+        folder.mkdir()
         folder.chmod(0o777)  # a lab's machine has many users
     digest = hashlib.sha256(resource.encode(errors="replace")).hexdigest()[:32]
     lock = filelock.FileLock(folder / f"{digest}.lock", mode=0o666, thread_local=False)

@@ -124,10 +124,27 @@ def test_one_that_may_not_home_refuses_to_move_once_it_has_restarted(staged):
     rig.move_to(0.5, 1.5)
     with rig.emulation.bench.lock:
         grbl.restart()
-        grbl.speedup = 1e-3
     with pytest.raises(testbed.RigError, match="lost its position"):
         rig.move_to(-0.5, 1.5)
-    assert not grbl.is_moving and rig.place is None
+    assert is_at(rig, 0.5, 1.5) and rig.place is None
+
+
+@pytest.mark.parametrize(
+    ("press", "message"),
+    [(lambda grbl: grbl.feed(b"!"), "stopped at the"), (lambda grbl: grbl.restart(), "restarted")],
+)
+def test_a_move_that_a_person_stops_is_not_tried_again(staged, until, press, message):
+    rig, grbl = staged()
+    rig.move_to(0, 1)
+    grbl.speedup = 0.1
+    with ThreadPoolExecutor() as pool:
+        moving = pool.submit(rig.move_to, 0, 2)
+        until(lambda: grbl.state == "Run" and grbl.heard[-1].startswith("G4"))
+        with rig.emulation.bench.lock:
+            press(grbl)
+        with pytest.raises(testbed.RigError, match=message):
+            moving.result()
+    assert not grbl.is_moving and homings(grbl) == 1
 
 
 def test_no_fault_leaves_the_source_in_the_wrong_place(staged):
