@@ -1,25 +1,36 @@
-"""Whether a sweep holds a source at all."""
+"""Whether power gathers in neighbouring probes more than noise would let it."""
+
+from functools import lru_cache
 
 import numpy as np
 from scipy.special import betainc
 
-from testbed.algorithms._checks import Floats
-from testbed.algorithms._geometry import Array
-from testbed.algorithms._results import Reading
+from testbed.algorithms._checks import Floats, Indices
 
 
 def chance_of_noise(amplitudes: Floats) -> float:
     """At most how often noise alone puts this much of a sweep's power into neighbouring beams."""
-    count = len(amplitudes)
-    if count < 2 or not amplitudes.any():
+    peak = amplitudes.max()
+    if len(amplitudes) < 2 or not peak:
         return 1.0
-    power = (amplitudes / amplitudes.max()) ** 2
-    running = np.cumsum(np.concatenate([[0], power, power]))
+    power = (amplitudes / peak) ** 2
+    return chance_of_bunching(power, float(power.sum()))
+
+
+def chance_of_bunching(powers: Floats, total: float) -> float:
+    """The same for any exponential variates, which are expected to sum to `total`."""
+    count = len(powers)
+    widths, firsts, ends, groups = _runs(count)
+    running = np.cumsum(np.concatenate([[0], powers, powers]))
+    shares = np.maximum.reduceat(running[ends] - running[firsts], groups) / total
+    chances = betainc(count - widths, widths, np.maximum(1 - shares, 0))
+    return float(chances.min() * len(firsts))
+
+
+@lru_cache(maxsize=64)
+def _runs(count: int) -> tuple[Indices, Indices, Indices, Indices]:
     widths = 2 ** np.arange(int(np.log2(count)))
-    shares = np.array([(running[w : w + count] - running[:count]).max() for w in widths]) / running[count]
-    chances = betainc(count - widths, widths, np.clip(1 - shares, 0, 1))
-    return float(chances.min() * count * len(widths))
-
-
-def source_heard(array: Array, sweep: Reading) -> bool:
-    return chance_of_noise(sweep.amplitudes) < 0.01
+    starts = [np.arange(0, count, max(1, width // 4)) for width in widths]
+    sizes = [len(each) for each in starts]
+    firsts = np.concatenate(starts)
+    return widths, firsts, firsts + np.repeat(widths, sizes), np.cumsum([0, *sizes[:-1]])

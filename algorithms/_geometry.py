@@ -27,6 +27,7 @@ from testbed.algorithms._checks import (
 LIGHT_M_PER_S = 299_792_458.0
 _LOWEST_HZ = 1e6
 _MOST_WAVELENGTHS_APART = 16
+_SIGHT = 5**-0.5  # of the way from the centre to either end
 
 
 @dataclass(frozen=True, init=False)
@@ -145,3 +146,55 @@ class Array:
         bulge_m = widths[:, None] * (self._offsets_m**2 / (2 * self.aperture_m))
         phases: Floats = self._wavenumber * (self._paths(sines, inverse_m)[0] + bulge_m)
         return phases
+
+    def _waves(self, sines: ArrayLike, inverse_m: ArrayLike) -> Complexes:
+        """`channel`, unchecked and in single precision, which is several times as fast."""
+        return self._wave(*self._paths(sines, inverse_m))
+
+    def _wave(self, path_m: Floats, stretch: Floats) -> Complexes:
+        turns = path_m * (-1 / self.wavelength_m)
+        turns -= np.rint(turns)  # while there is still the precision for it
+        phases, sizes = (2 * np.pi * turns).astype(np.float32), (1 / stretch).astype(np.float32)
+        wave = np.empty(turns.shape, dtype=np.complex64)
+        np.multiply(np.cos(phases), sizes, out=wave.real)
+        np.multiply(np.sin(phases), sizes, out=wave.imag)
+        return wave
+
+    def _wave_and_slopes(self, sine: float, inverse_m: float) -> Complexes:
+        """One wave, and its derivatives by sine and by inverse range: shape (3, N)."""
+        path_m, stretch = self._paths(sine, inverse_m)
+        along = self._offsets_m / stretch
+        bent = inverse_m * self._offsets_m
+        rows = np.empty((3, self.elements), dtype=np.complex128)
+        rows[0] = self._wave(path_m, stretch)
+        fading = along / stretch
+        np.multiply(fading, inverse_m, out=rows[1].real)
+        np.multiply(along, self._wavenumber, out=rows[1].imag)
+        np.multiply(fading, sine - bent, out=rows[2].real)
+        bend = (self._wavenumber * (sine * sine - 1)) * along * self._offsets_m
+        np.divide(bend, np.maximum(stretch + 1 - sine * bent, 1e-6), out=rows[2].imag)
+        rows[1:] *= rows[0]
+        return rows
+
+    def _aim(self, sines: ArrayLike, inverse_m: ArrayLike, widths: ArrayLike = 0.0) -> Focused:
+        """`focus`, unchecked. Sines past endfire stop there."""
+        sines, inverse_m, widths = np.broadcast_arrays(np.atleast_1d(sines), inverse_m, widths)
+        return Focused(self, np.clip(sines, -1.0, 1.0, dtype=float), inverse_m.astype(float), widths.astype(float))
+
+    def _place_of(self, middles: ArrayLike, halves: ArrayLike) -> tuple[Floats, Floats]:
+        """The sine and inverse range of a source whose pattern has this middle and half-width, in bins.
+
+        It is where two sight lines cross. They start from the two points of the array at which a
+        second-order wavefront best matches the true one, so that this holds close in too.
+        """
+        middle = np.clip(np.multiply(middles, self.beamwidth, dtype=float), -1 + 1e-9, 1 - 1e-9)
+        apart = np.clip(np.multiply(halves, _SIGHT * self.beamwidth), 0, 0.9 * (1 - np.abs(middle)))
+        low, high = ((sine / np.sqrt(1 - sine * sine)) for sine in (middle - apart, middle + apart))
+        slant = np.hypot(1, (low + high) / 2)
+        return (low + high) / (2 * slant), (high - low) / (_SIGHT * self.aperture_m * slant)
+
+    def _aim_footprints(self, middles: Floats, halves: Floats, focal_halves: Floats):
+        sines, inverse_m = self._place_of(middles, focal_halves)
+        x = _SIGHT * self.aperture_m / 2 * inverse_m
+        low, high = ((sines + s) / np.sqrt(1 + s * (s + 2 * sines) + 1e-18) / self.beamwidth for s in (-x, x))
+        return self._aim(sines, inverse_m, 2 * self.beamwidth * (halves - (high - low) / (2 * _SIGHT))), (low + high) / 2, halves

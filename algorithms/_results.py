@@ -63,7 +63,7 @@ class Estimate:
     range_m
         Where `weights` focus; `inf` for a far-field beam.
     weights
-        The beam to apply, calibration included.
+        The beam to apply: calibration included, and rounded as the rig will round it.
     probes
         How many were spent.
     warnings

@@ -72,6 +72,8 @@ class Controller:
         if not isinstance(found, Estimate):
             raise InputError(f"The scheme {scheme_name(scheme)} must return an Estimate, not {found!r:.70}.")
         weights = found.weights if self.calibration is None else found.weights * correction(self.calibration)
+        if found.detected and (realise := getattr(self.rig, "realise", None)):
+            weights = np.asarray(realise(weights[None]))[0]
         found = replace(found, weights=weights, probes=self._probes)
         found = warned(found, *self._caveats, *clipping_caveats(self._clipped))
         if found.detected and isinstance(self.rig, Holder):

@@ -14,7 +14,8 @@ from testbed.algorithms._geometry import Array
 from testbed.algorithms._results import Scheme, Span, search_span
 from testbed.algorithms._schemes.adaptive import adaptive
 from testbed.algorithms._schemes.baselines import exhaustive, fast, joint
-from testbed.algorithms._schemes.fitted import focus, mle
+from testbed.algorithms._schemes.fitted import mle
+from testbed.algorithms._schemes.focus import focus
 from testbed.algorithms._schemes.width import coarse, refined
 from testbed.drivers._settings import explain
 

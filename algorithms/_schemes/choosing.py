@@ -2,7 +2,7 @@
 
 from testbed.algorithms._caveats import place_caveats
 from testbed.algorithms._checks import Floats
-from testbed.algorithms._detection import source_heard
+from testbed.algorithms._fit import source_heard
 from testbed.algorithms._geometry import Array
 from testbed.algorithms._results import Estimate, Reading, Scheme, warned
 

@@ -1,0 +1,211 @@
+"""The maximum-likelihood fit of any probes, and the verdicts on it: is there a source, and does it fit?"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from scipy.special import betainc
+
+from testbed.algorithms._beams import is_dft_sweep
+from testbed.algorithms._caveats import place_caveats
+from testbed.algorithms._climb import Start, peaks_from
+from testbed.algorithms._detection import chance_of_bunching, chance_of_noise
+from testbed.algorithms._footprint import mismatch
+from testbed.algorithms._geometry import Array
+from testbed.algorithms._intervals import Interval, allowed_fall, intervals
+from testbed.algorithms._pattern import modified_rayleigh_m
+from testbed.algorithms._results import Caveat, Estimate, Reading, Span
+from testbed.algorithms._surface import GAIN, INVERSE, NOISE, SINE, Point, Surface
+from testbed.algorithms._survey import is_small, room_grid, room_starts, stretch_starts
+from testbed.algorithms._templates import strong_stretch, template_starts
+
+_FALSE_MISFIT = 0.005
+_MODEL_TOLERANCE = 0.03  # errors below this share of the signal harm no one
+_AVERAGING_PENALTY = 3.0  # in log-likelihood, for that model's extra parameter
+
+MISFIT = Caveat(
+    "model_misfit",
+    "The probes do not fit one source in free space, so the intervals are widened. "
+    "Look for a second source, strong echoes, saturation or an uncalibrated array.",
+)
+
+
+@dataclass(frozen=True, eq=False)
+class Fit:
+    """A surface with its rival peaks, the highest first."""
+
+    surface: Surface
+    peaks: Sequence[Point]
+    # How many distinct places could have matched noise by luck.
+    looks: int
+    # The best account of the probes with no source, on the scale of `height`.
+    noise_height: float
+    # Set by a scheme that has found part of the "noise" to stand still.
+    scattered: bool = False
+
+    @property
+    def place(self) -> Start:
+        return self.peaks[0].at[SINE], self.peaks[0].at[INVERSE]
+
+    @property
+    def places(self) -> list[Start]:
+        return [(peak.at[SINE], peak.at[INVERSE]) for peak in self.peaks]
+
+    @property
+    def probes(self) -> int:
+        return len(self.surface.amplitudes)
+
+    @property
+    def height(self) -> float:
+        return self.peaks[0].height
+
+    @property
+    def evidence(self) -> float:
+        """How far the source's log-likelihood ratio clears the level that noise rarely reaches."""
+        needed = (math.log(self.looks) + 4.4) * self.probes / max(self.probes - 3.5, 0.5)
+        return self.height - self.noise_height - needed
+
+    @property
+    def detected(self) -> bool:
+        return self.evidence > 0
+
+    @cached_property
+    def misfits(self) -> bool:
+        """Whether the errors bunch, in neighbouring probes or in the strong ones, as noise does not."""
+        if self.scattered or len(self.surface.clipped):
+            return True
+        peak, count = self.peaks[0], self.probes
+        power = peak.signal**2
+        tolerated = _MODEL_TOLERANCE**2 * (power + min(float(power.sum()) / count, peak.at[GAIN] ** 2))
+        surprises = peak.terms.errors / (peak.terms.variance + tolerated)
+        if self.surface.averaged:
+            surprises = (surprises + 1) / 2  # one degree of freedom has a longer tail than two
+        if chance_of_bunching(surprises, count) < _FALSE_MISFIT:
+            return True
+        strong = power > 4 * peak.at[NOISE]
+        many = int(np.count_nonzero(strong))
+        if not 0 < many < count:
+            return False
+        return bool(betainc(count - many, many, max(1 - surprises[strong].sum() / count, 0)) < _FALSE_MISFIT)
+
+    @cached_property
+    def intervals(self) -> tuple[Interval, Interval]:
+        """Of sine and of inverse range."""
+        fall = allowed_fall(self.probes)
+        if self.misfits:
+            # Take as the noise the error where the signal is, and allow for its being alike in many probes.
+            peak = self.peaks[0]
+            power = peak.signal**2
+            fall *= 4 * max(1, float(power @ peak.terms.errors / power.sum()) / peak.terms.variance)
+        return intervals(self.surface, self.peaks, fall)
+
+    @property
+    def doubt(self) -> float:
+        """The share of a focused beam's power that the intervals put at stake."""
+        array, sigmas = self.surface.array, [(high - low) / 3.92 for low, high in self.intervals]
+        half_per_inverse_m = array.rayleigh_m / 4 * (1 - self.place[SINE] ** 2)
+        return float(mismatch(sigmas[SINE] / array.beamwidth, sigmas[INVERSE] * half_per_inverse_m))
+
+    def estimate(self) -> Estimate:
+        surface, array = self.surface, self.surface.array
+        sine, inverse_m, gain, noise = self.peaks[0].at
+        sine_interval, (least_inverse_m, most_inverse_m) = self.intervals
+        far = inverse_m * float(modified_rayleigh_m(array, sine)) <= 1 or not inverse_m
+        if far and not least_inverse_m:
+            inverse_m = 0.0  # a plane wave fits as well
+        return Estimate(
+            detected=True,
+            sine=sine,
+            range_m=_inverse(inverse_m),
+            weights=array.focus(sine, _inverse(inverse_m))._weights()[0],
+            probes=self.probes,
+            warnings=(*([MISFIT] if self.misfits else []), *place_caveats(array, sine)),
+            gain=gain * surface.unit,
+            noise_power=noise * surface.unit * surface.unit,
+            sine_interval=sine_interval,
+            range_interval=(_inverse(most_inverse_m), math.inf if far else _inverse(least_inverse_m)),
+        )
+
+    def verdict(self) -> Estimate:
+        return self.estimate() if self.detected else no_source(self.surface.array, self.probes)
+
+
+def no_source(array: Array, probes: int = 0) -> Estimate:
+    """`Estimate.nothing`, from a scheme that would have had a likelihood's numbers too."""
+    nan, nothing = math.nan, Estimate.nothing(array, probes=probes)
+    return replace(nothing, gain=nan, noise_power=nan, sine_interval=(nan, nan), range_interval=(nan, nan))
+
+
+def fit(
+    array: Array,
+    readings: Sequence[Reading],
+    span: Span,
+    *,
+    averaged: bool | None = None,
+    starts: Sequence[Start] | None = None,
+) -> Fit:
+    """Climb from `starts`, or search for some. If `averaged` is None, the likelier kind of receiver wins."""
+    surface = Surface(array, readings, span, averaged=bool(averaged))
+    first = _fit(surface, starts)
+    if averaged is not None or (_floor_is_ragged(surface) and not first.misfits):
+        return first
+    second = _fit(surface.of_kind(averaged=True), starts)
+    # Either kind's noise alone may explain the probes, whichever kind fits a source better.
+    handicap = surface.left_out + _AVERAGING_PENALTY
+    noise_height = max(first.noise_height + handicap, second.noise_height)
+    if second.height > first.height + handicap:
+        return replace(second, noise_height=noise_height)
+    return replace(first, noise_height=noise_height - handicap)
+
+
+def refit(found: Fit, more: Sequence[Reading], starts: Sequence[Start]) -> Fit:
+    """The fit with more probes, and the same kind of receiver."""
+    old = found.surface
+    surface = Surface(old.array, [*old.readings, *more], old.span, averaged=old.averaged)
+    return Fit(surface, peaks_from(surface, starts), found.looks, surface.height_of_noise())
+
+
+def source_heard(array: Array, sweep: Reading) -> bool:
+    """The detector of the schemes that have no likelihood of their own."""
+    obvious = chance_of_noise(sweep.amplitudes) < 1e-3
+    return obvious or fit(array, [sweep], (array.aperture_m / 2, math.inf)).detected
+
+
+def _fit(surface: Surface, starts: Sequence[Start] | None) -> Fit:
+    array, first = surface.array, surface.readings[0]
+    swept = is_dft_sweep(first.beams)
+    looks = len(surface.amplitudes)
+    if not swept:
+        looks = max(looks, len(room_grid(array, surface.span)) // (25 if is_small(array) else 4))
+
+    def fit_from(places: Sequence[Start]) -> Fit:
+        return Fit(surface, peaks_from(surface, places), looks, surface.height_of_noise())
+
+    if starts is not None:
+        return fit_from(starts)
+    if is_small(array) or not swept or len(first.amplitudes) * array.beamwidth < 1.5:
+        return fit_from(room_starts(surface))
+    sweep = surface.amplitudes[: len(first.amplitudes)]
+    stretch = strong_stretch(array, sweep)
+    # Stored patterns hold down to half the Fresnel limit.
+    if stretch.width > 2 * array.aperture_m / array.fresnel_m:
+        return fit_from(stretch_starts(surface, stretch))
+    quick = fit_from(template_starts(array, sweep, stretch))
+    if quick.detected and quick.misfits:
+        return fit_from([*quick.places, *stretch_starts(surface, stretch)])
+    return quick
+
+
+def _floor_is_ragged(surface: Surface) -> bool:
+    """Whether the weakest readings dip as deep as one sample of noise does, and an average does not."""
+    count = len(surface.amplitudes)
+    if count < 200:
+        return False
+    ordered = np.sort(surface.amplitudes)
+    return bool(ordered[count // 20] < 0.53 * ordered[count // 4])
+
+
+def _inverse(value: float) -> float:
+    return 1 / value if value else math.inf

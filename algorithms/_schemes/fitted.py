@@ -1,0 +1,46 @@
+"""Maximum likelihood, on a sweep or on probes that were taken elsewhere."""
+
+from collections.abc import Sequence
+from typing import Literal
+
+import numpy as np
+
+from testbed.algorithms._annealing import annealed_fit
+from testbed.algorithms._fit import fit
+from testbed.algorithms._geometry import Array
+from testbed.algorithms._results import Estimate, Reading, Scheme, Span, search_span
+from testbed.algorithms._schemes.options import BeamCount
+
+Optimiser = Literal["scoring", "annealing"]
+
+
+def fit_probes(
+    array: Array,
+    readings: Sequence[Reading],
+    *,
+    range_m: Span | None = None,
+    averaged: bool | None = None,
+    optimiser: Optimiser = "scoring",
+    rng: np.random.Generator | None = None,
+) -> Estimate:
+    """The maximum-likelihood estimate from any probes."""
+    span = search_span(range_m, default_near_m=array.aperture_m / 2)
+    if optimiser == "annealing":
+        return annealed_fit(array, readings, span if range_m is not None else None, averaged, rng or np.random.default_rng(0)).verdict()
+    return fit(array, readings, span, averaged=averaged).verdict()
+
+
+def mle(
+    array: Array,
+    *,
+    range_m: Span | None = None,
+    rng: np.random.Generator | None = None,
+    beams: BeamCount | None = None,
+    averaged: bool | None = None,
+    optimiser: Optimiser = "scoring",
+) -> Scheme:
+    """Sweep, and fit angle, range, gain and noise power to what was heard."""
+    sweep = yield array.sweep(beams)
+    return fit_probes(array, [sweep], range_m=range_m, averaged=averaged, optimiser=optimiser, rng=rng)
+
+

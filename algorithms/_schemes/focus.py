@@ -1,0 +1,97 @@
+"""The default scheme: a sweep, then focused probes, all in one likelihood."""
+
+from collections.abc import Generator
+from dataclasses import replace
+from typing import Annotated
+
+import numpy as np
+from annotated_types import Ge, Le
+from numpy.typing import ArrayLike
+
+from testbed.algorithms._beams import Beams
+from testbed.algorithms._climb import Start
+from testbed.algorithms._fit import Fit, fit, no_source, refit
+from testbed.algorithms._geometry import Array
+from testbed.algorithms._results import Caveat, Reading, Scheme, Span, search_span, warned
+from testbed.algorithms._schemes.options import BeamCount
+from testbed.algorithms._schemes.repeating import repeated
+from testbed.algorithms._survey import Survey, is_small, local_grid, room_grid
+
+_FIRST_PROBES = 3
+_DOUBT = 0.014  # the share of the beam's power at stake, above which the first probes are repeated
+_DOUBT_IN_NOISE = 0.05  # and above which mere noise is worth exploring
+_ALREADY_PROBED = 0.8  # the correlation with an earlier probe above which a place is not worth another
+_ABOVE_TYPICAL = 3.3  # the norm of three samples of noise passes this once in a thousand times
+_SHAPELESS = Caveat(
+    "model_misfit",
+    "A steady signal is there, but it does not look like a source in any direction. Calibrate the array.",
+)
+
+
+def focus(
+    array: Array,
+    *,
+    range_m: Span | None = None,
+    beams: BeamCount | None = None,
+    averaged: bool | None = None,
+    focused_probes: Annotated[int, Ge(_FIRST_PROBES), Le(1000)] = 16,
+) -> Scheme:
+    """Fit a sweep, probe at and beside the fitted place, and go on probing while the fit is in doubt."""
+    span = search_span(range_m, default_near_m=array.aperture_m / 2)
+    sweep = yield array.sweep(beams)
+    found = fit(array, [sweep], span, averaged=averaged)
+
+    sine, inverse_m = found.place
+    beside = array._aim(sine + array.beamwidth * np.array([0, -0.5, 0.5]), inverse_m)
+    first = yield beside
+    if is_small(array):
+        found = fit(array, [sweep, first], span, averaged=averaged)
+    else:
+        found = refit(found, [first], [*_leaning(array, found.place, first), *found.places])
+    if not found.detected:
+        return (yield from _listen_for_a_shapeless_signal(array, sweep))
+
+    last_probe = len(sweep.amplitudes) + focused_probes
+    if not found.misfits and found.doubt > _DOUBT:
+        spare = min(last_probe - found.probes, 2 * _FIRST_PROBES)
+        found = yield from repeated(found, beside, first.amplitudes, spare)
+    if found.probes < last_probe and (found.misfits or found.doubt > _DOUBT_IN_NOISE):
+        found = yield from _explore(found, last_probe - found.probes)
+    return found.estimate()
+
+
+def _leaning(array: Array, place: Start, first: Reading) -> list[Start]:
+    """Where the first probes point, if that is not where the sweep did."""
+    middle, low, high = first.amplitudes
+    if abs(high - low) <= 0.15 * middle:
+        return []
+    return [(place[0] + 0.4 * array.beamwidth * (high - low) / first.amplitudes.max(), place[1])]
+
+
+def _explore(found: Fit, count: int) -> Generator[ArrayLike, Reading, Fit]:
+    """Probe the best-fitting places that no probe has covered yet. Returns the fit of it all."""
+    surface, array = found.surface, found.surface.array
+    grid = room_grid(array, surface.span) if is_small(array) else local_grid(surface, found.place, step=0.25, half=12)
+    survey = Survey.of(surface, grid)
+    covered = np.zeros(len(grid), dtype=bool)
+
+    def cover(beams: Beams) -> None:
+        covered[grid.patterns(beams).max(axis=1) > _ALREADY_PROBED * np.sqrt(array.elements)] = True
+
+    cover(surface.readings[1].beams)
+    probes: list[Reading] = []
+    while len(probes) < count and not covered.all():
+        probe = yield array._aim(*grid.place(int(np.where(covered, -1, survey.explained).argmax())))
+        survey.add(probe.beams, surface.less_floor(probe.amplitudes / surface.unit))
+        cover(probe.beams)
+        probes.append(probe)
+    return replace(refit(found, probes, [*survey.best(4), *found.places]), scattered=found.misfits)
+
+
+def _listen_for_a_shapeless_signal(array: Array, sweep: Reading) -> Scheme:
+    """An uncalibrated array turns a source into a sweep like noise. Unlike noise, its strong beams repeat."""
+    strongest = np.argsort(sweep.amplitudes)[-_FIRST_PROBES:]
+    again = yield array.sweep(len(sweep.amplitudes))[strongest]
+    typical = np.sqrt(np.mean((sweep.amplitudes / (sweep.amplitudes.max() or 1)) ** 2)) * sweep.amplitudes.max()
+    repeats = np.hypot.reduce(again.amplitudes) > _ABOVE_TYPICAL * typical
+    return warned(no_source(array), *([_SHAPELESS] if repeats else []))
