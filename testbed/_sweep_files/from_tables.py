@@ -8,6 +8,7 @@ import numpy as np
 
 from testbed._sweep_files.grid import Grid
 from testbed._sweep_files.hints import Hints
+from testbed._sweep_files.layout import looks_like_labels
 from testbed._sweep_files.vocabulary import Role, role_of
 from testbed._tables import Column, Heading, read_table
 from testbed._tables.cells import is_number
@@ -28,19 +29,12 @@ def table_grid(path: Path, hints: Hints) -> Grid:
     )
     notes, remarks = list(table.notes), list(table.remarks)
     columns = [_as_directions(column, notes) for column in table.columns]
-    if len(columns) == 1 and _SETTING.search(columns[0].heading.text):
-        remarks.append(columns[0].heading.text)  # `Tx power 10 dBm` is a title, and says nothing of the unit
+    if len(columns) == 1 and _is_title(columns[0]):
+        remarks.append(columns[0].heading.text)
         columns = [replace(columns[0], heading=Heading(), label="1")]
-    roles = [role_of(column.heading) for column in columns]
-    names = [
-        c for c, role in zip(columns, roles, strict=True) if role is Role.GROUP and _names_sweeps(c, columns)
-    ]
-    names += [c for c, role in zip(columns, roles, strict=True) if role is Role.UNKNOWN and not c.is_numeric]
-    kept = [
-        column
-        for column, role in zip(columns, roles, strict=True)
-        if column not in names and role is not Role.ASIDE and (column.is_numeric or _must_be_numbers(column))
-    ]
+    names = [column for column in columns if _names_sweeps(column, columns)]
+    names += [c for c in columns if role_of(c.heading) is Role.UNKNOWN and not c.is_numeric]
+    kept = [column for column in columns if column not in names and _holds_levels_or_directions(column)]
     if not kept:
         raise InputError(f"{path} has no column of levels, only {', '.join(c.label for c in columns[:9])}.")
     if left := [column.label for column in columns if column not in kept and column not in names[:1]]:
@@ -58,20 +52,33 @@ def table_grid(path: Path, hints: Hints) -> Grid:
     )
 
 
+def _is_title(lone: Column) -> bool:
+    """Whether the line above a lone column is, like `Tx power 10 dBm` or `Beam sweep`, no heading of it."""
+    if _SETTING.search(lone.heading.text):
+        return True
+    is_phrase = "_" in lone.heading.name and role_of(lone.heading) not in (Role.LEVEL, Role.UNKNOWN)
+    return is_phrase and not lone.unit and not looks_like_labels(lone.numbers(blanks=True))
+
+
 def _headings(column: Column) -> list[Heading]:
     known = {cell: Heading.of(cell) for cell in set(column.cells)}
     return [known[cell] for cell in column.cells]
 
 
 def _names_sweeps(column: Column, columns: list[Column]) -> bool:
-    """A column headed `sweep` may be the sweep itself."""
-    others = [role_of(each.heading) for each in columns if each is not column and each.is_numeric]
-    return Role.LEVEL in others or Role.UNKNOWN in others or not column.is_numeric
+    """Whether this column says which sweep each row belongs to, rather than being the sweep itself."""
+    if role_of(column.heading) is not Role.GROUP:
+        return False
+    others = (role_of(each.heading) for each in columns if each.is_numeric)
+    return not column.is_numeric or any(role in (Role.LEVEL, Role.UNKNOWN) for role in others)
 
 
-def _must_be_numbers(column: Column) -> bool:
-    """Directions that cannot be read are an error: without them the beams would be misplaced."""
-    return role_of(column.heading) in (Role.SINE, Role.ANGLE, Role.BEAM) and any(column.cells)
+def _holds_levels_or_directions(column: Column) -> bool:
+    """Directions are kept even if they are not numbers, to be reported: without them beams are misplaced."""
+    role = role_of(column.heading)
+    if role in (Role.SINE, Role.ANGLE, Role.BEAM):
+        return any(column.cells)
+    return role is not Role.ASIDE and column.is_numeric
 
 
 def _as_directions(column: Column, notes: list[str]) -> Column:

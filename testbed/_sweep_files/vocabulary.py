@@ -54,6 +54,8 @@ def role_of(heading: Heading) -> Role:
         return Role.UNKNOWN  # `run 2` and `angle = 30°` name a sweep
     if role is Role.GROUP and len(set(words) - {*_WORDS[Role.COUNTER].split(), "name", "hz", "ghz"}) > 1:
         return Role.UNKNOWN  # and so does `source left`
+    if heading.unit in ("m", "cm", "mm") and role is Role.UNKNOWN:
+        return Role.ASIDE
     if heading.unit in _ANGLE_UNITS and role not in (Role.LEVEL, Role.SINE):
         return Role.ANGLE
     return Role.COUNTER if heading.text == "#" else role

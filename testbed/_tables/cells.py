@@ -38,6 +38,8 @@ _NUMBER = re.compile(
     re.IGNORECASE | re.VERBOSE,
 )
 _ORDINARY = re.compile(r"-?[0-9]{1,30}(?:\.[0-9]{1,30})?(?:[eE][-+]?[0-9]{1,3})?")
+_SETTING = re.compile(r"(?<![^\W_])(\d+) ?(?:dB[a-z]*|[mu]?W)(?![^\W_])", re.IGNORECASE)
+_HUMP = re.compile(r"(?<=[a-z]{2})(?<!d(?=B))(?=dB|[A-Z][a-z])|(?<=[A-Z])(?=dB)")  # as in rxPowerdBm
 _LONGEST_NUMBER = 400
 
 
@@ -117,21 +119,9 @@ class Heading:
 
     @classmethod
     def of(cls, text: str) -> Self:
-        rest, unit = plain(text)[:200], ""
-        for bracket in re.finditer(r"[(\[{]([^()\[\]{}]*)[)\]}]", rest):
-            inside = bracket[1].strip().lower()
-            if not re.fullmatch(r"sine?|cos", rest[: bracket.start()].strip(), re.IGNORECASE):
-                known = [
-                    UNITS[word]
-                    for word in (inside.replace(" ", ""), *re.split("[ ,;]+", inside))
-                    if word in UNITS
-                ]
-                rest, unit = rest.replace(bracket[0], " "), known[0] if known else unit or inside
-        words = re.findall(
-            r"[^\W\d_]+|\d+|[°%]",
-            re.sub(r"(?<=[a-z]{2})(?<!d(?=B))(?=dB|[A-Z][a-z])|(?<=[A-Z])(?=dB)", " ", rest),
-        )
-        words = [word.lower() for word in words]
+        # In `snr_10dB` the unit is that of the number, not of the column.
+        rest, unit = _without_brackets(_SETTING.sub(r"\1", plain(text)[:200]))
+        words = [word.lower() for word in re.findall(r"[^\W\d_]+|\d+|[°%]", _HUMP.sub(" ", rest))]
         # A unit of one letter counts only at the end: `m` alone is an index, and `range_m` a length.
         for at, word in reversed(list(enumerate(words))):
             if word in UNITS and (len(word) > 1 or word in "°%" or 0 < at == len(words) - 1):
@@ -139,3 +129,14 @@ class Heading:
                 del words[at - (at > 1 and words[at - 1] == "in") : at + 1]
                 break
         return cls(text.strip(), "_".join(words), unit)
+
+
+def _without_brackets(text: str) -> tuple[str, str]:
+    """The text outside brackets, and the unit inside them. Those of `sin(θ)` hold no unit."""
+    rest, unit = text, ""
+    for bracket in re.finditer(r"(?i)(?<!sin)(?<!cos)[(\[{]([^()\[\]{}]*)[)\]}]", text):
+        inside = bracket[1].strip().lower()
+        words = (inside.replace(" ", ""), *re.split("[ ,;]+", inside))
+        unit = next((UNITS[word] for word in words if word in UNITS), unit or inside)
+        rest = rest.replace(bracket[0], " ")
+    return rest, unit

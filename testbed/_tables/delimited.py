@@ -6,7 +6,7 @@ from pathlib import Path
 
 from testbed._files import read_text
 from testbed._tables.cells import UNITS, Mark, is_number, plain
-from testbed._tables.rows import MAX_BYTES, Row, check_extent, trimmed
+from testbed._tables.rows import MAX_BYTES, MAX_COLUMNS, Row, check_extent, trimmed
 from testbed.algorithms._checks import InputError
 
 # A tie goes to the earlier. The empty delimiter leaves each line whole.
@@ -46,7 +46,10 @@ def read_delimited(path: Path, mark: Mark | None, cure: str) -> tuple[list[Row],
 
 def _fewest_cells(text: str) -> int:
     """About how many cells the text has at least, with no need to split it."""
-    return max(*map(text.count, ",;\t|"), text.count(" ") - 2 * text.count("  "))
+    most = max(map(text.count, ",;\t|"))
+    if most > MAX_COLUMNS or text.count(" ") <= MAX_COLUMNS:
+        return most
+    return sum(text.count(f"{digit} ") for digit in range(10))
 
 
 def _joined_within_quotes(lines: list[str]) -> dict[int, str]:

@@ -100,6 +100,8 @@ def read_table(
         rows, delimiter = read_delimited(path, decimal, decimal_cure)
         notes = [f"separated by {delimiter}"] if delimiter else []
     header, data = header_and_data(path, rows)
+    if header and "separated by spaces" in notes and len(header[0].cells) > len(data[0].cells):
+        header = []  # its words cannot be matched to the columns
     columns = _columns(path, header, data, decimal, decimal_cure)
     notes += [f"header on line {row.line}" for row in header[:1]]
     notes.append(f"data on lines {data[0].line} to {data[-1].line}")

@@ -93,6 +93,19 @@ def test_a_file_that_was_cut_short_is_refused(saved, clean):
             read_sweeps(path, clean.array)
 
 
+def test_no_damaged_byte_of_a_matlab_file_crashes_the_reader(tmp_path, clean):
+    path, refused = tmp_path / "sweep.mat", 0
+    savemat(path, {"run": {"y": np.uint8([3, 1, 9, 2]), "by": "lab"}, "n": 4})
+    whole = path.read_bytes()
+    for at in range(128, len(whole)):
+        path.write_bytes(whole[:at] + bytes([whole[at] ^ 0x48]) + whole[at + 1 :])
+        try:
+            read_sweeps(path, clean.array, beams=4)
+        except InputError:
+            refused += 1
+    assert 0 < refused < len(whole) - 128
+
+
 def test_npy_files_and_workbooks_give_the_clean_sweep(tmp_path, clean):
     np.save(tmp_path / "plain.npy", clean.amplitude.astype(">f8"))
     np.save(tmp_path / "records.npy", np.rec.fromarrays([clean.rad, clean.power], names="angle_rad,power"))

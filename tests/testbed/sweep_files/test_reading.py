@@ -25,6 +25,8 @@ def assert_clean(sweeps, clean):
         ("0", "amplitude"),
         ("Power (mW)", "power"),
         ("Tx power 10 dBm", "amplitude"),
+        ("Beam sweep", "amplitude"),
+        ("beam,y,range_m", "index amplitude power"),
         ("", "index amplitude"),
         ("", "sine amplitude"),
         ("", "rad amplitude"),

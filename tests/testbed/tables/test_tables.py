@@ -80,6 +80,8 @@ def test_every_spelling_gives_the_same_numbers(read, content):
         ("Power（dBm）", "power", "dBm"),
         ("sin(theta)", "sin_theta", ""),
         ("m", "m", ""),
+        ("snr_10dB", "snr_10", ""),
+        ("ch1 dBm", "ch_1", "dBm"),
         ("range (furlongs)", "range", "furlongs"),
     ],
 )
@@ -103,10 +105,11 @@ def test_each_cell_is_converted_from_its_own_unit(read):
         ("a,b\n1,5\n1,10\n", {"a": [1, 1], "b": [5, 10]}),
         ("Power, mW\n1,05\n2,10\n", {"power": [1.05, 2.1]}),
         ("a;b\n0,5;1.234\n1,5;999\n", {"a": [0.5, 1.5], "b": [1234, 999]}),
+        ("beam index level\n0 0.5\n1 0.7\n", {"1": [0, 1], "2": [0.5, 0.7]}),
         ("10 345\n11 346\n", {"1": [10, 11], "2": [345, 346]}),
     ],
 )
-def test_the_rest_of_the_file_says_what_a_comma_means(read, content, expected):
+def test_the_rest_of_the_file_says_what_a_comma_or_a_space_means(read, content, expected):
     assert contents(read(content)) == expected
 
 
