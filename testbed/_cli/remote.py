@@ -46,8 +46,8 @@ def serve(
 ) -> None:
     """Own a rig, so that other processes and machines can use it."""
     from testbed._remote.server import Server, check_exposure
-    from testbed._station.bench import Setup
     from testbed._station.local import LocalStation
+    from testbed._station.mount import Setup
 
     if is_address(rig):
         raise InputError(f"{rig} is a server already. To listen there, write --bind {rig}.")

@@ -38,7 +38,8 @@ def connect(address: str, *, keys: PathLike | None = None, timeout_s: float | No
 
     station = RemoteStation(address, keys=keys, timeout_s=timeout_s, with_scores=False)
     try:
-        _live(station.wait_for(lambda state: state.link != "connecting"))
+        station.wait_for(lambda state: state.array or state.link == "lost")
+        station.check_heard()
     except BaseException:
         station.close()
         raise
@@ -93,10 +94,14 @@ class Client:
 
     def wait(self, timeout_s: float | None = None) -> "State":
         """The state once the job has ended, or has a `prompt`. A failed job's error is raised."""
-        state = self._station.wait_for(lambda now: not now.job or now.prompt or now.link != "open", timeout_s)
+        station = self._station
+        state = station.wait_for(
+            lambda now: not now.job or now.prompt or now.link == "closed" or station.silence, timeout_s
+        )
+        station.check_heard()
         if state.problem is not None:
             raise state.problem.as_error()
-        return _live(state)
+        return state
 
     def watch(self) -> Iterator["Message"]:
         """The state at this call, then each `Started`, `Probed` and `Finished` event and each new state.
@@ -128,10 +133,6 @@ class Client:
                 for message in subscription.take(1.0):  # an endless wait would ignore Ctrl-C on Windows
                     if isinstance(message, State) and message.link == "closed":
                         return
-                    yield _live(message) if isinstance(message, State) else message
-
-
-def _live(state: "State") -> "State":
-    if state.link == "lost" and state.problem is not None:
-        raise state.problem.as_error()
-    return state
+                    if isinstance(message, State) and message.link == "lost":
+                        self._station.check_heard()
+                    yield message

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from pydantic import TypeAdapter
 
+from testbed._bring_up import Diagnosis
 from testbed._calibrations import calibration_record, restore_calibration
 from testbed._events import Finished, Probed, Started
 from testbed._records import (
@@ -81,12 +82,6 @@ def _restore_truth(record: Record) -> Truth:
     return Truth(record["sine"], _or_far(record["range_m"]), channel, record["noise_power"])
 
 
-def _restore_diagnosis(record: Record) -> Any:
-    from testbed._bring_up import Diagnosis
-
-    return TypeAdapter(Diagnosis).validate_python(record)
-
-
 def _restore_spot(record: Record) -> Spot:
     return Spot(record["sine"], _or_far(record["range_m"]), record["amplitude"], record["clipped"])
 
@@ -118,7 +113,7 @@ _FIELDS: dict[str, tuple[Callable[[Any], Any], Callable[[Any], Any]]] = {
     "source": (settings_record, Source.model_validate),
     "impairments": (settings_record, Impairments.model_validate),
     "calibration": (calibration_record, restore_calibration),
-    "diagnosis": (asdict, _restore_diagnosis),
+    "diagnosis": (asdict, TypeAdapter(Diagnosis).validate_python),
     "campaign": (asdict, TypeAdapter(Progress).validate_python),
 }
 STATE_FIELDS = tuple(field.name for field in fields(State))

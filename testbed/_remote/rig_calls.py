@@ -1,7 +1,7 @@
 """The server's side of a remote rig: a request for each of the rig's methods."""
 
 from collections.abc import Callable
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -12,6 +12,8 @@ from testbed._station.commands import Move
 from testbed._station.local import LocalStation
 from testbed.algorithms._beams import as_beams
 from testbed.algorithms._checks import InputError
+from testbed.algorithms._geometry import Array
+from testbed.drivers._protocols import RigError, Seeded
 from testbed.drivers._settings import Seed, Settings, validate
 
 # These touch the instruments, so they need the lease, and wait their turn on the station's worker.
@@ -30,14 +32,14 @@ class _Seed(Settings):
 
 def prepare_call(station: LocalStation, op: str, args: Record) -> Callable[[Control], Record | None]:
     """Check the arguments now, and return the work."""
-    bench, rig = station.bench, _rig_that_can(station, op)
+    bench, array = station.bench, _array_of_a_rig_that_can(station, op)
     if op == "move_to":
         place = validate(Move, args, op)
         return lambda _: bench.move_to(place.sine, place.range_m)
     if op == "reseed":
         seed = validate(_Seed, args, op).seed
-        return lambda _: rig.reseed(seed)
-    beams = read_beams(rig.array, validate(_Beams, args, op).beams)
+        return lambda _: cast(Seeded, bench.rig).reseed(seed)
+    beams = read_beams(array, validate(_Beams, args, op).beams)
     if op == "apply":
         if len(beams) != 1:
             raise InputError(f"apply takes one beam, not {len(beams)}.")
@@ -51,20 +53,21 @@ def prepare_call(station: LocalStation, op: str, args: Record) -> Callable[[Cont
 
 
 def answer_question(station: LocalStation, op: str, args: Record) -> Record | None:
-    rig = _rig_that_can(station, op)
+    array = _array_of_a_rig_that_can(station, op)
+    rig: Any = station.mount.rig
     if op == "check_place":
         place = validate(Move, args, op)
         rig.check_place(place.sine, place.range_m)
         return None
-    beams = read_beams(rig.array, validate(_Beams, args, op).beams)
+    beams = read_beams(array, validate(_Beams, args, op).beams)
     realised = rig.realise(beams if getattr(rig, "takes_descriptions", False) else np.asarray(beams))
-    return {
-        "beams": None if realised is beams else beams_record(as_beams(rig.array, realised, any_norm=True))
-    }
+    return {"beams": None if realised is beams else beams_record(as_beams(array, realised, any_norm=True))}
 
 
-def _rig_that_can(station: LocalStation, op: str) -> Any:
-    rig = station.bench.rig
-    if op != "measure" and op not in station.state.abilities:
-        raise InputError(f"The rig {station.state.name} has no {op}.")
-    return rig
+def _array_of_a_rig_that_can(station: LocalStation, op: str) -> Array:
+    state = station.state
+    if state.array is None:
+        raise RigError(f"The rig {state.name} has never been open.")
+    if op != "measure" and op not in state.abilities:
+        raise InputError(f"The rig {state.name} has no {op}.")
+    return state.array

@@ -42,7 +42,7 @@ class RemoteStation(Feed):
         self._outbox: SimpleQueue[tuple[Command, Future[None]] | None] = SimpleQueue()
         self._results, self._with_scores = Results(), with_scores
         self._cursor: int | None = None
-        self._silence: Problem | None = None
+        self.silence: Problem | None = None  # why the server is lost; its rig may be lost without this
         # Accepted commands, each with the cursor at which the state shows it.
         self._accepted: list[tuple[int, Future[None]]] = []
         self._closing = threading.Event()
@@ -67,6 +67,10 @@ class RemoteStation(Feed):
             else:
                 self._outbox.put((command, accepted))
         return accepted
+
+    def check_heard(self) -> None:
+        if (silence := self.silence) is not None:
+            raise silence.as_error()
 
     def release(self) -> None:
         self._orders.ask("release")
@@ -99,14 +103,14 @@ class RemoteStation(Feed):
             command, accepted = order
             try:
                 # A move that waited out a dead link would surprise everyone when it came back.
-                if (silence := self._silence) is not None and not isinstance(command, Stop):
-                    raise silence.as_error()
+                if not isinstance(command, Stop):
+                    self.check_heard()
                 cursor = self._orders.ask(command.op, settings_record(_with_its_content(command)))["cursor"]
             except Exception as error:
                 accepted.set_exception(error)
                 continue
             with self._changed:
-                shown = self._silence is not None or (self._cursor or 0) >= cursor
+                shown = self.silence is not None or (self._cursor or 0) >= cursor
                 if not shown:
                     self._accepted.append((cursor, accepted))
             if shown:
@@ -122,7 +126,7 @@ class RemoteStation(Feed):
                 self._closing.wait(_REDIAL_AFTER_S)
 
     def _take_in(self, page: Record) -> None:
-        self._silence = None
+        self.silence = None
         for record in page["messages"]:
             message = restore_message(record, self.state.array)
             if isinstance(message, State):
@@ -154,8 +158,8 @@ class RemoteStation(Feed):
         if isinstance(error, Refusal) and error.kind == "restarted":
             self._peer.server = None
         problem = Problem.of(error)
-        if self._silence is None:
-            self._silence = problem
+        if self.silence is None:
+            self.silence = problem
             self.publish(Missed())
             self.update(link="lost", problem=problem)
         self._advance(None)

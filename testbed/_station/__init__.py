@@ -7,7 +7,6 @@ from typing import Protocol, Self
 from testbed._calibrations import CalibrationLike
 from testbed._config import DEFAULT_RIG, PathLike
 from testbed._rigs import is_address
-from testbed._station.bench import Setup
 from testbed._station.commands import (
     Calibrate,
     ChangeScene,
@@ -29,6 +28,7 @@ from testbed._station.commands import (
 )
 from testbed._station.feed import Subscription
 from testbed._station.local import LocalStation
+from testbed._station.mount import Setup
 from testbed._station.state import Message, Missed, Place, Problem, Progress, Score, Spot, State
 from testbed.algorithms._checks import InputError
 

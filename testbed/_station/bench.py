@@ -1,69 +1,48 @@
-"""The open rig, and what each command does to it. Only the station's worker calls this, `halt` apart."""
+"""What each command does to the rig. Only the station's worker calls this."""
 
 import math
 import time
-from collections.abc import Mapping
-from contextlib import suppress
-from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from testbed._calibrations import CalibrationLike, as_calibration, save_calibration
-from testbed._config import PathLike, RigConfig, load_rig_config
+from testbed._bring_up import calibrate, doctor
+from testbed._calibrations import as_calibration, save_calibration
 from testbed._control import Control
 from testbed._controller import MAX_SEED, Controller
 from testbed._events import Event, Finished
-from testbed._rigs import OpenRig, open_rig
+from testbed._rigs import OpenRig
 from testbed._runs.recorder import Recorder
 from testbed._station import commands
+from testbed._station.campaigns import Campaigner
 from testbed._station.feed import Feed
-from testbed._station.state import Problem, Results, Spot
+from testbed._station.mount import Mount
+from testbed._station.state import Results, Spot
 from testbed.algorithms._beams import Beams
 from testbed.algorithms._calibration import Calibration, check_calibration, corrected
 from testbed.algorithms._checks import InputError
 from testbed.algorithms._results import Reading
-from testbed.drivers._protocols import Halting, Holder, Positioner, RigError, truth_of
+from testbed.drivers._protocols import Holder, Positioner, Quantiser, truth_of
 from testbed.drivers._settings import validate
-from testbed.sim._scene import Impairments, Scene, Source
-
-# The optional members of a rig, as drivers/_protocols.py names them.
-ABILITIES = (
-    *("realise", "apply", "clipped", "averaged", "move_to", "check_place", "stage_position"),
-    *("halt", "places", "reseed", "truth", "identities", "scene"),
-)
-
-
-@dataclass(frozen=True, kw_only=True)
-class Setup:
-    """How to open the rig, again if need be."""
-
-    rig: PathLike
-    overrides: Mapping[str, object] | None = None
-    emulate: bool = False
-    calibration: CalibrationLike | None = None
-
-    @property
-    def name(self) -> str:
-        return str(self.rig)
+from testbed.sim._scene import Impairments, Source
 
 
 class Bench:
-    def __init__(self, setup: Setup, feed: Feed) -> None:
-        self._setup, self._feed = setup, feed
-        self._rig: OpenRig | None = None
-        self._config: RigConfig | None = None
+    def __init__(self, mount: Mount, feed: Feed) -> None:
+        self._mount, self._feed = mount, feed
         self._recorder: Recorder | None = None
         self._prober: Controller | None = None
+        self._first_calibration = mount.setup.calibration
         self.results = Results()
 
     @property
     def rig(self) -> OpenRig:
-        if self._rig is None:
-            raise RigError(f"{self._setup.name} is not connected. Reconnect it.")
-        return self._rig
+        """A rig that was lost is opened again by whatever needs it next."""
+        if not self._mount.is_open:
+            self._reconnect()
+        return self._mount.rig
 
     def do(self, command: commands.Command, folder: Path | None, control: Control) -> None:
         self._begin_entry()
@@ -108,43 +87,22 @@ class Bench:
         return self._prober.measure(beams)
 
     def hold(self, weights: ArrayLike) -> None:
-        if isinstance(self.rig, Holder):
-            self.rig.apply(weights)
-        self._feed.update(beam=np.array(weights))
+        rig, row = self.rig, np.atleast_2d(weights)
+        if isinstance(rig, Holder):
+            rig.apply(weights)
+        self._feed.update(beam=np.asarray(rig.realise(row) if isinstance(rig, Quantiser) else row)[0])
 
     def move_to(self, sine: float, range_m: float) -> None:
         if not isinstance(self.rig, Positioner):
-            raise InputError(f"{self._setup.name} has no stage to move the source.")
+            raise InputError(f"{self._feed.state.name} has no stage to move the source.")
         self._begin_entry()
         self.rig.move_to(sine, range_m)
 
-    def halt(self) -> None:
-        if isinstance(rig := self._rig, Halting):
-            try:
-                rig.halt()
-            except Exception as error:
-                self._feed.update(problem=Problem.of(error))
-
-    def observe(self) -> dict[str, Any]:
-        """The fields of the state that any use of the rig may have changed."""
-        rig, scene = self._rig, self._scene
-        seen: dict[str, Any] = {"source": scene and scene.source, "impairments": scene and scene.impairments}
-        try:
-            stage, averaged = dict(getattr(rig, "stage_position", {})), getattr(rig, "averaged", None)
-            return seen | {"truth": rig and truth_of(rig), "stage": stage, "averaged": averaged}
-        except Exception:  # a dead stage has no place, and the command that met it says why
-            return seen | {"truth": None, "stage": {}}
-
     def close(self) -> None:
         try:
-            self._close_rig()
+            self._mount.close()
         finally:
             self._stop_recording()
-
-    @property
-    def _scene(self) -> Scene | None:
-        scene = getattr(self._rig, "scene", None)
-        return scene if isinstance(scene, Scene) else None
 
     def _keep_and_tell(self, event: Event) -> None:
         self._keep(event)
@@ -159,47 +117,26 @@ class Bench:
         if isinstance(event, Finished):
             found, trainings = event.estimate, self._feed.state.trainings + 1
             beam = found.weights if found.detected else None
-            self._feed.update(estimate=found, trainings=trainings, beam=beam, spot=None, **self.observe())
+            self._feed.update(
+                estimate=found, trainings=trainings, beam=beam, spot=None, **self._mount.observe()
+            )
 
     def _reconnect(self) -> None:
-        setup, first = self._setup, self._feed.state.array is None
-        self._feed.update(link="connecting")
-        with suppress(RigError):  # the old link may well be dead
-            self._close_rig()
-        try:
-            self._config = load_rig_config(setup.rig, setup.overrides)
-            rig = self._rig = open_rig(self._config, emulate=setup.emulate)
-            self._use(as_calibration(setup.calibration) if first else self._feed.state.calibration)
-        except BaseException as error:
-            self._feed.update(link="lost", problem=Problem.of(error))
-            self._close_rig()
-            raise
-        self._feed.update(
-            link="open",
-            array=rig.array,
-            identities=dict(getattr(rig, "identities", {})),
-            abilities=frozenset(name for name in ABILITIES if name in dir(rig)),
-            places=tuple(getattr(rig, "places", ())),
-            beam=None,
-            **self.observe(),
-        )
-
-    def _close_rig(self) -> None:
-        rig, self._rig = self._rig, None
-        if rig is not None:
-            rig.close()
+        self._mount.open()
+        first, self._first_calibration = self._first_calibration, None
+        self._use(as_calibration(first) or self._feed.state.calibration)
 
     def _focus(self, sine: float, range_m: float, control: Control) -> None:
         beam, calibration = self.rig.array.focus(sine, range_m), self._feed.state.calibration
-        heard = Controller(self.rig, calibration=calibration, on_event=self._keep, control=control).measure(
-            beam
-        )
+        controller = Controller(self.rig, calibration=calibration, on_event=self._keep, control=control)
+        heard = controller.measure(beam)
         self.hold(corrected(beam, calibration)[0])
         self._feed.update(spot=Spot(sine, range_m, float(heard.amplitudes[0]), bool(heard.clipped[0])))
 
     def _jog(self, step: commands.Jog) -> None:
-        known = self._scene.source if self._scene else truth_of(self.rig)
-        place = getattr(self.rig, "place", None) or (known and (known.sine, known.range_m))
+        rig, scene = self.rig, self._mount.scene
+        known = scene.source if scene else truth_of(rig)
+        place = getattr(rig, "place", None) or (known and (known.sine, known.range_m))
         if not place:
             raise InputError("The source's place is not known, so it cannot be jogged. Move it first.")
         angle_deg, range_m = math.degrees(math.asin(place[0])) + step.angle_deg, place[1] + step.range_m
@@ -208,8 +145,8 @@ class Bench:
         self.move_to(math.sin(math.radians(angle_deg)), range_m)
 
     def _change_scene(self, change: commands.ChangeScene) -> None:
-        if (scene := self._scene) is None:
-            raise InputError(f"{self._setup.name} is not simulated, so its scene cannot be changed.")
+        if (scene := self._mount.scene) is None:
+            raise InputError(f"{self._feed.state.name} is not simulated, so its scene cannot be changed.")
         scene.change(
             validate(Source, scene.source.model_dump() | change.source, "The source"),
             validate(Impairments, scene.impairments.model_dump() | change.impairments, "The impairments"),
@@ -241,27 +178,19 @@ class Bench:
 
     def _describe_rig(self) -> None:
         if self._recorder is not None:
-            self._recorder.use(self.rig, config=self._config_now(), calibration=self._feed.state.calibration)
-
-    def _config_now(self) -> RigConfig | None:
-        if self._config is None or (scene := self._scene) is None:
-            return self._config
-        return self._config.model_copy(update={"source": scene.source, "impairments": scene.impairments})
+            self._recorder.use(self.rig, config=self._mount.config, calibration=self._feed.state.calibration)
 
     def _campaign(
         self, command: commands.RunCampaign | commands.ResumeCampaign, folder: Path | None, control: Control
     ) -> None:
-        from testbed._station.campaigns import Campaigner
-
-        self._feed.update(options={})
-        self.results = Results(started_s=time.time())
-        Campaigner(self._feed, control, self._tell, self.results).run(
-            command, self.rig, self._config_now(), folder
-        )
+        rig, self.results = self.rig, Results(started_s=time.time())
+        try:
+            Campaigner(self._mount, self._feed, control, self._tell, self.results).run(command, folder)
+        finally:
+            if self._mount.is_open and self._mount.rig is not rig:
+                self._describe_rig()
 
     def _doctor(self, command: commands.Doctor, control: Control) -> None:
-        from testbed._bring_up import doctor
-
         self._feed.update(diagnosis=None, beam=None)
         diagnosis = doctor(
             self.rig,
@@ -274,8 +203,6 @@ class Bench:
         self._feed.update(diagnosis=diagnosis)
 
     def _calibrate(self, command: commands.Calibrate, control: Control) -> None:
-        from testbed._bring_up import calibrate
-
         self._feed.update(beam=None)
         found = calibrate(
             self.rig, command.sine, command.range_m, on_event=self._keep_and_tell, control=control

@@ -3,22 +3,24 @@
 import math
 import re
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 from testbed._campaigns.campaign import Campaign
 from testbed._campaigns.loading import load_campaign
 from testbed._campaigns.running import Step, Watch, resume, start
-from testbed._config import RigConfig
 from testbed._control import Control
 from testbed._events import Listener
 from testbed._runs import Run, load_run
 from testbed._station.commands import ResumeCampaign, RunCampaign
 from testbed._station.feed import Feed
+from testbed._station.mount import Mount
 from testbed._station.state import Place, Progress, Results, Score
 from testbed.algorithms._checks import InputError
 from testbed.algorithms._results import Estimate
-from testbed.drivers._protocols import Rig
+from testbed.drivers._protocols import RigError
 
 # The keys of a rig that a remote client's campaign may set. None of them names a file, code or an instrument.
 _HARMLESS = re.compile(
@@ -29,33 +31,35 @@ _HARMLESS = re.compile(
 class Campaigner:
     """Runs one campaign, and fills `results` as it goes."""
 
-    def __init__(self, feed: Feed, control: Control, on_event: Listener, results: Results) -> None:
-        self._feed, self._control, self._results = feed, control, results
+    def __init__(
+        self, mount: Mount, feed: Feed, control: Control, on_event: Listener, results: Results
+    ) -> None:
+        self._mount, self._feed, self._control, self._results = mount, feed, control, results
         self._watch = Watch(
             control=control, on_event=on_event, on_begin=self._begin, on_training=self._step, prompt=self._ask
         )
 
-    def run(
-        self, command: RunCampaign | ResumeCampaign, rig: Rig, config: RigConfig | None, folder: Path | None
-    ) -> None:
+    def run(self, command: RunCampaign | ResumeCampaign, folder: Path | None) -> None:
         """With a `folder`, the campaign may name no code, and no file outside it."""
-        if isinstance(command, ResumeCampaign):
-            if folder is not None and (record := load_run(command.run)._campaign()):
-                _check_harmless(Campaign.restore(record, Path(command.run)))
-            resume(command.run, rig=rig, config=config, allow_code=folder is None, watch=self._watch)
-            return
-        campaign = load_campaign(command.table or command.campaign, confined_to=folder)
-        if folder is not None:
-            _check_harmless(campaign)
-        start(
-            campaign,
-            command.out,
-            rig=rig,
-            config=config,
-            calibration=self._feed.state.calibration,
-            note=command.note,
-            watch=self._watch,
-        )
+        mount, config = self._mount, self._mount.config
+        loan: dict[str, Any] = {"rig": mount.rig, "config": config, "reopen": mount.open}
+        loan |= {"emulate": mount.setup.emulate, "watch": self._watch}
+        try:
+            if isinstance(command, ResumeCampaign):
+                if folder is not None and (record := load_run(command.run)._campaign()):
+                    _check_harmless(Campaign.restore(record, Path(command.run)))
+                resume(command.run, allow_code=folder is None, **loan)
+            else:
+                campaign = load_campaign(command.table or command.campaign, confined_to=folder)
+                if folder is not None:
+                    _check_harmless(campaign)
+                start(
+                    campaign, command.out, calibration=self._feed.state.calibration, note=command.note, **loan
+                )
+        finally:
+            if mount.is_open and mount.rig is not loan["rig"]:
+                with suppress(RigError):  # the state tells of it, and the campaign's own error matters more
+                    mount.open(config)  # as it was before the campaign's [set] and [axes]
 
     def _begin(self, run: Run, places: Sequence[Place]) -> None:
         results = self._results

@@ -14,7 +14,7 @@ from typing import Any, Self
 
 from testbed._control import Stopped
 from testbed._schemes import checked_options, find_scheme
-from testbed._station.bench import Bench, Setup
+from testbed._station.bench import Bench
 from testbed._station.commands import (
     Command,
     Errand,
@@ -28,11 +28,11 @@ from testbed._station.commands import (
     ResumeCampaign,
     RunCampaign,
     Stop,
-    StopRecording,
     Train,
     merged,
 )
 from testbed._station.feed import Feed
+from testbed._station.mount import Mount, Setup
 from testbed._station.state import Place, Problem, Score, State
 from testbed._station.turns import Interrupted, Switches, Turn
 from testbed.algorithms._checks import InputError
@@ -53,8 +53,9 @@ class LocalStation(Feed):
     """Owns one rig. See `Station` for what it offers."""
 
     def __init__(self, setup: Setup) -> None:
-        super().__init__(State(name=setup.name))
-        self.bench = Bench(setup, self)
+        super().__init__(State(name=str(setup.rig)))
+        self.mount = Mount(setup, self)
+        self.bench = Bench(self.mount, self)
         self._waiting: deque[Turn] = deque()
         self._running: list[Turn] = []  # a job, and perhaps an errand between two of its trainings
         self._halting = False
@@ -128,15 +129,12 @@ class LocalStation(Feed):
             if job := self._job():
                 job.switches.announce_errand()
             self._waiting.append(turn)
-            is_campaign = isinstance(turn.command, RunCampaign | ResumeCampaign)
-            self._show(problem=None, campaign=None if is_campaign else self.state.campaign)
+            self._show(problem=None, **_set_afresh_by(turn.command))
 
     def _check_room_for(self, command: Command) -> None:
         state, job = self.state, self._job()
         if self._closing:
             raise RigError(f"{state.name} is closed.")
-        if state.link == "lost" and state.problem and not isinstance(command, Reconnect | StopRecording):
-            raise RigError(f"{state.name} is not connected: {state.problem.message}")
         if job is not None and not job.switches.stopped:
             fits = isinstance(command, Errand) and not isinstance(command, Reconnect)
             if not (fits and isinstance(job.command, Train)):
@@ -168,7 +166,7 @@ class LocalStation(Feed):
     def _halt(self) -> None:
         """Halt until the work has ended, since a move that was just starting may miss the first."""
         while True:
-            self.bench.halt()
+            self.mount.halt()
             with self._changed:
                 if self._changed.wait_for(self._has_stopped, _HALT_EVERY_S):
                     self._halting = False
@@ -225,7 +223,7 @@ class LocalStation(Feed):
         except BaseException as error:  # even a lab's `sys.exit` must leave the worker alive
             halted = turn.switches.stopped and isinstance(error, RigError)
             failure = Stopped("Stopped on request.") if halted else error
-        changes = self.bench.observe()
+        changes = self.mount.observe()
         # A script hears of its own mistakes, and they are no news to those who watch.
         expected = (Stopped, InputError) if isinstance(turn.command, Script) else Stopped
         if failure is not None and not isinstance(failure, expected):
@@ -239,7 +237,6 @@ class LocalStation(Feed):
             turn.outcome.set_exception(failure)
 
     def _train(self, command: Train, switches: Switches) -> None:
-        self.update(options=command.options)
         due_s = monotonic()
         for index in count() if command.continuous else [0]:
             while True:
@@ -258,3 +255,10 @@ class LocalStation(Feed):
             if turn is None:
                 return
             self._take(turn)
+
+
+def _set_afresh_by(command: Command) -> dict[str, Any]:
+    """The fields of the state that would mislead if they still told of an earlier job."""
+    if isinstance(command, RunCampaign | ResumeCampaign):
+        return {"campaign": None, "options": {}}
+    return {"options": command.options} if isinstance(command, Train) else {}

@@ -3,8 +3,9 @@
 import time
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any, Literal, Self
+from typing import Any, Literal, Self
 
+from testbed._bring_up import Diagnosis
 from testbed._control import Stopped
 from testbed._events import Event
 from testbed._extras import MissingExtra
@@ -15,9 +16,6 @@ from testbed.algorithms._geometry import Array
 from testbed.algorithms._results import Estimate
 from testbed.drivers._protocols import RigError, Truth
 from testbed.sim._scene import Impairments, Source
-
-if TYPE_CHECKING:
-    from testbed._bring_up import Diagnosis
 
 Place = tuple[float, float]
 
@@ -121,7 +119,7 @@ class State:
     impairments: Impairments | None = None
 
     calibration: Calibration | None = None
-    diagnosis: "Diagnosis | None" = None
+    diagnosis: Diagnosis | None = None
     recording: str | None = None
     campaign: Progress | None = None
 

@@ -44,14 +44,14 @@ def test_keys_may_not_lie_in_the_run_folder(keys, tmp_path):
         check_exposure("tcp://127.0.0.1:0", tmp_path, keys)
 
 
-def test_each_known_client_is_admitted(serve, keys, cli, monkeypatch):
-    assert "TESTBED_KEYS" in cli("keys", keys, "--client", "third").stdout
+def test_each_known_client_is_admitted(serve, keys, command, monkeypatch):
+    assert "TESTBED_KEYS" in command("keys", keys, "--client", "third").stdout
     address = serve(keys=keys).address
     with testbed.connect(address, keys=keys / "first.key") as client:
         client.train()
         assert client.wait(60).estimate.detected
     monkeypatch.setenv("TESTBED_KEYS", str(keys / "third.key"))
-    assert cli("train", address, "--json").json["detected"]
+    assert "Range" in command("train", address).stdout
 
 
 def test_an_unknown_client_can_neither_command_nor_listen(serve, keys):

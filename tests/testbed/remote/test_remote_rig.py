@@ -9,7 +9,7 @@ import pytest
 
 import testbed
 from testbed._control import Stopped
-from testbed._station.bench import ABILITIES
+from testbed._station.mount import ABILITIES
 from testbed.drivers import _protocols
 
 PROTOCOLS = [

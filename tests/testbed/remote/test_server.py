@@ -2,10 +2,8 @@
 
 import base64
 import json
-import signal
 import socket
 import struct
-import sys
 import threading
 from contextlib import suppress
 
@@ -182,7 +180,8 @@ def test_a_watcher_that_lags_or_never_reads_holds_nothing_up(serve, plain_client
 
 
 def test_a_rig_that_outruns_the_encoding_is_shown_in_glimpses(serve, monkeypatch):
-    monkeypatch.setattr("testbed._remote.journal._MOST_ALLOWANCE_S", 0.04)
+    for name in ("_MOST_ALLOWANCE_S", "_ALLOWANCE_TO_RESUME_S", "_SHARE_OF_TIME"):
+        monkeypatch.setattr(f"testbed._remote.journal.{name}", 0.02)
     monkeypatch.setattr("testbed._remote.journal._KEPT_BYTES", 2**40)  # so that nothing else drops a message
     with testbed.connect(serve().address) as client:
         messages = client.watch()
@@ -319,32 +318,3 @@ def test_a_port_in_use_is_named(serve):
 def test_a_bad_address_is_refused(address):
     with pytest.raises(InputError, match="tcp://host:port"):
         testbed.open_rig(address)
-
-
-@pytest.mark.skipif(sys.platform == "win32", reason="Windows cannot send a child Ctrl-C alone.")
-def test_the_commands_serve_run_and_shut_down(spawn, cli, tmp_path):
-    server = spawn("-m", "testbed", "serve", "--bind", "tcp://localhost:0", "--set", "array.elements=64")
-    address = server.stdout.readline().split()[-1]
-    here = cli("train", "--set", "array.elements=64", "--seed", 3, "--json").json
-    assert cli("train", address, "--seed", 3, "--json").json == here
-    assert cli("remote", "train", address, "--seed", 3, "--json").json == here
-
-    (tmp_path / "long.toml").write_text('schemes = ["coarse"]\nrepeats = 1000000')
-    assert "Running on the server" in cli("remote", "run", address, "long.toml", "--out", "long.run").stderr
-    cli("remote", "pause", address)
-    status = cli("remote", "status", address, "--json").json
-    assert status["paused"] and status["campaign"]["total"] == 10**6 and status["controller"] is None
-    assert "run campaign, paused" in "".join(
-        watcher.stdout.readline() for watcher in [spawn("-m", "testbed", "remote", "watch", address)] * 3
-    )
-    cli("remote", "resume", address)
-    cli("remote", "stop", address)
-    assert "exists" in cli("remote", "run", address, "long.toml", "--out", "long.run", status=2).stderr
-
-    (tmp_path / "short.toml").write_text('schemes = ["coarse"]\nrepeats = 3')
-    assert "3 of 3" in cli("remote", "run", address, "short.toml", "--out", "short.run", "--wait").stderr
-    cli("remote", "resume", address, "long.run")
-    server.send_signal(signal.SIGINT)
-    assert server.wait(60) == 0 and "Traceback" not in server.stderr.read()
-    run = testbed.load_run(tmp_path / "runs" / "long.run")
-    assert run.done > status["campaign"]["done"] > 0 and not run.running

@@ -203,10 +203,10 @@ def test_a_failure_becomes_state_and_reconnecting_cures_it(opened, fault, kind):
 def test_a_rig_that_cannot_open_says_why_until_it_can(tmp_path):
     with open_station(tmp_path / "rig.toml") as station:
         assert finish(station).link == "lost"
-        with pytest.raises(RigError, match="no file or shipped config"):
-            station.send(Train()).result()
+        assert "no file or shipped config" in finish(station, Train()).problem.message
         (tmp_path / "rig.toml").write_text('driver = "sim"\n[array]\nelements = 8\nfrequency = 1e9')
-        assert finish(station, Reconnect()).array.elements == 8
+        state = finish(station, Train())
+        assert (state.link, state.problem, state.trainings) == ("open", None, 1)
 
 
 def test_closing_halts_the_stage_and_closes_the_rig(local, eventually):
@@ -240,7 +240,8 @@ def test_a_reader_that_never_reads_holds_nothing_up(local, monkeypatch):
 def test_a_calibration_is_made_saved_and_used(opened):
     station, rig = opened(impairments__phase_error_deg=90, source__snr_db=30)
     place = {"sine": 0.2, "range_m": 0.6}
-    assert not finish(station, Doctor(**place)).diagnosis.ok or station.state.diagnosis.checks
+    checks = finish(station, Doctor(**place)).diagnosis.checks
+    assert {check.name: check.status for check in checks}["element_phases"] in ("warn", "fail")
     before = finish(station, Focus(**place)).spot.amplitude
 
     finish(station, Calibrate(**place, save_as="today.json"))
@@ -279,6 +280,33 @@ def test_a_campaign_reports_each_training(opened, tmp_path):
     assert [(score.scheme, score.true_sine, score.sine) for score in station.scores] == [
         (each.scheme, each.truth.sine, each.estimate.sine) for each in testbed.load_run("night.run")
     ]
+
+
+def test_a_campaign_with_axes_leaves_the_rig_as_it_found_it(opened, tmp_path):
+    station, _ = opened()
+    (tmp_path / "axes.toml").write_text(CAMPAIGN + "[axes]\narray.frequency = [90e9, 110e9]")
+    before = finish(station, ChangeScene(source={"snr_db": 25}))
+
+    after = finish(station, RunCampaign(campaign=tmp_path / "axes.toml", out="axes.run"))
+
+    assert (after.problem, after.array, after.source) == (None, before.array, before.source)
+    assert [each.array.frequency for each in testbed.load_run("axes.run")] == [90e9] * 8 + [110e9] * 8
+
+
+def test_a_campaign_reconnects_a_rig_that_has_failed(opened):
+    station, rig = opened("Staged")
+    rig.faults.append(RigError("No reply."))
+    table = {"schemes": ["coarse"], "repeats": 2, "retry_wait_s": 0}
+
+    state = finish(station, RunCampaign(campaign="mine", table=table, out="a.run"))
+
+    assert (state.problem, state.campaign.done, state.campaign.failed) == (None, 2, 0)
+
+
+def test_an_emulated_stage_moves_after_a_stop_and_is_jogged(opened):
+    station, _ = opened("serial-64", emulate=True)
+    state = finish(station, Stop(), Move(sine=0, range_m=1.9), Jog(range_m=-0.1))
+    assert state.problem is None and state.truth.range_m == pytest.approx(1.8) and state.stage
 
 
 def test_a_campaign_asks_its_operator_and_is_resumed_after_a_stop(opened, tmp_path):
