@@ -22,7 +22,7 @@ from testbed.algorithms._schemes.options import BeamCount, Count, Fraction
 RingSpacing = Annotated[float, Ge(0.1), Le(100)]
 _HALF_POWER = 0.5**0.5
 _TRIAL_RANGES = 400
-_MOST_WEIGHTS_KEPT = 2**22  # 64 MB
+_MOST_WEIGHTS_KEPT = 2**23  # 128 MB
 
 
 def exhaustive(
@@ -99,7 +99,7 @@ def _codewords(array: Array, sines: Floats, near_m: float, ring_spacing: float) 
     return sines[angles], np.where(rings > 0, first_ring_m[angles] / np.maximum(rings, 1), np.inf)
 
 
-@lru_cache(maxsize=2)
+@lru_cache(maxsize=1)
 def _rings(array: Array, angles: int, near_m: float, ring_spacing: float) -> Beams:
     """The codewords after the far-field ones. Making their weights takes 20 times as long as using them."""
     sines, ranges_m = _codewords(array, array.sweep(angles).sines, near_m, ring_spacing)

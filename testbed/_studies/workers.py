@@ -12,7 +12,7 @@ import sys
 import time
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import FIRST_COMPLETED, Executor, Future, wait
+from concurrent.futures import FIRST_COMPLETED, CancelledError, Executor, Future, wait
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from types import FunctionType
@@ -76,11 +76,11 @@ class Workers:
                     wait(away, timeout=1, return_when=FIRST_COMPLETED)  # Windows hears no Ctrl-C in a wait
                 for future in [each for each in away if each.done()]:
                     index, result = away.pop(future), future.result()
-                    if isinstance(result, _Unreadable):
-                        self._stay_here(result.cause)
-                        waiting.appendleft(index)
-                    else:
-                        yield index, result
+                    if isinstance(result, _Failed):
+                        # A fault in the job itself now raises here, with its own traceback.
+                        cause, result = result.cause, jobs[index]()
+                        self._stay_here(cause)
+                    yield index, result
         finally:
             for future in () if self._owns_a_pool else away:
                 future.cancel()
@@ -111,7 +111,7 @@ class Workers:
 
     def _stay_here(self, cause: str) -> None:
         if self._ahead:
-            _log.warning("The work cannot be sent to other processes (%s), so it runs in this one.", cause)
+            _log.warning("Other processes cannot do this work (%s), so it runs in this one.", cause)
         self._ahead, self._lends_a_hand = 0, True
 
 
@@ -124,6 +124,7 @@ def cluster(address: str | None) -> Iterator[Executor | None]:
     if not address.rpartition("/")[2].rpartition(":")[0]:
         raise InputError(f"A scheduler's address has the form tcp://host:port, not {address!r:.70}.")
     distributed = import_extra("distributed", "cluster")
+    logging.getLogger("distributed").setLevel(logging.CRITICAL)  # it logs a traceback for each retry
     try:
         client = distributed.Client(address, timeout=_CONNECT_S, set_as_default=False)
     except ValueError as error:
@@ -133,11 +134,14 @@ def cluster(address: str | None) -> Iterator[Executor | None]:
     with client:
         if not client.nthreads():
             _log.warning("The scheduler at %s has no workers yet. Waiting for one.", address)
-        yield client.get_executor(pure=False)
+        try:
+            yield client.get_executor(pure=False)
+        except CancelledError:
+            raise RigError(f"The Dask scheduler at {address} was lost, or dropped the work.") from None
 
 
 @dataclass(frozen=True)
-class _Unreadable:
+class _Failed:
     cause: str
 
 
@@ -175,10 +179,10 @@ def _run_packed(packed: bytes) -> object:
 
     try:
         job = pickle.loads(packed)
-    except (ImportError, AttributeError) as error:
-        return _Unreadable(str(error))
-    with threadpool_limits(1):
-        return job()
+        with threadpool_limits(1):
+            return job()
+    except Exception as error:  # it may be only that this process lacks a module or a file
+        return _Failed(f"{type(error).__name__}: {error}")
 
 
 def _ignore_ctrl_c() -> None:

@@ -104,13 +104,14 @@ def _ranges_weighed(job: Trainings) -> Floats:
         if event == "return" and frame.f_code in closed_forms and frame.f_back:
             values += np.size(result) * frame.f_back.f_globals["__name__"].startswith(_schemes.__name__)
 
+    swept = 0 if job.scheme == "exhaustive" else job.array.elements  # it has no step for the angle alone
     counts, before = [], sys.getprofile()
     sys.setprofile(count)
     try:
         for trial in range(job.first, job.stop):
             values = 0
             spent = replace(job, first=trial, stop=trial + 1)().probes[0]
-            counts.append(values + spent - job.array.elements)
+            counts.append(values + spent - swept)
     finally:
         sys.setprofile(before)
     return np.array(counts, dtype=float)

@@ -24,7 +24,7 @@ from testbed._studies.paper.findings import (
 from testbed._studies.paper.setting import ARRAY, SNR_LABEL, Plan, Request, Setting, simulator
 from testbed._studies.summary import mean_of
 from testbed._training import estimate
-from testbed.algorithms._annealing import paper_start
+from testbed.algorithms._annealing import paper_start, start_beams
 from testbed.algorithms._bound import cramer_rao
 from testbed.algorithms._checks import Floats, Indices
 from testbed.algorithms._likelihood import rice_log_density
@@ -48,8 +48,7 @@ def starts(setting: Setting) -> Plan:
     """
     squares = yield _fits(setting)
     outline = Outline.of(ARRAY, _sweeps(setting, 1)[0])
-    cluster, beams = outline.cluster(0.65), np.arange(ARRAY.elements)
-    strong, quiet = cluster[1:-1], beams[(beams < cluster[0] - 4) | (beams > cluster[-1] + 4)]
+    (strong, quiet), beams = start_beams(outline), np.arange(ARRAY.elements)
     chosen = {"Used for σ²": quiet, "Used for D": strong, "Unused": np.setdiff1d(beams, [*strong, *quiet])}
     curves = [
         Curve(label, outline.aim(each), outline.amplitudes[each], style="points")

@@ -1,7 +1,8 @@
 """Running experiments, with the work that they share done once."""
 
 import inspect
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
+from contextlib import closing
 from itertools import chain
 from typing import Any
 
@@ -23,28 +24,40 @@ class Runner:
 
     def run(self, names: Sequence[str]) -> Iterator[tuple[str, Finding]]:
         """Each finding, as soon as it is whole."""
-        # Every experiment says first what it needs, so that the time left is known from the start.
-        for name in names:
-            if inspect.isgeneratorfunction(experiment := EXPERIMENTS[name]):
-                self._known.update(*next(experiment(self._setting)).values())
-        for name in names:
-            outcome = EXPERIMENTS[name](self._setting)
-            yield name, outcome if isinstance(outcome, Finding) else self._follow(outcome)
+        # With every first request in one queue, the time left is known, and no worker waits for a figure.
+        experiments = [EXPERIMENTS[name] for name in names]
+        first = [next(each(self._setting)) for each in experiments if inspect.isgeneratorfunction(each)]
+        with closing(self._work(job for request in first for job in chain(*request.values()))) as queue:
+            next(queue)
+            for name, experiment in zip(names, experiments, strict=True):
+                outcome = experiment(self._setting)
+                yield name, outcome if isinstance(outcome, Finding) else self._follow(outcome, queue)
 
-    def _follow(self, plan: Plan) -> Finding:
-        try:
-            request = next(plan)
-            while True:
-                request = plan.send(self._answer(request))
-        except StopIteration as end:
-            finding: Finding = end.value
-            return finding
+    def _follow(self, plan: Plan, queue: Iterator[None]) -> Finding:
+        request = next(plan)
+        while True:
+            answer = self._answer(request, queue)
+            try:
+                request = plan.send(answer)
+            except StopIteration as end:
+                finding: Finding = end.value
+                return finding
 
-    def _answer(self, request: Request) -> Answer:
-        jobs = [job for job in dict.fromkeys(chain(*request.values())) if job not in self._results]
-        self._known.update(jobs)
-        for index, result in self._workers.run(jobs):
-            self._results[jobs[index]] = result
-            self._on_progress(len(self._results), len(self._known))
+    def _answer(self, request: Request, queue: Iterator[None]) -> Answer:
+        jobs = list(chain(*request.values()))
+        steps = chain(self._work(jobs), queue)
+        for job in jobs:
+            while job not in self._results:
+                next(steps)
         joined = {key: np.concatenate([self._results[job] for job in each]) for key, each in request.items()}
         return {key: each.view(np.recarray) if each.dtype.names else each for key, each in joined.items()}
+
+    def _work(self, jobs: Iterable[Job]) -> Generator[None, None, None]:
+        """The first step takes on those jobs that are new, and each further step finishes one."""
+        new = [job for job in dict.fromkeys(jobs) if job not in self._known]
+        self._known.update(new)
+        yield
+        for index, result in self._workers.run(new):
+            self._results[new[index]] = result
+            self._on_progress(len(self._results), len(self._known))
+            yield

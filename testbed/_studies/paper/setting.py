@@ -29,7 +29,7 @@ SNR_LABEL = "Reference SNR (dB)"
 
 # Two causes that run through many of the differences from the paper.
 STRONG_BASELINES = (
-    "Our baselines do better than the paper's. It does not give the nearest ring of the polar codebook, and "
+    "Our baselines seem stronger than the paper's. It omits the polar codebook's nearest ring, and "
     "ours reaches the nearest source. Then fast and exhaustive try every range with a focused beam, which "
     "noise barely disturbs, while coarse and refined read theirs off the much weaker sweep."
 )

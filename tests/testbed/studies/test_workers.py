@@ -78,6 +78,23 @@ def test_a_schedulers_address_must_name_its_host(address):
         pass
 
 
+def test_a_scheduler_that_goes_away_is_named():
+    distributed = pytest.importorskip("distributed", reason="Run: pip install '.[cluster]'")
+    local = distributed.LocalCluster(n_workers=0, host="127.0.0.1", dashboard_address=None, scheduler_port=0)
+    address = local.scheduler_address
+
+    class Saboteur:
+        """Ends the scheduler while the second job is being packed."""
+
+        def __reduce__(self):
+            local.close()
+            return int, ()
+
+    lost = pytest.raises(testbed.RigError, match=f"{address} was lost")
+    with local, lost, cluster(address) as executor, Workers(executor=executor) as workers:
+        list(workers.run([int, Saboteur()]))
+
+
 def test_a_job_that_cannot_be_packed_runs_here(caplog):
     lock = threading.Lock()
     with ThreadPoolExecutor(1) as threads, Workers(executor=threads) as workers:
