@@ -36,7 +36,7 @@ def gui(
     emulate: shared.EmulateOption = False,
 ) -> None:
     """Watch and drive a rig in a live window, or step through a run file."""
-    from testbed._gui.launch import start_qt
+    from testbed._gui.launch import check_picture_path, start_qt
     from testbed._gui.link import Target
     from testbed._runs import load_run
     from testbed._runs.database import is_run_file
@@ -53,12 +53,12 @@ def gui(
         if not is_address(subject):
             load_rig_config(subject, opened.overrides)  # a mistake is better told here than in a banner
 
+    if screenshot is not None:
+        check_picture_path(screenshot)
+        shared.check_writable(screenshot)
     start_qt(on_screen=screenshot is None)
     from testbed._gui.session import run_window, take_screenshot
-    from testbed._gui.views.view import check_picture_path
 
     if screenshot is None:
         raise typer.Exit(run_window(opened, first))
-    check_picture_path(screenshot)
-    shared.check_writable(screenshot)
     take_screenshot(opened, first, screenshot)

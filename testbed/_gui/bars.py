@@ -2,16 +2,18 @@
 
 import time
 
-from PySide6.QtCore import Qt
+from PySide6.QtCore import QSignalBlocker, Qt
 from PySide6.QtWidgets import QFrame, QHBoxLayout, QProgressBar, QSizePolicy, QSlider, QStatusBar, QToolBar
 
-from testbed._gui.link import CAMPAIGN_JOBS, Link, Notice
+from testbed._gui.link import Link, Notice
+from testbed._gui.model import CAMPAIGN_JOBS
 from testbed._gui.replay import Replay
 from testbed._gui.units import duration_words
 from testbed._gui.widgets import action, button, label, tooltip
 from testbed._station import State
 
 _MOST_CHARACTERS = 400
+_BRIEF_S = 0.2  # a bar for anything shorter would only flicker
 _DOING = {
     "train": "Training",
     "doctor": "Checking the rig",
@@ -36,12 +38,11 @@ class Banner(QFrame):
         self.setObjectName("banner")
         self.bar = fixed_bar("notices")
         self.bar.addWidget(self)
+        self._link = link
         self.notice: Notice | None = None
         self.text = label(wrap=True)
         self.text.setTextInteractionFlags(Qt.TextInteractionFlag.TextSelectableByMouse)
-        self.offer = button(
-            "", "", lambda: self.notice and self.notice.offer and link.send(self.notice.offer[1])
-        )
+        self.offer = button("", "", self._accept)
         self.dismiss = button("Dismiss", "Hide this message", link.dismiss)
         layout = QHBoxLayout(self)
         layout.setContentsMargins(12, 4, 6, 4)
@@ -52,9 +53,17 @@ class Banner(QFrame):
 
     def present(self, notice: Notice | None) -> None:
         self.bar.setVisible(notice is not None)
-        changed, self.notice = notice != self.notice, notice
-        if notice is None or not changed:
-            return
+        if notice and notice != self.notice:
+            self._show(notice)
+        self.notice = notice
+        if notice:  # a toolbar would allow for the text wrapped into a narrow column
+            self.setFixedHeight(self.heightForWidth(self.window().width() - 20))
+
+    def _accept(self) -> None:
+        if self.notice and self.notice.offer:
+            self._link.send(self.notice.offer[1])
+
+    def _show(self, notice: Notice) -> None:
         text = " ".join(notice.text.split())
         self.text.setText(text if len(text) <= _MOST_CHARACTERS else f"{text[:_MOST_CHARACTERS]}…")
         self.text.setToolTip(tooltip(notice.text))
@@ -79,8 +88,8 @@ class Stepper(QFrame):
         self.on = action(self, "Next training", "", lambda: replay.go_to(replay.index + 1), key="PgDown")
         self.caption, self.place = label(), label()
         self.caption.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Preferred)
-        self.slider = QSlider(Qt.Orientation.Horizontal, pageStep=1)
-        self.slider.valueChanged.connect(lambda index: index == replay.index or replay.go_to(index))
+        self.slider = QSlider(Qt.Orientation.Horizontal)
+        self.slider.valueChanged.connect(replay.go_to)
         layout = QHBoxLayout(self)
         layout.setContentsMargins(12, 4, 6, 4)
         layout.addWidget(self.caption, 3)
@@ -98,8 +107,9 @@ class Stepper(QFrame):
             self.caption.setText(f"Replay of {' '.join(replay.caption.split())[:_MOST_CHARACTERS]}")
             self.caption.setToolTip(tooltip(replay.caption[: 5 * _MOST_CHARACTERS]))
             self.place.setText(f"Training {replay.index + 1:,} of {replay.count:,}")
-            self.slider.setMaximum(replay.count - 1)
-            self.slider.setValue(replay.index)
+            with QSignalBlocker(self.slider):
+                self.slider.setMaximum(replay.count - 1)
+                self.slider.setValue(replay.index)
 
 
 class StatusLine(QStatusBar):
@@ -122,7 +132,7 @@ class StatusLine(QStatusBar):
         done = total = 0
         if state.campaign and state.job in CAMPAIGN_JOBS:
             done, total = state.campaign.done, state.campaign.total
-        elif state.job and arriving and arriving.slices and time.time() - arriving.started_s > 0.3:
+        elif state.job and arriving and sum(each.duration_s for each in arriving.slices) > _BRIEF_S:
             newest = arriving.slices[-1]
             done, total = newest.start + len(newest.asked), newest.total
         self.progress.setVisible(total > 1)

@@ -12,15 +12,15 @@ from testbed._gui.panels.scheme import SchemePanel
 from testbed._gui.panels.source import SourcePanel
 from testbed._gui.replay import Replay
 from testbed._gui.widgets import action
-from testbed._rigs import is_address
-from testbed._station import Focus, Pause, Resume, State, Stop, Train
+from testbed._station import Focus, Pause, Resume, State, Station, Stop, Train
 
 
 class Controls(QTabWidget):
     def __init__(self, link: Link, replay: Replay, target: Target | None, first: Train) -> None:
         super().__init__()
         self._link, self._replay = link, replay
-        self._starts_itself, self._started_on = first.continuous, None
+        self._starts_itself = first.continuous
+        self._started_on: Station | None = None
         self.scheme, self.source = SchemePanel(link, first), SourcePanel(link)
         self.impairments, self.rig, self.runs = ImpairmentsPanel(link), RigPanel(link), RunsPanel(link)
         self.picker = RigPicker(link, target)
@@ -63,7 +63,7 @@ class Controls(QTabWidget):
         if usable and self._started_on is not self._link.station:
             self._started_on = self._link.station
             # Real hardware, and a server's rig, wait to be asked.
-            if self._starts_itself and state.source is not None and not is_address(state.name):
+            if self._starts_itself and state.source is not None and not self._link.remote:
                 self._train(continuous=True)
 
     def focus_on(self, sine: float, range_m: float) -> None:

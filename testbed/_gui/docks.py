@@ -60,7 +60,8 @@ class ViewDock(Dock):
             if isinstance(widget, QToolButton) and isinstance(tool, QAction):
                 widget.setDefaultAction(tool)
             layout.addWidget(widget)
-        more = QToolButton(text="☰", popupMode=QToolButton.ToolButtonPopupMode.InstantPopup)
+        more = QToolButton(popupMode=QToolButton.ToolButtonPopupMode.InstantPopup)
+        more.setText("☰")
         more.setToolTip(tooltip("Save this view's picture or data, float it, or close it"))
         more.setAccessibleName(f"{view.title} menu")
         more.setMenu(self.menu)

@@ -2,8 +2,10 @@
 
 import os
 import sys
+from pathlib import Path
 
 from testbed._extras import MissingExtra, import_extra
+from testbed.algorithms._checks import InputError
 
 _LIBRARIES = (
     "On Debian or Ubuntu, run: sudo apt-get install libegl1 libgl1 libglib2.0-0 libdbus-1-3 libxkbcommon0 "
@@ -53,3 +55,8 @@ def start_qt(*, on_screen: bool) -> None:
     font = QApplication.font()
     font.setPixelSize(12)  # the layout is made to fit 1366 × 768 at this size
     QApplication.setFont(font)
+
+
+def check_picture_path(path: Path) -> None:
+    if path.suffix.lower() not in (".png", ".jpg", ".jpeg"):
+        raise InputError(f"Cannot save a picture as {path}: its name must end in .png or .jpg.")

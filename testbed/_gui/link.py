@@ -9,10 +9,11 @@ from dataclasses import dataclass, field
 from pydantic import ValidationError
 
 from testbed._calibrations import CalibrationLike
-from testbed._gui.model import Model
+from testbed._gui.model import CAMPAIGN_JOBS, Model
 from testbed._rigs import is_address
 from testbed._station import (
     Command,
+    Message,
     Problem,
     Reconnect,
     Resume,
@@ -24,8 +25,7 @@ from testbed._station import (
 )
 from testbed.drivers._settings import explain
 
-CAMPAIGN_JOBS = ("run_campaign", "resume_campaign")
-PATIENCE_S = 2.0
+PATIENCE_S = 3.0
 
 
 @dataclass(frozen=True)
@@ -67,19 +67,22 @@ class Link:
         return self.model.state or State(name="", link="closed")
 
     @property
+    def remote(self) -> bool:
+        return self.target is not None and is_address(self.target.rig)
+
+    @property
     def stale(self) -> bool:
         """Whether what was last measured may no longer hold."""
-        failed = self.state.problem is not None and self.state.problem.kind != "input"
-        return self.state.link != "open" or failed or self._silence_s() > PATIENCE_S
+        return self.state.link != "open" or self.model.faulted or self._silence_s() > PATIENCE_S
 
     def connect(self, target: Target) -> None:
-        if self.state.job in CAMPAIGN_JOBS and not is_address(self.state.name):
+        if self.state.job in CAMPAIGN_JOBS and not self.remote:
             self.complaint = Problem(
                 "input", "A campaign is running on this rig. Stop it before you connect."
             )
             return
-        self._let_go()
         self.target, self.complaint, self._heard_s = target, None, time.monotonic()
+        self._let_go()
         self.model = Model()
         self.model.take(State(name=target.rig))
         options = {name: value for name, value in vars(target).items() if name != "rig"}
@@ -87,7 +90,7 @@ class Link:
 
     def send(self, command: Command) -> None:
         self.complaint = None
-        if self.target and isinstance(command, Reconnect) and self.state.link != "open" and self._is_remote:
+        if self.target and isinstance(command, Reconnect) and self.station is None:
             self.connect(self.target)
         elif self.station is None:
             self.complaint = Problem("input", "No rig is connected. Choose one, and press Connect.")
@@ -96,7 +99,8 @@ class Link:
 
     def take_over(self, command: Command) -> None:
         """Send it in the place of our own training. A campaign, or another client's job, is left alone."""
-        if self.state.job == "train" and self.state.controller is None:
+        state = self.station.state if self.station else self.state  # the model's is a frame old
+        if state.job == "train" and state.controller is None:
             self.send(Stop())
         self.send(command)
 
@@ -111,11 +115,7 @@ class Link:
                 self._subscription = self.station.subscribe()
         if self.station is not None and self._subscription is not None:
             for message in self._subscription.take():
-                was_waiting = self._silence_s() > 0
-                self.model.take(message)
-                # The answer to a click is no sign of life from an instrument.
-                if not (was_waiting and isinstance(message, State)):
-                    self._heard_s = time.monotonic()
+                self._take(message)
             self.model.planned, self.model.scores = self.station.planned, self.station.scores
 
     def notice(self) -> Notice | None:
@@ -126,9 +126,9 @@ class Link:
         if state.link == "lost":
             return Notice(state.problem.message if state.problem else f"{state.name} is lost.", offer=again)
         if silence_s > PATIENCE_S:
-            doing = {"move": "moving", "jog": "moving", "reconnect": "connecting"}.get(state.job or "")
-            what = f"is still {doing} after" if doing else "has not answered for"
-            return Notice(f"{state.name} {what} {silence_s:.0f} s.", fault=doing is None)
+            may_move = "stage_position" in state.abilities
+            why = "The stage may be moving." if may_move else "It may be slow, or dead."
+            return Notice(f"Nothing from {state.name} for {silence_s:.0f} s. {why}", fault=not may_move)
         if state.problem and state.problem != self._dismissed:
             return Notice(
                 state.problem.message, offer=again if state.problem.kind == "rig" else None, passing=True
@@ -157,13 +157,18 @@ class Link:
             self.complain(error)
 
     def close(self) -> None:
-        """Return once a local rig is safe. A server's job runs on."""
+        """Return once a local rig is safe, or with a `complaint` of why not. A server's job runs on."""
+        self.complaint = None
         self._let_go()
         self._opener.shutdown()
 
-    @property
-    def _is_remote(self) -> bool:
-        return self.station is None or is_address(self.state.name)
+    def _take(self, message: Message) -> None:
+        # While an answer is due, a new state may be no more than the echo of a click.
+        if not (isinstance(message, State) and self._silence_s() > 0):
+            self._heard_s = time.monotonic()
+        if isinstance(message, State) and (self.state.link, message.link) == ("lost", "open"):
+            self.complaint, self._heard_s = None, time.monotonic()
+        self.model.take(message)
 
     def _silence_s(self) -> float:
         """For how long an answer has been due."""
@@ -181,7 +186,14 @@ class Link:
         if self._subscription is not None:
             self._subscription.close()
         if station is not None:
-            self._opener.submit(station.close)
+            self._opener.submit(self._close, station)
         if opening is not None:
-            self._opener.submit(lambda: opening.result().close())
+            self._opener.submit(lambda: self._close(opening.result()))
         self.station = self._subscription = self._opening = None
+
+    def _close(self, station: Station) -> None:
+        """A rig that could not be left safe must not go unmentioned."""
+        known = station.state.problem
+        station.close()
+        if station.state.problem not in (None, known):
+            self.complaint = station.state.problem

@@ -1,6 +1,7 @@
 """Everything that the views draw, kept up to date from a station's messages. Its size is bounded."""
 
 import math
+import time
 from collections import deque
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -17,6 +18,7 @@ from testbed.algorithms._geometry import Array
 from testbed.algorithms._results import Estimate
 from testbed.drivers._protocols import Truth
 
+CAMPAIGN_JOBS = ("run_campaign", "resume_campaign")
 PAST_SWEEPS = 120
 _TRAIL = 60
 _WATERFALL_COLUMNS = 1024
@@ -52,6 +54,7 @@ class Model:
         self.truth: Truth | None = None
         self.sweeps: deque[Floats] = deque(maxlen=PAST_SWEEPS)
         self.trail: deque[tuple[float, float]] = deque(maxlen=_TRAIL)
+        self.faulted = False  # the rig has failed, and has not been trained since
         self._awaits_truth = self._missed = False
 
     @property
@@ -68,8 +71,10 @@ class Model:
     @property
     def source_moved(self) -> bool:
         """Whether the source is known to have left the place at which it was last looked for."""
-        tracking = self.state is not None and self.state.continuous and not self.state.paused
-        return not tracking and self.last is not None and _place(self.last.truth) != _place(self.truth)
+        state = self.state
+        if state and not state.paused and (state.continuous or state.job in CAMPAIGN_JOBS):
+            return False  # the next training is on its way
+        return self.last is not None and _place(self.last.truth) != _place(self.truth)
 
     def take(self, message: Message) -> None:
         self.version += 1
@@ -79,10 +84,13 @@ class Model:
             case Probed() if not self._missed:
                 self._add(message)
             case Finished():
-                training = self.arriving if self.arriving and self.arriving.scheme else None
-                if training:
+                training = self.arriving
+                if training and training.scheme:
                     training.duration_s = message.time_s - training.started_s
-                self._finish(training or self._begin("", message.time_s), message.estimate)
+                else:
+                    training = self._begin("", message.time_s)
+                training.ended_s = time.time()  # by this clock, which a server's may not match
+                self._finish(training, message.estimate)
                 self._awaits_truth = True
             case Missed():
                 self.arriving, self._missed = None, True
@@ -101,7 +109,7 @@ class Model:
     def _begin(self, scheme: str, time_s: float) -> Training:
         state = self.state
         options = state.options if state and state.job == "train" else {}
-        return Training(scheme, time_s, options, state and state.calibration, truth=self.truth)
+        return Training(scheme, time_s, options, state.calibration if state else None, truth=self.truth)
 
     def _add(self, probed: Probed) -> None:
         # Probes outside a training (the doctor's, a script's) may never end, so one batch is kept.
@@ -110,7 +118,7 @@ class Model:
         self.arriving.add(probed)
 
     def _finish(self, training: Training, found: Estimate) -> None:
-        training.estimate = found
+        training.estimate, self.faulted = found, False
         self.arriving, self.last, self.spot, self.beam = None, training, None, None
         if training.has_whole_sweep:
             amplitudes = training.sweep.amplitudes.astype(np.float32)
@@ -126,19 +134,27 @@ class Model:
         if state.array != self.array:
             self._start_afresh(state.array)
         self.truth = state.truth
-        if self.last is None and state.estimate is not None:  # it was found before this window looked
-            self._finish(self._begin("", math.nan), state.estimate)
-        elif self.last and self._awaits_truth:
-            self.last.truth = state.truth
-        self._awaits_truth = False
-        if state.spot and state.beam is not None and (before is None or state.spot != before.spot):
+        if state.trainings != (before.trainings if before else 0):
+            if self.last and self._awaits_truth:
+                self.last.truth = state.truth
+            elif state.estimate:  # it finished while this window was not listening
+                self._finish(self._begin("", math.nan), state.estimate)
+            else:  # a server has started again
+                self._start_afresh(state.array)
+                self.truth = state.truth
+            self._awaits_truth = False
+        if state.beam is None and not self._awaits_truth:
+            self.spot = self.beam = None
+        elif state.spot and state.beam is not None and (before is None or state.spot != before.spot):
             self.spot = state.spot
             self.beam = Beam(state.beam, state.spot.sine, state.spot.range_m, state.calibration)
+        if state.problem and state.problem.kind == "rig" and state.link == "open":
+            self.faulted |= self.last is not None and (before is None or state.problem != before.problem)
         if state.job is None:
             self._missed = False
-            if self.arriving and self.arriving.scheme and self.last:
-                self.arriving = None  # it was stopped part of the way
+            if self.last and before and before.job not in (None, "script"):
+                self.arriving = None  # a training was stopped part of the way, or a check is over
 
 
 def _place(truth: Truth | None) -> tuple[float, float] | None:
-    return truth and (truth.sine, truth.range_m)
+    return (truth.sine, truth.range_m) if truth else None

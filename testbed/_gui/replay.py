@@ -96,6 +96,7 @@ def _training(stored: Stored) -> Training:
         truth=stored.truth,
         estimate=stored.estimate,
         duration_s=stored.ended_s and stored.ended_s - stored.started_s,
+        ended_s=stored.ended_s,
     )
     for event in stored.events():
         if isinstance(event, Probed):

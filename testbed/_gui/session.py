@@ -19,17 +19,24 @@ from testbed._station import Train
 def run_window(subject: Target | Path, first: Train) -> int:
     """Show the window until it is closed or a signal comes, and return the exit status."""
     settings = QSettings(QSettings.Format.IniFormat, QSettings.Scope.UserScope, "nearfield-testbed", "gui")
-    window = Window(subject, first, settings)
+    # A signal is only noted, and acted on once the window runs, so that no rig is left half open.
+    caught: list[int] = []
     for number in (signal.SIGINT, signal.SIGTERM):
-        signal.signal(number, lambda caught, _: QApplication.exit(128 + caught))
+        signal.signal(number, lambda number, _: caught.append(number))
+    window = Window(subject, first, settings)
+    window.timer.timeout.connect(lambda: QApplication.exit(128 + caught[0]) if caught else None)
     sys.excepthook = lambda _, error, __: window.link.complain(error)
     try:
         window.resize(window.size().boundedTo(window.screen().availableSize()))
         window.show()
         favour_the_window()
-        return QApplication.exec()
+        status = QApplication.exec()
     finally:
         window.close()
+        sys.excepthook = sys.__excepthook__
+    if window.link.complaint:
+        raise window.link.complaint.as_error()
+    return status
 
 
 def favour_the_window() -> None:

@@ -15,6 +15,7 @@ class Theme:
     name: str
     window: str
     paper: str
+    field: str
     button: str
     line: str
     faint: str
@@ -54,6 +55,7 @@ DARK = Theme(
     name="dark",
     window="#0d1117",
     paper="#171d26",
+    field="#0d1117",
     button="#28313e",
     line="#38434f",
     faint="#98a4b3",
@@ -67,6 +69,7 @@ LIGHT = Theme(
     name="light",
     window="#e6eaef",
     paper="#ffffff",
+    field="#ffffff",
     button="#f5f7f9",
     line="#c5ccd5",
     faint="#586473",
@@ -92,16 +95,23 @@ QToolBar QToolButton#stop {{
     background: #b84a00; border-color: #b84a00; color: white; font-weight: bold; padding: 4px 26px;
 }}
 QLineEdit, QAbstractSpinBox {{
-    background: {window}; border: 1px solid {line}; border-radius: 3px; padding: 2px; max-height: 17px;
+    background: {field}; border: 1px solid {line}; border-radius: 3px; padding: 2px; max-height: 17px;
 }}
 QLineEdit:focus, QAbstractSpinBox:focus {{ border-color: {heard}; }}
 QCheckBox::indicator {{ width: 12px; height: 12px; border: 1px solid {faint}; border-radius: 3px; }}
 QCheckBox::indicator:checked {{ background: {heard}; border-color: {heard}; }}
-QCheckBox::indicator:disabled {{ border-color: {line}; background: transparent; }}
+QCheckBox::indicator:disabled {{ border-color: {line}; }}
+QCheckBox::indicator:checked:disabled {{ background: {line}; }}
 QSlider::groove {{ height: 4px; background: {line}; border-radius: 2px; }}
 QSlider::handle {{ width: 14px; margin: -5px 0; border-radius: 7px; background: {heard}; }}
 QSlider::handle:disabled {{ background: {line}; }}
-QTabWidget::pane, QScrollArea, QListWidget {{ border: none; }}
+QScrollBar {{ background: {paper}; }}
+QScrollBar:vertical {{ width: 8px; }}
+QScrollBar:horizontal {{ height: 8px; }}
+QScrollBar::handle {{ background: {line}; border-radius: 4px; min-width: 8px; min-height: 8px; }}
+QScrollBar::add-line, QScrollBar::sub-line {{ width: 0; height: 0; }}
+QScrollBar::add-page, QScrollBar::sub-page {{ background: none; }}
+QTabWidget::pane, QScrollArea {{ border: none; }}
 QTabBar {{ qproperty-drawBase: 0; }}
 QTabBar::tab {{ color: {faint}; background: {window}; padding: 4px 11px; }}
 QTabBar::tab:selected {{ color: {ink}; background: {paper}; }}

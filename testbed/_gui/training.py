@@ -16,7 +16,7 @@ from testbed.algorithms._results import Estimate, Reading, join_readings
 from testbed.algorithms._views import fitted_amplitudes
 from testbed.drivers._protocols import Truth
 
-_MOST_FITTED = 256
+_MOST_FITTED = 256  # aimed probes; to predict a codebook of thousands would stall the window
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,11 +50,13 @@ class Training:
     truth: Truth | None = None
     estimate: Estimate | None = None
     duration_s: float | None = None
+    ended_s: float | None = None
 
     def __post_init__(self) -> None:
         self.slices: list[Probed] = []
         self.probes = self._swept = 0
         self._every, self._gathered = NO_PROBES, 0
+        self._fitted: Floats | None = None
 
     def add(self, probed: Probed) -> None:
         """The first batch is the sweep, if it is one. Every other probe counts as aimed."""
@@ -90,18 +92,25 @@ class Training:
         return [join_readings([each.reading for each in slices]) for _, slices in batches]
 
     def fitted(self) -> Floats:
-        """What the estimate predicts for every probe; NaN without one, and for a codebook of thousands."""
-        fitted, found = np.full(self.probes, np.nan), self.estimate
-        if found and found.detected and self.slices:
-            sweep, aimed = [], []
-            for each in self.slices:
-                swept = self._swept and each.batch == self.slices[0].batch
-                (sweep if swept else aimed).append(each.reading)
-            for part, at in ((sweep, slice(self._swept)), (aimed, slice(self._swept, None))):
-                if part and (part is sweep or (found.gain is not None and len(fitted[at]) <= _MOST_FITTED)):
-                    reading = join_readings(part)
-                    fitted[at] = fitted_amplitudes(found, reading.beams, heard=reading.amplitudes)
-        return fitted
+        """What the estimate predicts for each probe, or NaN where it predicts nothing."""
+        found = self.estimate
+        if found is None or not found.detected:
+            return np.full(self.probes, np.nan)
+        if self._fitted is None:
+            self._fitted = np.full(self.probes, np.nan)
+            slices = self.slices
+            swept = sum(each.batch == slices[0].batch for each in slices) if self._swept else 0
+            self._fitted[: self._swept] = _predicted(found, slices[:swept])
+            if found.gain is not None and self.probes - self._swept <= _MOST_FITTED:
+                self._fitted[self._swept :] = _predicted(found, slices[swept:])
+        return self._fitted
+
+
+def _predicted(found: Estimate, slices: list[Probed]) -> Floats:
+    if not slices:
+        return np.zeros(0)
+    reading = join_readings([each.reading for each in slices])
+    return fitted_amplitudes(found, reading.beams, heard=reading.amplitudes)
 
 
 def _columns(probed: Probed) -> tuple[NDArray[Any], ...]:

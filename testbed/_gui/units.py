@@ -26,7 +26,12 @@ def place_words(sine: float, range_m: float) -> str:
 
 
 def duration_words(seconds: float) -> str:
-    for limit, scale, unit in ((0.9995, 1e-3, "ms"), (119.5, 1, "s"), (7170, 60, "min")):
+    for limit, scale, unit in (
+        (0.9995, 1e-3, "ms"),
+        (119.5, 1, "s"),
+        (7170, 60, "min"),
+        (48 * 3600, 3600, "h"),
+    ):
         if seconds < limit:
             return f"{seconds / scale:.{int(seconds / scale < 9.95)}f} {unit}"
-    return f"{seconds / 3600:.1f} h"
+    return f"{seconds / 86_400:.0f} days"

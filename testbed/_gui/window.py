@@ -11,7 +11,8 @@ from testbed._gui.background import Background
 from testbed._gui.bars import Banner, StatusLine, Stepper
 from testbed._gui.controls import Controls
 from testbed._gui.docks import Dock, ViewDock
-from testbed._gui.link import CAMPAIGN_JOBS, Link, Target
+from testbed._gui.link import Link, Target
+from testbed._gui.model import CAMPAIGN_JOBS
 from testbed._gui.panels.runs import RUN_FILES
 from testbed._gui.replay import Replay
 from testbed._gui.theme import DARK, LIGHT, THEMES, Theme
@@ -69,6 +70,7 @@ class Window(QMainWindow):
         self.setStatusBar(self.status)
         self._add_menus()
         self._recall()
+        self.room.canvas.setFocus()
         if isinstance(subject, Target):
             self.link.connect(subject)
         else:
@@ -93,9 +95,12 @@ class Window(QMainWindow):
             self._follow(self._state, state)
             self._state = state
         model = self.replay.model or self.link.model
+        if self.replay.model and model.scores is not self.campaign.model.scores and len(model.scores) > 1:
+            self.docks["Campaign"].show()
+            self.docks["Room"].raise_()
         stale = self.replay.model is None and self.link.stale
         for view in self.views:
-            view.present(model, stale=stale or (view.describes_a_training and model.source_moved))
+            view.present(model, stale=stale)
         self.banner.present(self.link.notice())
         self.stepper.present()
         self.status.present(self.link)

@@ -12,7 +12,7 @@ from testbed._station import ChangeScene, State
 from testbed.sim._scene import Impairments
 
 # Under each heading: the config's key, a name, a hint, then the lowest and highest value, unit and decimals.
-_FIELDS = {
+_FIELDS: dict[str, list[tuple[str, str, str, float, float, str, int]]] = {
     "Array": [
         ("phase_bits", "Phase bits", "Of the phase shifters; 0 for exact phases", 0, 16, "", 0),
         ("gain_step_db", "Gain step", "Of the attenuators; 0 for exact gains", 0, 60, " dB", 2),

@@ -2,7 +2,8 @@
 
 from collections.abc import Callable
 
-from PySide6.QtCore import QLocale, Qt
+from PySide6.QtCore import QLocale, QSignalBlocker, Qt
+from PySide6.QtGui import QWheelEvent
 from PySide6.QtWidgets import (
     QAbstractSpinBox,
     QDoubleSpinBox,
@@ -15,7 +16,6 @@ from PySide6.QtWidgets import (
 
 from testbed._gui.link import Link
 from testbed._gui.widgets import choose_file, label, row, tooltip
-from testbed._rigs import is_address
 from testbed._station import State
 
 
@@ -56,10 +56,11 @@ class Panel(QFrame):
     def choose(self, title: str, kinds: str, then: Callable[[str], object]) -> None:
         """Ask for a file that the station will read. A server's files cannot be browsed from here."""
         then = self.link.reporting()(then)
-        if not is_address(self.link.state.name):
+        if not self.link.remote:
             choose_file(self, title, kinds, lambda path: then(str(path)))
             return
-        dialog = QInputDialog(self, labelText="Its name in the server's run folder:")
+        dialog = QInputDialog(self)
+        dialog.setLabelText("Its name in the server's run folder:")
         dialog.setWindowTitle(title)
         dialog.setAttribute(Qt.WidgetAttribute.WA_DeleteOnClose)
         dialog.textValueSelected.connect(then)
@@ -70,12 +71,20 @@ class Number(QDoubleSpinBox):
     """A number with its unit. If `off` names its lowest value, that reads as None."""
 
     def __init__(self, low: float, high: float, unit: str = "", *, decimals: int = 1, off: str = "") -> None:
-        super().__init__(decimals=decimals, minimum=low, maximum=high, suffix=unit, specialValueText=off)
+        super().__init__(decimals=decimals, minimum=low, maximum=high, suffix=unit)
+        self.setSpecialValueText(off)
         self.setKeyboardTracking(False)
         self.setLocale(QLocale.c())  # as in config files
         self.setButtonSymbols(QAbstractSpinBox.ButtonSymbols.NoButtons)
         self.setFocusPolicy(Qt.FocusPolicy.StrongFocus)
         self._followed: float | None = None
+
+    def wheelEvent(self, event: QWheelEvent) -> None:
+        """Scrolling the tab must not change what passes under the pointer."""
+        if self.hasFocus():
+            super().wheelEvent(event)
+        else:
+            event.ignore()
 
     def number(self) -> float | None:
         self.interpretText()
@@ -88,6 +97,5 @@ class Number(QDoubleSpinBox):
         value = self.minimum() if value is None else value
         if value != self._followed:
             self._followed = value
-            self.blockSignals(True)
-            self.setValue(value)
-            self.blockSignals(False)
+            with QSignalBlocker(self):
+                self.setValue(value)

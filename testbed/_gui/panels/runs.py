@@ -4,11 +4,11 @@ from datetime import datetime
 
 from PySide6.QtWidgets import QComboBox, QLineEdit
 
-from testbed._gui.link import CAMPAIGN_JOBS, Link
+from testbed._gui.link import Link
+from testbed._gui.model import CAMPAIGN_JOBS
 from testbed._gui.panels.panel import Panel
 from testbed._gui.panels.rig import shipped
-from testbed._gui.widgets import action, button
-from testbed._rigs import is_address
+from testbed._gui.widgets import action, button, choose_file
 from testbed._station import Record, ResumeCampaign, RunCampaign, State, StopRecording
 
 RUN_FILES = "Run files (*.run *.db *.sqlite);;All files (*)"
@@ -52,7 +52,7 @@ class RunsPanel(Panel):
         self.record.setChecked(state.recording is not None)
         self.recording.setText("Stop recording" if state.recording else "Start recording")
         self._where.setText(
-            f"Files are kept in the {'server’s run' if is_address(state.name) else 'current'} folder."
+            f"Files are kept in the {'server’s run' if self.link.remote else 'current'} folder."
         )
         self.start.setEnabled(state.job not in CAMPAIGN_JOBS)
         if done := state.campaign:
@@ -74,7 +74,12 @@ class RunsPanel(Panel):
             )
 
     def _browse(self) -> None:
-        self.choose("Choose a campaign", "Campaigns (*.toml)", self.campaign.setCurrentText)
+        choose_file(
+            self,
+            "Choose a campaign",
+            "Campaigns (*.toml)",
+            lambda path: self.campaign.setCurrentText(str(path)),
+        )
 
     def _start(self) -> None:
         with self.link.reporting():

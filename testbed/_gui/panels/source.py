@@ -3,8 +3,9 @@
 import math
 from functools import partial
 
-from PySide6.QtCore import Qt
-from PySide6.QtWidgets import QCheckBox, QSlider
+from PySide6.QtCore import QSignalBlocker, Qt
+from PySide6.QtGui import QAction
+from PySide6.QtWidgets import QCheckBox, QPushButton, QSlider
 
 from testbed._gui.link import Link
 from testbed._gui.panels.panel import Number, Panel
@@ -25,40 +26,45 @@ class SourcePanel(Panel):
         super().__init__(link)
         self.heading("Source")
         self.angle, self.range = Number(-90, 90, "°", decimals=2), Number(0.001, 1e6, " m", decimals=3)
-        self.angle_step, self.range_step = (
-            Number(0.01, 90, "°", decimals=2),
-            Number(0.001, 100, " m", decimals=3),
-        )
-        for number, value in ((self.range, 1), (self.angle_step, 1), (self.range_step, 0.1)):
-            number.setValue(value)
+        self.range.setValue(1)
         self.field("Angle", "From broadside, positive toward the last element", self.angle)
         self.field("Range", "From the centre of the array", self.range)
         self.go = button("Move there", "Move the source to this angle and range", self._go)
         self.buttons(self.go)
-        self.jogs = [
-            action(self, name, name, partial(self._jog, turn, reach), key=key)
-            for _, name, key, turn, reach in _JOGS
-        ]
-        self._arrows = [
-            button(glyph, f"{name} ({key})", jog.trigger)
-            for (glyph, name, key, *_), jog in zip(_JOGS, self.jogs, strict=True)
-        ]
-        self.buttons(*self._arrows)
-        self.field("Angle step", "One jog to the left or right", self.angle_step)
-        self.field("Range step", "One jog nearer or farther", self.range_step)
-        self._stage = self.remark()
+        self._add_signal()
+        self._add_jogs()
 
-        self.on = QCheckBox("Transmitting")
-        self.on.setToolTip(tooltip("Switch the simulated source off, to hear noise alone"))
-        self.on.clicked.connect(lambda on: link.send(ChangeScene(source={"on": on})))
+    def _add_signal(self) -> None:
+        send = self.link.send
         self.snr, self.snr_slider = Number(-300, 300, " dB"), QSlider(Qt.Orientation.Horizontal)
         self.snr_slider.setRange(-20, 40)
         self.snr_slider.setAccessibleName("SNR")
+        self.snr_slider.valueChanged.connect(self.snr.setValue)
+        self.snr.valueChanged.connect(lambda snr_db: send(ChangeScene(source={"snr_db": snr_db})))
         self.field("SNR", "At one element, for a source at the reference range", self.snr)
         self.form.addRow(self.snr_slider)
+        self.on = QCheckBox("Transmitting")
+        self.on.setToolTip(tooltip("Switch the simulated source off, to hear noise alone"))
+        self.on.clicked.connect(lambda: send(ChangeScene(source={"on": self.on.isChecked()})))
         self.form.addRow(self.on)
-        self.snr_slider.valueChanged.connect(self.snr.setValue)
-        self.snr.valueChanged.connect(lambda snr_db: link.send(ChangeScene(source={"snr_db": snr_db})))
+
+    def _add_jogs(self) -> None:
+        self.heading("Jog")
+        self.jogs: list[QAction] = []
+        self._arrows: list[QPushButton] = []
+        for glyph, name, key, turn, reach in _JOGS:
+            self.jogs.append(action(self, name, name, partial(self._jog, turn, reach), key=key))
+            self._arrows.append(button(glyph, f"{name} ({key})", self.jogs[-1].trigger))
+        self.buttons(*self._arrows)
+        self.angle_step, self.range_step = (
+            Number(0.01, 90, "°", decimals=2),
+            Number(0.001, 100, " m", decimals=3),
+        )
+        self.angle_step.setValue(1)
+        self.range_step.setValue(0.1)
+        self.field("Angle step", "One jog to the left or right", self.angle_step)
+        self.field("Range step", "One jog nearer or farther", self.range_step)
+        self._stage = self.remark()
 
     def move_source(self, sine: float, range_m: float) -> None:
         """By the stage if there is one; an emulated source that has none is just put there."""
@@ -70,7 +76,9 @@ class SourcePanel(Panel):
     def present(self, state: State) -> None:
         staged, source = "move_to" in state.abilities, state.source
         self.go.setEnabled(staged or source is not None)
-        for control in (*self.jogs, *self._arrows, self.angle_step, self.range_step):
+        for jog in self.jogs:
+            jog.setEnabled(staged)
+        for control in (*self._arrows, self.angle_step, self.range_step):
             control.setEnabled(staged)
         if place := source or state.truth:
             self.angle.follow(float(degrees(place.sine)))
@@ -83,9 +91,8 @@ class SourcePanel(Panel):
         if source is not None and not self.snr_slider.isSliderDown():
             self.on.setChecked(source.on)
             self.snr.follow(source.snr_db)
-            self.snr_slider.blockSignals(True)
-            self.snr_slider.setValue(round(self.snr.value()))
-            self.snr_slider.blockSignals(False)
+            with QSignalBlocker(self.snr_slider):
+                self.snr_slider.setValue(round(self.snr.value()))
 
     def _go(self) -> None:
         self.move_source(math.sin(math.radians(self.angle.value())), self.range.value())

@@ -16,6 +16,7 @@ from testbed._gui.views.plot import VIRIDIS, shades
 from testbed._gui.views.shapes import Marks
 from testbed._gui.views.view import Columns, PlotView
 from testbed._gui.widgets import tooltip
+from testbed._runs.table import SCAN
 from testbed._station import Score
 from testbed.algorithms._geometry import Array
 
@@ -70,6 +71,8 @@ class CampaignView(PlotView):
         self._count(model.array, model.scores)
         tallies = self._tallies.get(self.scheme.currentText(), {})
         waiting = [place for place in model.planned if place not in tallies and place[1] < math.inf]
+        if model.scores and model.scores[0].scheme == SCAN:
+            return "A focal-spot scan makes no estimates. `testbed campaign report` draws its map."
         if not tallies and not waiting:
             return "No campaign has results at known places. Start one on the Runs tab."
         rows = [(*place, *vars(tally).values()) for place, tally in tallies.items()]
@@ -78,7 +81,12 @@ class CampaignView(PlotView):
             angle_deg, range_m = np.sqrt(squares / found)
         self._columns = {
             **{"true_sine": sines, "true_angle_deg": degrees(sines), "true_range_m": ranges_m},
-            **{"found": found, "missed": missed, "angle_rms_deg": angle_deg, "range_rms_m": range_m},
+            **{
+                "found": found.astype(int),
+                "missed": missed.astype(int),
+                "angle_rms_deg": angle_deg,
+                "range_rms_m": range_m,
+            },
         }
         x_m, y_m = room_xy(*np.reshape([*tallies, *waiting], (-1, 2)).T)
         self.plot.follow(x=(min(x_m.min(), -0.1 * y_m.max()), max(x_m.max(), 0.1 * y_m.max())))

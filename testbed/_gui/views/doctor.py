@@ -29,6 +29,10 @@ class DoctorView(View):
         layout.setContentsMargins(0, 0, 0, 0)
         layout.addWidget(self._scroll)
 
+    def present(self, model: Model, *, stale: bool) -> None:
+        """A report is of its own time, and is most wanted after a fault."""
+        super().present(model, stale=False)
+
     def restyle(self, theme: Theme) -> None:
         super().restyle(theme)
         self._diagnosis = None

@@ -35,7 +35,8 @@ class ElementsView(PlotView):
         array, beam = model.array, model.beam
         assert array is not None
         if self.calibrated.isChecked():
-            calibration = model.state.calibration if model.state else beam and beam.calibration
+            user = model.state or model.last  # a run file has no state
+            calibration = user.calibration if user else None
             if calibration is None:
                 return "No calibration is in use."
             values, meaning = calibration.response, f"calibrated {calibration.date:%Y-%m-%d %H:%M} UTC"

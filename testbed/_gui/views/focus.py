@@ -14,7 +14,6 @@ from testbed._gui.views.shapes import Line, Marks, Shape
 from testbed._gui.views.view import NO_BEAM, Columns, PlotView
 from testbed.algorithms._checks import Floats
 from testbed.algorithms._geometry import Array
-from testbed.algorithms._pattern import modified_rayleigh_m
 
 _ALONG, _ACROSS = 44, 65
 _CM = 100
@@ -26,7 +25,7 @@ class FocusView(PlotView):
 
     def __init__(self, background: Background) -> None:
         super().__init__(background)
-        plot = self.plot = self.add_plot("Range along the beam (m)", "Across (cm)")
+        plot = self.plot = self.add_plot("Along the beam (m)", "Across (cm)")
         self._heat = plot.image(smooth=True)
         self._interval = plot.add(Line("estimate", width=2))
         self._estimate = plot.add(Marks("estimate", symbol="o", size=9))
@@ -40,18 +39,20 @@ class FocusView(PlotView):
             self.forget()
             self._heat.clear()
             return NO_BEAM
-        along_m, half_m = _extent(array, beam)
-        self.plot.follow(x=along_m, y=(-half_m * _CM, half_m * _CM), margin=0.06)
+        span_m, half_m = _extent(array, beam)
+        self.plot.follow(x=span_m, y=(-half_m * _CM, half_m * _CM), margin=0.06)
         x, y = map(tuple, self.plot.box.viewRange())
-        ranges_m = np.maximum(cell_centres(x, _ALONG), array.aperture_m / 20)
-        across_cm = cell_centres(y, _ACROSS)[:, None]
-        angles = np.clip(math.asin(beam.sine) + across_cm / _CM / ranges_m, -np.pi / 2, np.pi / 2)
+        along_m = np.maximum(cell_centres(x, _ALONG), array.aperture_m / 20)
+        across_m = cell_centres(y, _ACROSS)[:, None] / _CM
+        sines = np.sin(math.asin(beam.sine) + np.arctan2(across_m, along_m))
 
         def show(gain_db: Floats) -> None:
-            self._columns = {"range_m": ranges_m, "across_cm": across_cm, "gain_db": gain_db}
+            self._columns = {"along_m": along_m, "across_m": across_m, "gain_db": gain_db}
             paint(self._heat, 1 + gain_db / glow.DEPTH_DB, self.theme.glow, x, y)
 
-        self.compute((beam, x, y), partial(glow.gain_db, array, beam, np.sin(angles), ranges_m), show)
+        self.compute(
+            (beam, x, y), partial(glow.gain_db, array, beam, sines, np.hypot(along_m, across_m)), show
+        )
         found = model.placed
         _put(self._source, beam, truth.sine if truth else 0, [truth.range_m] if truth else [])
         _put(self._estimate, beam, found.sine if found else 0, [found.range_m] if found else [])
@@ -69,7 +70,7 @@ class FocusView(PlotView):
 
 def _extent(array: Array, beam: Beam) -> tuple[Limits, float]:
     """The ranges to show, which are a few depths of focus, and half the width of the beam's cone there."""
-    focus_m = min(beam.range_m, float(modified_rayleigh_m(array)))
+    focus_m = min(beam.range_m, array.rayleigh_m)
     reach = 40 / array.rayleigh_m / max(1 - beam.sine**2, 0.1)
     near_m, far_m = 1 / (1 / focus_m + reach), 1 / max(1 / focus_m - reach, 0.5 / focus_m)
     cone_m = array.aperture_m / 2 * max(abs(1 - end_m / beam.range_m) for end_m in (near_m, far_m))
@@ -77,4 +78,5 @@ def _extent(array: Array, beam: Beam) -> tuple[Limits, float]:
 
 
 def _put(shape: Shape, beam: Beam, sine: float, ranges_m: list[float]) -> None:
-    shape.put(ranges_m, np.array(ranges_m) * (math.asin(sine) - math.asin(beam.sine)) * _CM)
+    off_axis = math.asin(sine) - math.asin(beam.sine)
+    shape.put(np.multiply(ranges_m, math.cos(off_axis)), np.multiply(ranges_m, math.sin(off_axis) * _CM))

@@ -8,7 +8,7 @@ from testbed._gui.background import Background
 from testbed._gui.model import Model
 from testbed._gui.training import Training
 from testbed._gui.units import degrees
-from testbed._gui.views.key import Ramp
+from testbed._gui.views.key import Mark, Ramp
 from testbed._gui.views.plot import VIRIDIS, Limits, cell_centres, paint
 from testbed._gui.views.shapes import Marks
 from testbed._gui.views.view import WAITING, Columns, PlotView
@@ -25,7 +25,6 @@ class LikelihoodView(PlotView):
 
     title = "Likelihood"
     hint = "The log-likelihood of each angle and range, less that of the best, on a logarithmic colour scale."
-    describes_a_training = True
 
     def __init__(self, background: Background) -> None:
         super().__init__(background)
@@ -34,7 +33,7 @@ class LikelihoodView(PlotView):
         plot.box.invertY()
         plot.box.setLimits(yMin=0)
         self._map = plot.image(smooth=True)
-        self._source = plot.add(Marks("truth", symbol="o", size=16, hollow=True))
+        self._source = plot.add(Marks("ink", symbol="o", size=16, hollow=True))
         self._estimate = plot.add(Marks("estimate", symbol="o", size=9))
         self._columns: Columns = {}
         plot.box.sigRangeChangedManually.connect(lambda: self.redraw())
@@ -57,6 +56,9 @@ class LikelihoodView(PlotView):
 
         self.compute((last, x, y), lambda: likelihood_map(last.readings(), found, sines, inverse_m), show)
         return None
+
+    def superseded(self, model: Model) -> bool:
+        return model.source_moved
 
     def columns(self) -> Columns:
         return self._columns
@@ -84,7 +86,10 @@ class LikelihoodView(PlotView):
         self._estimate.put([found.angle_deg], [1 / found.range_m])
         truths = [training.truth] if training.truth else []
         self._source.put(degrees([each.sine for each in truths]), [1 / each.range_m for each in truths])
-        self.key.explain(Ramp(f"log-likelihood −{float(f'{10**decades:.1g}'):,.0f}", VIRIDIS, "0"))
+        self.key.explain(
+            Ramp(f"log-likelihood −{float(f'{10**decades:.1g}'):,.0f}", VIRIDIS, "0"),
+            *(Mark("○", "ink", "source") for _ in truths),
+        )
 
 
 def _range_ticks(inverse_m: Limits) -> list[tuple[float, str]]:

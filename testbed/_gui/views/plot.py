@@ -28,6 +28,7 @@ class Plot:
         self.zoomed = False
         self._limits: dict[str, Limits] = {}
         self._layer = Layer(self.box)
+        self.shapes = self._layer.shapes
         item.hideButtons()
         item.setMenuEnabled(False)
         self.box.disableAutoRange()
@@ -68,7 +69,7 @@ class Plot:
         self._limits.clear()
 
     def add(self, shape: _S) -> _S:
-        self._layer.shapes.append(shape)
+        self.shapes.append(shape)
         shape.changed = self._layer.update
         return shape
 

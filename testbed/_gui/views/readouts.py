@@ -65,7 +65,6 @@ class Tile(QWidget):
 class Readouts(View):
     title = "Readouts"
     hint = "The last training's result. Float this view and enlarge it for an audience."
-    describes_a_training = True
 
     def __init__(self) -> None:
         super().__init__()
@@ -94,12 +93,12 @@ class Readouts(View):
     def present(self, model: Model, *, stale: bool) -> None:
         super().present(model, stale=stale)
         last = model.last
-        if last and last.duration_s is not None:
-            age_s = time.time() - last.started_s - last.duration_s
-            age = "just now" if age_s < 10 else f"{duration_words(age_s)} ago"
-            self.time.read(duration_words(last.duration_s), age)
-        else:
-            self.time.read()
+        if last is None or last.ended_s is None:
+            self.time.read(remark="at an unknown time" if last else "")
+            return
+        age_s = time.time() - last.ended_s
+        age = "just now" if age_s < 10 else f"{duration_words(age_s)} ago"
+        self.time.read(_NOTHING if last.duration_s is None else duration_words(last.duration_s), age)
 
     def restyle(self, theme: Theme) -> None:
         super().restyle(theme)
@@ -122,6 +121,9 @@ class Readouts(View):
         self._note(array, model)
         return None
 
+    def superseded(self, model: Model) -> bool:
+        return model.source_moved
+
     def columns(self) -> Columns:
         rows = [
             *((tile.name, tile.value, tile.remark) for tile in self._tiles),
@@ -141,7 +143,7 @@ class Readouts(View):
             heard = f"{decibels(spot.amplitude):.1f} dB{', clipped' if spot.clipped else ''}"
             notes.insert(0, f"Focused by hand on {place_words(spot.sine, spot.range_m)}: {heard}.")
         if model.found and is_far(array, model.found):
-            notes.append("Far field: this array cannot see the range.")
+            notes.append("Far field: the range is only a lower bound.")
         elif model.found and not notes:
             notes.append("Near field. No warnings.")
         self.notes.setText("\n".join(notes) or model.remark or "Not trained yet.")
@@ -152,7 +154,7 @@ class Readouts(View):
 
 
 def _gain_words(array: Array, training: Training, found: Estimate) -> tuple[str, str]:
-    channel = training.truth and training.truth.channel
+    channel = training.truth.channel if training.truth else None
     if channel is None:
         return f"{predicted_gain_db(array, found.sine, found.range_m):+.1f} dB", "over DFT, predicted"
     gain_db = gain_over_dft_db(array, found.weights, channel)

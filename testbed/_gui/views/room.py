@@ -10,6 +10,7 @@ from PySide6.QtCore import QPointF, Qt, Signal
 from testbed._gui.background import Background
 from testbed._gui.model import Model
 from testbed._gui.theme import Theme
+from testbed._gui.training import NO_PROBES
 from testbed._gui.units import decibels, room_xy
 from testbed._gui.views import glow
 from testbed._gui.views.key import Mark, Ramp
@@ -44,6 +45,7 @@ class RoomView(PlotView):
         self._array = plot.add(Line("ink", width=5, smooth=False))
         plot.add(Marks("ink", size=5)).put(0, 0)
         self._trail = plot.add(Marks("estimate", size=4, opacity=0.35))
+        self._aims = plot.add(Marks("ink", symbol="d", size=8))
         self._interval = plot.add(Line("estimate", width=2))
         self._estimate = plot.add(Marks("estimate", symbol="o", size=9))
         self._spot = plot.add(Marks("ink", symbol="+", size=13))
@@ -51,6 +53,7 @@ class RoomView(PlotView):
         self.source = pg.TargetItem(size=22, symbol="o", brush=pg.mkBrush(None))
         plot.item.addItem(self.source, ignoreBounds=True)
         self._depth: Limits | None = None
+        self._framed: Array | None = None
         self.source.sigPositionChanged.connect(self._drag)
         self.canvas.scene().sigMouseClicked.connect(self._click)
         plot.box.sigRangeChanged.connect(lambda: self.redraw())
@@ -77,6 +80,10 @@ class RoomView(PlotView):
         self.source.movable = bool(model.state and model.state.source)
         self._trail.put(*room_xy(*np.reshape(model.trail, (-1, 2)).T))
         self._draw_estimate(array, model.found)
+        search = model.arriving or model.last
+        aims = search.aimed if search and not len(search.sweep) else NO_PROBES
+        focused = aims.inverse_m > 0
+        self._aims.put(*room_xy(aims.sines[focused], 1 / aims.inverse_m[focused]))
         spots = [spot] if spot and math.isfinite(spot.range_m) else []
         self._spot_level.texts = [f"{decibels(each.amplitude):.1f} dB" for each in spots]
         for shape in (self._spot, self._spot_level):
@@ -85,7 +92,8 @@ class RoomView(PlotView):
         self.key.explain(
             Mark("●", "estimate", "estimate"),
             *([Mark("○", "truth", "source")] if truth else []),
-            Mark("┅", "outline", f"near field, to {boundary_m:.3g} m"),
+            Mark("┅", "outline", "near field" + ("" if focused.any() else f", to {boundary_m:.3g} m")),
+            *([Mark("◆", "ink", "probe")] if focused.any() else []),
             Ramp(f"−{glow.DEPTH_DB}", self.theme.glow, "0 dB"),
         )
         return None
@@ -108,12 +116,13 @@ class RoomView(PlotView):
         if self.whole_field.isChecked() or not len(x_m):
             reach_m = max(reach_m, boundary_m)
         depth = steady(self._depth, (0, reach_m), 0.1)
-        if depth == self._depth or self.plot.zoomed:
+        if (depth, array) == (self._depth, self._framed):
             return
-        self._depth, depth_m = depth, depth[1]
-        self.plot.box.setRange(
-            xRange=(-depth_m / 2, depth_m / 2), yRange=(-0.03 * depth_m, depth_m), padding=0
-        )
+        self._depth, self._framed, depth_m = depth, array, depth[1]
+        if not self.plot.zoomed:
+            self.plot.box.setRange(
+                xRange=(-depth_m / 2, depth_m / 2), yRange=(-0.03 * depth_m, depth_m), padding=0
+            )
         self._grid.put(*_polar_grid(depth_m))
         sines = np.sin(np.radians(np.linspace(-89.5, 89.5, 120)))
         self._boundary.put(*room_xy(sines, modified_rayleigh_m(array, sines)))

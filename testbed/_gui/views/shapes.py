@@ -84,10 +84,10 @@ class Marks(Shape):
         painter.setPen(pen)
         if not self.colours:
             painter.drawPointsNp(x, y)  # type: ignore[arg-type]
-        for own, *place in zip(self.colours, x.tolist(), y.tolist(), strict=False):
+        for own, point in zip(self.colours, map(QPointF, x, y), strict=False):
             pen.setColor(own)
             painter.setPen(pen)
-            painter.drawPoint(QPointF(*place))
+            painter.drawPoint(point)
 
 
 class Band(Shape):
@@ -107,8 +107,8 @@ class Words(Shape):
 
     def paint(self, painter: QPainter, x: Floats, y: Floats, theme: Theme) -> None:
         painter.setPen(theme.colour(self.role))
-        for text, *place in zip(self.texts, x.tolist(), y.tolist(), strict=False):
-            painter.drawText(QPointF(*place) + QPointF(*self.offset_px), text)
+        for text, point in zip(self.texts, map(QPointF, x, y), strict=False):
+            painter.drawText(point + QPointF(*self.offset_px), text)
 
 
 class Layer(QGraphicsRectItem):

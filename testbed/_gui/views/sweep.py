@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 
 from testbed._gui.background import Background
 from testbed._gui.model import Model
-from testbed._gui.training import NO_PROBES, Probes, Training
+from testbed._gui.training import NO_PROBES, Training
 from testbed._gui.units import decibels, degrees
 from testbed._gui.views.key import Mark
 from testbed._gui.views.plot import Limits, Plot
@@ -20,6 +20,10 @@ from testbed.algorithms._outline import Outline
 from testbed.algorithms._pattern import pattern_width
 
 _DEPTH_DB = 42
+_MOST_POINTS = 8192
+# A search's probes are numbered while they are too wide to crowd.
+_NUMBERED_WIDTH = 0.05
+_MOST_NUMBERED = 12
 
 
 @dataclass(frozen=True)
@@ -33,14 +37,23 @@ class _Scale:
     def y(self, amplitudes: ArrayLike) -> Floats:
         return decibels(amplitudes) if self.in_db else np.asarray(amplitudes)
 
-    def levels(self, *probes: Probes) -> Limits:
-        top = float(self.y(max(part.amplitudes.max(initial=1e-30) for part in probes)))
-        return (top - _DEPTH_DB, top + 1) if self.in_db else (0, top)
+    def levels(self, *trainings: Training) -> Limits:
+        """The deepest nulls of a sweep are left out of view."""
+        levels = self.y(np.concatenate([each.every.amplitudes for each in trainings]))
+        top = float(levels.max())
+        if not self.in_db:
+            return 0, top or 1
+        depth_db = _DEPTH_DB if len(trainings[0].sweep) else 2 * _DEPTH_DB
+        return max(top - depth_db, levels.min() - 3), top + 1
 
     def put(self, shape: Shape, sines: Floats, amplitudes: Floats, span: Limits = (-1, 1)) -> None:
         """Only what lies within the span is handed over, because smooth lines are slow to draw."""
         kept = (span[0] <= sines) & (sines <= span[1]) & np.isfinite(amplitudes)
-        shape.put(self.x(sines[kept]), self.y(amplitudes[kept]))
+        sines, amplitudes = sines[kept], amplitudes[kept]
+        if len(sines) > _MOST_POINTS:  # keep the strongest of each few
+            starts = np.arange(0, len(sines), len(sines) // _MOST_POINTS + 1)
+            sines, amplitudes = sines[starts], np.maximum.reduceat(amplitudes, starts)
+        shape.put(self.x(sines), self.y(amplitudes))
 
 
 class _Traces:
@@ -112,7 +125,6 @@ class _OutlineMarks:
 class SweepView(PlotView):
     title = "Sweep"
     hint = "What each probe heard. The right-hand plot is a close-up of the shaded span."
-    describes_a_training = True
 
     def __init__(self, background: Background) -> None:
         super().__init__(background)
@@ -121,13 +133,13 @@ class SweepView(PlotView):
         self.holding = self.switch("Hold", "Keep this trace, to compare with later ones", key="Ctrl+3")
         whole, close = self.add_plot(None, None), self.add_plot(None, None, column=1)
         close.item.getAxis("left").setStyle(showValues=False)
-        for column, share in enumerate((9, 10)):
+        for column, share in enumerate((1, 1)):
             self.canvas.ci.layout.setColumnPreferredWidth(column, 0)
             self.canvas.ci.layout.setColumnStretchFactor(column, share)
         close.box.setYLink(whole.box)
         self._earlier = whole.add(Line("heard", opacity=0.25, smooth=False))
         self._window = whole.add(Band("faint", opacity=0.18))
-        self._numbers = whole.add(Words("faint", offset_px=(-4, -8), texts=list("12345678")))
+        self._numbers = whole.add(Words("faint", offset_px=(-4, -8)))
         self._outline = _OutlineMarks(close)
         self._sweep_fit = close.add(Line("estimate", width=2))
         self._aimed_fit = close.add(Marks("estimate", symbol="o", size=14, hollow=True))
@@ -149,16 +161,20 @@ class SweepView(PlotView):
         whole = self._whole.plot
         whole.name_axes(None, "Level (dB)" if scale.in_db else "Amplitude")
         whole.follow(x=(float(scale.x(-1)), float(scale.x(1))), margin=0)
-        whole.follow(y=scale.levels(shown.every, last.every, (self._held or last).every), margin=0.06)
+        whole.follow(y=scale.levels(shown, last, self._held or last), margin=0.06)
         self._whole.draw(scale, shown, self._held, (-1, 1))
         earlier = NO_PROBES if shown is last else last.sweep
         scale.put(self._earlier, earlier.sines, earlier.amplitudes)
-        # A search's first probes are numbered, for as long as they are too wide to crowd.
-        wide = shown.aimed[: int(np.cumprod(shown.aimed.widths > 0.05).sum())]
-        scale.put(self._numbers, wide.sines, wide.amplitudes)
+        aimed = shown.aimed
+        wide = np.flatnonzero(np.abs(aimed.widths) > _NUMBERED_WIDTH)[:_MOST_NUMBERED]
+        self._numbers.texts = [str(index + 1) for index in wide]
+        scale.put(self._numbers, aimed.sines[wide], aimed.amplitudes[wide])
         self._draw_close_up(scale, model.array, last)
         self.key.explain(*self._marks(last), *self._outline.draw(scale, model.array, last))
         return None
+
+    def superseded(self, model: Model) -> bool:
+        return model.source_moved and not model.arriving
 
     def columns(self) -> Columns:
         probes = self._shown.every
@@ -176,14 +192,15 @@ class SweepView(PlotView):
 
     def _draw_close_up(self, scale: _Scale, array: Array, training: Training) -> None:
         found, sweep, aimed, plot = training.estimate, training.sweep, training.aimed, self._close.plot
-        centre, half = 0.0, 1.0
         if found and found.detected:
-            centre = found.sine
-            half = 0.8 * float(pattern_width(array, centre, found.range_m)) + 5 * array.beamwidth
-        left, right = scale.x([centre - half, centre + half])
-        plot.follow(x=(left, right), margin=0.15 if half < 0.5 else 0)
+            centre, width = found.sine, float(pattern_width(array, found.sine, found.range_m))
+        else:
+            centre, width = training.every.sines[training.every.amplitudes.argmax()], 20 * array.beamwidth
+        half = 0.8 * width + min(5 * array.beamwidth, 0.4)
+        left, right = scale.x(np.nan_to_num(centre) + np.array([-half, half]))
+        plot.follow(x=(left, right), margin=0.15)
         shown = np.array(plot.box.viewRange()[0])
-        self._window.put(shown if half < 1 else ())
+        self._window.put(shown)
         low, high = np.sin(np.radians(np.clip(shown, -90, 90))) if scale.in_degrees else shown
         span = low - 2 * array.beamwidth, high + 2 * array.beamwidth
         fitted = training.fitted()

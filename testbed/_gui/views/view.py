@@ -13,6 +13,7 @@ from PySide6.QtWidgets import QFrame, QVBoxLayout, QWidget
 
 from testbed._files import replacing, write_csv
 from testbed._gui.background import Background
+from testbed._gui.launch import check_picture_path
 from testbed._gui.model import Model
 from testbed._gui.theme import DARK, Theme
 from testbed._gui.views.key import Key
@@ -30,7 +31,6 @@ class View(QFrame):
 
     title: ClassVar[str]
     hint: ClassVar[str]
-    describes_a_training: ClassVar[bool] = False  # and so goes stale when the source moves
 
     def __init__(self) -> None:
         super().__init__()
@@ -49,6 +49,10 @@ class View(QFrame):
         """The data on show, by names that carry their units."""
         raise NotImplementedError
 
+    def superseded(self, model: Model) -> bool:
+        """Whether what it shows is stale although the rig is well."""
+        return False
+
     def edition(self, model: Model) -> object:
         """Something that changes whenever this view must be drawn again."""
         return model.version
@@ -64,7 +68,7 @@ class View(QFrame):
         if self.outdated:
             self._drawn = self.edition(model)
             empty = self.draw(model) if model.array else "No rig is connected."
-        self.veil.cover(empty=empty, stale=stale)
+        self.veil.cover(empty=empty, stale=stale or self.superseded(model))
 
     def redraw(self) -> None:
         """Draw at the next frame, though the model is the same."""
@@ -183,7 +187,12 @@ class Veil(QWidget):
                 )
                 return
             size = self.fontMetrics().size(0, " STALE ")
-            stamp = QRectF(self.width() - size.width() - 14, 2, size.width() + 6, size.height() + 2)
+            stamp = QRectF(
+                self.width() - size.width() - 16,
+                22 if isinstance(self._view, PlotView) else 2,
+                size.width() + 6,
+                size.height() + 2,
+            )
             painter.fillRect(stamp, theme.alarm)
             painter.setPen("white")
             painter.drawText(stamp, centred, "STALE")
@@ -199,8 +208,3 @@ def save_picture(widget: QWidget, path: Path, *, scale: int) -> None:
     with replacing(path) as scratch:
         if not image.save(str(scratch)):
             raise InputError(f"Cannot write {path}. Check its folder, and the space on the disk.")
-
-
-def check_picture_path(path: Path) -> None:
-    if path.suffix.lower() not in (".png", ".jpg", ".jpeg"):
-        raise InputError(f"Cannot save a picture as {path}: its name must end in .png or .jpg.")

@@ -10,7 +10,6 @@ from testbed._gui.views.plot import VIRIDIS, Limits, cell_centres, paint, steady
 from testbed._gui.views.view import WAITING, Columns, PlotView
 
 _DEPTH_DB = 30
-_FEWEST_ROWS = 8
 
 
 class WaterfallView(PlotView):
@@ -35,7 +34,7 @@ class WaterfallView(PlotView):
         low_db, high_db = self._levels = steady(self._levels, (top_db - _DEPTH_DB, top_db), 0.03)
         fractions = (decibels(self._amplitudes) - low_db) / (high_db - low_db)
         paint(self._image, fractions, VIRIDIS, (-1, 1), (-0.5, rows - 0.5))
-        room_for = _FEWEST_ROWS if rows <= _FEWEST_ROWS else PAST_SWEEPS
+        room_for = min(size for size in (8, 20, 50, PAST_SWEEPS) if size >= rows)
         self.plot.follow(x=(-1, 1), y=(-0.5, room_for - 0.5), margin=0)
         self.key.explain(Ramp(f"level {low_db:.0f}", VIRIDIS, f"{high_db:.0f} dB"))
         return None
