@@ -25,7 +25,7 @@ _ASK, _HOLD, _RESET = b"?", b"!", b"\x18"
 _STATUS_EVERY_S = 0.2  # GRBL asks for no more than five a second
 _HALT_WITHIN_S = 0.04
 _LONGEST_BRAKING_S = 10.0
-_ARRIVED_WITHIN = 0.1  # units; a motor stops on a whole step
+_ARRIVED_WITHIN = 0.5  # units; a motor stops on a whole step
 
 
 class GrblSettings(Mount, PortSettings):
@@ -117,10 +117,17 @@ class GrblStage(Instrument[Port]):
         self._check_halt()
         self._is_homing = True
         port.send("$H")
-        for reply in self._replies(port, self._settings.homing_timeout_s):
-            if isinstance(reply, Ok):
-                self._is_homing, self._knows_position = False, True
-                return
+        deadline = time.monotonic() + self._settings.homing_timeout_s
+        while time.monotonic() < deadline:
+            state = "Home"  # few controllers report while they home
+            for reply in self._replies(port, port.timeout_s):
+                if isinstance(reply, Ok):
+                    self._is_homing, self._knows_position = False, True
+                    return
+                state = reply.state if isinstance(reply, Status) else state
+            if state != "Home":
+                raise LinkFault(f"it is {state}, and has not answered '$H'")
+            port.write(_ASK)
         raise Refusal(f"did not finish homing within {self._settings.homing_timeout_s:g} s.")
 
     def _command(self, port: Port, line: str) -> None:

@@ -1,12 +1,13 @@
 """How the board's elements and phases lie against the array's."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Annotated, Literal
 
 import numpy as np
 from pydantic import BeforeValidator
 
-from testbed.algorithms._checks import Complexes, InputError
+from testbed.algorithms._checks import Complexes, Indices, InputError
 
 
 def _is_an_order(given: object) -> object:
@@ -36,10 +37,15 @@ class Wiring:
     order: tuple[int, ...]
 
     def to_board(self, weights: Complexes) -> Complexes:
-        return self._signed(weights)[..., np.argsort(self.order)]
+        return self._signed(weights if self._places is None else weights[..., self._places])
 
     def from_board(self, weights: Complexes) -> Complexes:
-        return self._signed(weights)[..., list(self.order)]
+        return self._signed(weights if self._places is None else weights[..., self._places.argsort()])
+
+    @cached_property
+    def _places(self) -> Indices | None:
+        """Where each of the board's elements stands; None if they are in order."""
+        return None if self.order == tuple(sorted(self.order)) else np.argsort(self.order)
 
     def _signed(self, weights: Complexes) -> Complexes:
         return weights if self.phase_sign > 0 else weights.conj()

@@ -13,7 +13,7 @@ class StandIn:
         self._bench, self.clipped = bench, False
 
     def apply(self, weights: Complexes) -> None:
-        self._bench.weights = weights
+        self._bench.weights = weights.copy()
 
     def read(self) -> float:
         dbm = self._bench.power_dbm()

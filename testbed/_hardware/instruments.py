@@ -63,7 +63,7 @@ class Instruments:
 
     def wait(self, seconds: float) -> None:
         """Sleep, and raise as soon as the rig is being closed."""
-        if self._closing.wait(seconds):
+        if self._closing.wait(seconds) if seconds else self._closing.is_set():
             raise RigError("The rig is closed.")
 
     def close(self) -> None:

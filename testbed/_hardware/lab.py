@@ -70,6 +70,10 @@ class LabInstrument:
         self._own = self._guarded(build)
         self.identity = str(getattr(self._own, "identity", type(self._own).__name__))
 
+    @property
+    def clipped(self) -> bool:
+        return bool(getattr(self._own, "clipped", False))
+
     def check_role(self, role: str) -> None:
         if not callable(getattr(self._own, _NEEDS[role], None)):
             raise InputError(
@@ -78,7 +82,9 @@ class LabInstrument:
 
     def __getattr__(self, name: str) -> Any:
         member = getattr(self._own, name)
-        return partial(self._guarded, member) if callable(member) else member
+        if callable(member):
+            member = vars(self)[name] = partial(self._guarded, member)
+        return member
 
     def _guarded(self, method: Callable[..., Any], *arguments: object) -> Any:
         try:

@@ -45,7 +45,7 @@ class HardwareRig:
             first_slot = _place_in_sweep(beams)
             for k, row in enumerate(beams):
                 self._set(row, slot=first_slot + k)
-                amplitudes[k], clipped[k] = self._read(), getattr(self._receiver, "clipped", False)
+                amplitudes[k], clipped[k] = self._read(), self._receiver.clipped
         self.clipped = clipped
         return amplitudes
 
@@ -86,7 +86,8 @@ class HardwareRig:
 
     def _read(self) -> float:
         amplitude = self._receiver.read()
-        if not (isinstance(amplitude, Real) and 0 <= float(amplitude) < math.inf):
+        # float comes first, since the check against Real is slow.
+        if not (isinstance(amplitude, (float, Real)) and 0 <= float(amplitude) < math.inf):
             raise RigError(
                 f"{self._name('receiver')} read {amplitude!r:.70}. An amplitude is one finite number, "
                 "not below zero; convert dB with 10 ** (x / 20)."

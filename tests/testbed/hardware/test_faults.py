@@ -51,6 +51,12 @@ def test_no_fault_changes_a_reading(faulty):
             faults.inject(fault, after=after)
             np.testing.assert_allclose(rig.measure(beams), clean, rtol=0.02, err_msg=fault)
 
+    # With no new beam between two readings, only the first one's lateness tells them apart.
+    faults.inject("late")
+    rig.measure(beams[-1:])
+    rig.scene.change(rig.scene.source.model_copy(update={"on": False}), rig.scene.impairments)
+    assert rig.measure(beams[-1:])[0] < clean[-1] / 10
+
 
 def test_an_unplugged_instrument_is_named_and_works_when_plugged_in_again(faulty):
     rig, faults, role = faulty(retries=2)

@@ -23,6 +23,7 @@ class Detector:
         if self.answer == "raise":
             raise TimeoutError("no answer")
         heard = abs(ROOM["weights"] @ ROOM["array"].channel(*ROOM["place"]))
+        self.clipped = heard > 7.9
         return heard if self.answer is None else self.answer
 
 class Rail:
@@ -49,7 +50,8 @@ def test_three_one_method_classes_make_a_rig(config):
     with testbed.open_rig(config) as rig:
         rig.move_to(-0.2, 0.9)
         found = testbed.train(rig, seed=0)
-        assert rig.place == (-0.2, 0.9)
+        rig.measure(rig.array.focus([0.5, -0.2], 0.9))
+        assert rig.clipped.tolist() == [False, True] and rig.place == (-0.2, 0.9)
         assert rig.identities == {"beamformer": "Shifters", "receiver": "Detector", "positioner": "Rail"}
     assert (found.sine, found.range_m) == pytest.approx((-0.2, 0.9), abs=0.01)
 

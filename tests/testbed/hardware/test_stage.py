@@ -149,6 +149,7 @@ def test_a_move_that_a_person_stops_is_not_tried_again(staged, until, press, mes
 
 def test_no_fault_leaves_the_source_in_the_wrong_place(staged):
     rig, _ = staged({"positioner.timeout_s": 0.15, "positioner.retries": 12})
+    rig.emulators["positioner"].faults.inject("silent", after=1)  # the end of homing
     rig.move_to(0, 1)
     for n, fault in enumerate(["silent", "late", "garbled", "cut", "dropped"]):
         rig.emulators["positioner"].faults.inject(fault, after=n % 3)
