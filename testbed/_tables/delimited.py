@@ -2,6 +2,7 @@
 
 import csv
 import re
+from itertools import accumulate
 from pathlib import Path
 
 from testbed._files import read_text
@@ -12,6 +13,7 @@ from testbed.algorithms._checks import InputError
 # A tie goes to the earlier. The empty delimiter leaves each line whole.
 _DELIMITERS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", "": "", " ": "spaces"}
 _COMMENT = re.compile(r"""\s*(?:"(?=#[^"]*"[,;\t]*$))?(?:#(?![A-Z/0]+[!?]|N/A)|%|!|//)+""")
+_PIECE = 2**21  # characters counted at once, so that a huge table is refused early
 _SAMPLE_LINES, _SAMPLE_CHARACTERS = 200, 50_000
 
 
@@ -19,7 +21,8 @@ def read_delimited(path: Path, mark: Mark | None, cure: str) -> tuple[list[Row],
     """The rows that are not blank, and the name of the delimiter. `cure` says how to give `mark`."""
     text = read_text(path, max_bytes=MAX_BYTES).rstrip("\x1a")
     check_extent(path, rows=text.count("\n"))
-    check_extent(path, cells=_fewest_cells(text))
+    for so_far in accumulate(_fewest_cells(text[at : at + _PIECE]) for at in range(0, len(text), _PIECE)):
+        check_extent(path, cells=so_far)
     lines = _joined_within_quotes(text.split("\n"))
     lines = {
         number: line for number, line in lines.items() if not re.fullmatch(r"sep=.|[-=+|:_\s]{4,}", line)

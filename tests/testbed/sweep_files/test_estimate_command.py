@@ -68,7 +68,8 @@ def test_the_street_sweeps_agree_with_an_independent_fit(cli, measured_data, cod
 
 def test_powers_over_a_sector_are_not_taken_for_a_dft_sweep_in_silence(cli, measured_data, codebook):
     path = measured_data / "sweeps/mmWave_power_1.txt"
-    assert "--angles" in cli("estimate", path, status=2).stderr
+    with pytest.raises(testbed.InputError, match="--angles"):
+        testbed.read_sweeps(path, testbed.Array(512, 100e9))
     guessed = cli("estimate", path, *DEEPSENSE, "--json")
     assert guessed.stderr.count("ASSUMED") == 2
     assert "assumed_directions" in [each["code"] for each in guessed.json["warnings"]]
