@@ -12,7 +12,6 @@ import sqlite3
 import subprocess
 import sys
 import tempfile
-import threading
 import time
 from collections.abc import Callable, Iterator
 from functools import partial
@@ -25,8 +24,10 @@ from numpy.typing import ArrayLike
 import testbed
 from testbed._controller import Controller
 from testbed._runs.recorder import Recorder
+from testbed._schemes import SchemeFunction
 from testbed.algorithms._checks import Floats
 from testbed.algorithms._results import Scheme
+from testbed.drivers import Rig
 
 POINTS = 512
 ROUNDS = 9
@@ -65,7 +66,7 @@ class PointRig:
 
     array = testbed.Array(POINTS, 100e9)
 
-    def __init__(self, instrument: Instrument) -> None:
+    def __init__(self, instrument: Instrument, _folder: Path) -> None:
         self.instrument = instrument
 
     def measure(self, weights: ArrayLike) -> Floats:
@@ -95,13 +96,31 @@ def beam_by_beam(array: testbed.Array) -> Scheme:
     return testbed.Estimate.nothing(array)
 
 
+class Board:
+    """A lab's own beamformer and receiver, for the rig that a config makes of them."""
+
+    def __init__(self) -> None:
+        instrument = Instrument()
+        self.apply, self.read = instrument.set, instrument.read
+
+
+def configured_rig(_: Instrument, folder: Path) -> Rig:
+    board = f"driver = '{Path(__file__).resolve()}:Board'"
+    (folder / "rig.toml").write_text(
+        f"driver = 'hardware'\n[array]\nelements = {POINTS}\nfrequency = 100e9\n"
+        f"[beamformer]\n{board}\n[receiver]\n{board}"
+    )
+    return testbed.open_rig(folder / "rig.toml")
+
+
 def ours(
-    rig_class: type[PointRig], scheme: Callable[..., Scheme], instrument: Instrument, folder: Path
+    make_rig: Callable[[Instrument, Path], Rig], scheme: SchemeFunction, instrument: Instrument, folder: Path
 ) -> Sweeper:
-    rig = rig_class(instrument)
+    rig = make_rig(instrument, folder)
     with Recorder.create(folder / "sweep.run") as recorder:
         recorder.use(rig)
         yield partial(Controller(rig, on_event=recorder).train, scheme)
+    getattr(rig, "close", lambda: None)()
 
 
 def bluesky(instrument: Instrument, folder: Path) -> Sweeper:
@@ -159,7 +178,7 @@ def pymeasure(instrument: Instrument, folder: Path) -> Sweeper:
     def sweep() -> None:
         worker = Worker(Results(Sweep(), unique_filename(folder)))
         worker.start()
-        threading.Thread.join(worker)  # its own join polls
+        worker.join(timeout=600)
 
     yield sweep
 
@@ -170,14 +189,16 @@ CONTENDERS: dict[str, Callable[[Instrument, Path], Sweeper]] = {
     "pymeasure": pymeasure,
     "testbed, a batch a call": partial(ours, BatchRig, sweep_only),
     "testbed, a point a call": partial(ours, PointRig, sweep_only),
+    "testbed, from a config": partial(ours, configured_rig, sweep_only),
     "testbed, a point a batch": partial(ours, PointRig, beam_by_beam),
 }
 RIVALS = list(CONTENDERS)[:3]
+KILLED = [*RIVALS, "testbed, a point a call", "testbed, a point a batch"]
 
 
 def points_saved(name: str, folder: Path) -> int:
     if name == "bluesky":
-        return sum(path.read_text().count('["event",') for path in folder.glob("*.jsonl"))
+        return sum(path.read_text().count('["event') for path in folder.glob("*.jsonl"))
     if name == "pymeasure":
         return sum(
             line[0].isdigit()
@@ -219,7 +240,7 @@ def main() -> None:
     best = min(times[name] for name in RIVALS)
     print(f"{'':26}{'µs a point':>11}{'of the best rival':>19}{'lost to a kill':>16}")
     for name, time_us in times.items():
-        lost = "" if "batch a call" in name else points_lost(name)
+        lost = points_lost(name) if name in KILLED else ""
         print(f"{name:26}{time_us:11.1f}{time_us / best:19.2f}{lost:>16}")
 
 

@@ -67,7 +67,7 @@ class Attempts:
                 if recording:
                     self._recorder.end("unfinished", cause)
                 _log.warning("%s, attempt %d of %d: %s", name, retry + 1, retries + 1, cause)
-                if isinstance(error, RigError | OSError) and retry < retries:
+                if isinstance(error, RigError | OSError):
                     self._bench.release()
                     self._wait(retry)
         if dead := self._why_dead(setup) if recording else cause:

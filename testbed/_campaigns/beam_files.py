@@ -28,13 +28,14 @@ def read_beams(path: Path) -> Complexes:
 
 
 def _from_table(path: Path) -> Complexes:
-    columns = {column.heading.name: column for column in read_table(path).columns}
+    columns = {column.heading.name: column for column in read_table(path).columns if column.is_numeric}
 
     def named(*names: str) -> Column | None:
-        return next((columns[name] for name in names if name in columns), None)
+        return next((columns.pop(name) for name in names if name in columns), None)
 
     real, imaginary = named("real", "re"), named("imag", "imaginary", "im")
-    phase, size = named("phase"), named("amplitude", "magnitude", "gain")
+    phase, size = named("phase"), named("amplitude", "amp", "magnitude", "mag", "gain")
+    element = named("element", "index", "n", "")
     with np.errstate(all="ignore"):  # what is not finite is refused by the caller
         if real and imaginary:
             weights = real.numbers() + 1j * imaginary.numbers()
@@ -47,7 +48,11 @@ def _from_table(path: Path) -> Complexes:
                 f"{path} needs a row for each element, under the headings real and imag, "
                 "or phase_deg (or phase_rad) with an optional amplitude."
             )
-    if (element := named("element", "index", "n")) is None:
+    if unread := next(iter(columns.values()), None):
+        raise InputError(
+            f"{path}, column {unread.label}: is it the element or the amplitude? Name it so, or remove it."
+        )
+    if element is None:
         return np.asarray(weights)
     numbers = element.numbers()
     if (np.diff(np.sort(numbers)) != 1).any():

@@ -28,6 +28,7 @@ APPLICATION_ID = int.from_bytes(b"NFTB")
 _BUSY_S = 30.0
 _LOCK_WAIT_S = 0.3  # outlasts a reader that is only asking whether the run is live
 _SYNC_EVERY_S = 1.0
+_ENDINGS: dict[type, str] = {type(None): "closed", KeyboardInterrupt: "Ctrl-C", SystemExit: "a signal to end"}
 _STRING_OR_CONSTANT = re.compile(r'"(?:[^"\\]|\\.)*"|Infinity|NaN')
 
 
@@ -136,7 +137,7 @@ class Writer:
 
     def close(self, error: BaseException | None = None) -> None:
         """End the session, with the error that ended it. Nothing measured depends on this."""
-        ending = "closed" if error is None else storable(f"{type(error).__name__}: {error}".strip(": "))
+        ending = _ENDINGS.get(type(error)) or storable(f"{type(error).__name__}: {error}")
         with self._resources, suppress(sqlite3.Error):
             with self._connection as db:
                 db.execute("UPDATE sessions SET ending = ? WHERE id = ?", (ending, self.session))

@@ -7,13 +7,17 @@ from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import Literal, Self
 
+import numpy as np
+
 from testbed._calibrations import calibration_record
 from testbed._config import PathLike, RigConfig
 from testbed._events import Event, Finished, Probed, Started
 from testbed._records import Record
 from testbed._runs.codebooks import store_beams, store_channel, store_estimate
 from testbed._runs.database import Writer, check_new_run, encode, insert, next_number, storable
+from testbed.algorithms._beams import Dense, Sweep
 from testbed.algorithms._calibration import Calibration
+from testbed.algorithms._checks import Complexes
 from testbed.algorithms._results import Span
 from testbed.drivers._protocols import Rig, Truth
 
@@ -46,6 +50,8 @@ class Recorder:
         self._setup: int | None = None
         self._attempt: int | None = None
         self._loose = False  # the open attempt holds probes that belong to no training
+        # The weights of the last sweep, and their description: comparing is quicker than fingerprinting.
+        self._swept: tuple[Complexes, Record] = np.zeros(0, np.complex128), {}
 
     @classmethod
     def create(
@@ -172,11 +178,14 @@ class Recorder:
         return setup
 
     def _store_slice(self, event: Probed) -> None:
-        reading = event.reading
+        reading, is_sweep = event.reading, isinstance(event.asked, Sweep) and isinstance(event.applied, Dense)
+        is_again = is_sweep and np.array_equal(event.applied, self._swept[0])
         with self._writer.transaction() as db:
             applied = asked = store_beams(db, event.asked, batch_size=event.total)
             if event.applied is not event.asked:
-                applied = store_beams(db, event.applied, batch_size=event.total)
+                applied = (
+                    self._swept[1] if is_again else store_beams(db, event.applied, batch_size=event.total)
+                )
             insert(
                 db,
                 "slices",
@@ -191,6 +200,8 @@ class Recorder:
                 clipped=reading.clipped.tobytes() if reading.clipped.any() else None,
                 amplitudes=reading.amplitudes.astype("<f8").tobytes(),
             )
+        if is_sweep and not is_again:
+            self._swept = np.array(event.applied), applied
 
     def _store_result(self, event: Finished) -> None:
         with self._writer.transaction() as db:

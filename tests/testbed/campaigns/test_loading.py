@@ -175,8 +175,32 @@ def test_too_large_a_campaign_is_refused_without_being_built(table):
 
 
 KEYS = st.sampled_from(
-    "schemes beams positions reference axes set repeats seed range_m calibration sine angle_deg x_m y_m file "
-    "places start stop step count name scheme every source.snr_db".split()
+    [
+        "schemes",
+        "beams",
+        "positions",
+        "reference",
+        "axes",
+        "set",
+        "repeats",
+        "seed",
+        "range_m",
+        "calibration",
+        "sine",
+        "angle_deg",
+        "x_m",
+        "y_m",
+        "file",
+        "places",
+        "start",
+        "stop",
+        "step",
+        "count",
+        "name",
+        "scheme",
+        "every",
+        "source.snr_db",
+    ]
 )
 LEAVES = st.one_of(
     st.integers(-3, 3), st.floats(), st.booleans(), st.text(max_size=4), st.sampled_from(["coarse", "2 m"])
@@ -192,6 +216,22 @@ def test_any_value_is_accepted_or_refused_in_words(tmp_path_factory, key, value)
 
     with suppress(InputError):
         assert load_campaign(table, confined_to=tmp_path_factory.getbasetemp()).total >= 1
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("phase\n0\n1\n", "phase_deg"),
+        ("phase_deg,taper\n0,1\n9,0.5\n", "taper.*Name it"),
+        ("element,phase_deg\n0,1\n2,5\n", "missing or repeated"),
+        ("real,imag\n0,0\n0,0\n", "not all of them zero"),
+    ],
+)
+def test_a_doubtful_beam_is_refused(tmp_path, text, message):
+    (tmp_path / "beam.csv").write_text(text)
+
+    with pytest.raises(InputError, match=message):
+        load_campaign({"beams": [{"file": tmp_path / "beam.csv"}], "positions": [[0, 2]]})
 
 
 def test_overrides_reach_the_campaign_and_its_rig():

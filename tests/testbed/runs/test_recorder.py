@@ -1,4 +1,3 @@
-import os
 import sqlite3
 from contextlib import closing
 
@@ -10,6 +9,10 @@ import testbed
 from testbed._controller import Controller
 from testbed._runs.database import FORMAT_VERSION, Writer, is_run_file
 from testbed._runs.recorder import Recorder
+
+
+def names_in(folder):
+    return [path.name for path in folder.iterdir()]
 
 
 def ask(path, statement):
@@ -107,7 +110,7 @@ def test_a_reader_sees_each_slice_before_the_next_is_taken(tmp_path):
         testbed.train(rig, "coarse", on_event=listen)
 
     assert (run[-1].state, run.done, run.running, len(heard)) == ("done", 1, False, 515)
-    assert os.listdir(tmp_path) == ["a.run"]
+    assert names_in(tmp_path) == ["a.run"]
 
 
 def test_probes_outside_a_training_are_kept(tmp_path):
@@ -156,7 +159,7 @@ def test_any_name_and_note_will_do(record, name):
 
     path, _ = record(["coarse"], name=name, note=note)
 
-    assert os.listdir(path.parent) == [name]
+    assert names_in(path.parent) == [name]
     assert testbed.load_run(path).notes == (note,)
 
 
@@ -180,7 +183,7 @@ def test_a_file_that_is_not_a_run_is_refused_by_name_and_left_alone(tmp_path, co
             opening(path)
 
     assert not is_run_file(path)
-    assert (path.read_bytes(), os.listdir(tmp_path)) == (before, ["other.db"])
+    assert (path.read_bytes(), names_in(tmp_path)) == (before, ["other.db"])
 
 
 def test_a_truncated_run_is_refused_by_name(record):
