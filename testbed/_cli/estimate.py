@@ -61,8 +61,7 @@ def estimate(
     decimal: Annotated[str | None, _hint("MARK", "point or comma.")] = None,
 ) -> None:
     """Find the source's angle and range from a saved sweep."""
-    if plot is not None:
-        shared.check_writable(plot)
+    shared.check_plot(plot)
     array = array_of(rig, parse_assignments(assignments or []))
     options, calibrated = shared.scheme_arguments(option), as_calibration(calibration)
     sweeps = read_sweeps(
@@ -117,6 +116,8 @@ def _print_reading(rig: str, array: Array, sweeps: list[SavedSweep], *, stderr: 
         first = next(each.name for each in sweeps if note in each.notes)
         others = f" and {count - 1} more" if count > 1 else ""
         lines.append(note if count == len(sweeps) else f"{note} (for {first}{others})")
+    if len(counts) > _MOST_NOTES:
+        lines.append(f"… and {len(counts) - _MOST_NOTES} more notes. --sweep shows those of one sweep.")
     for line in lines:
         output.print(Text(line, style="yellow" if "ASSUMED" in line else "dim"), soft_wrap=True)
     output.print()

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 import testbed
+from testbed._calibrations import save_calibration
 from testbed._records import estimate_record
 
 RIG = ("--set", "array.elements=64", "--set", "array.frequency=28 GHz")
@@ -23,11 +24,14 @@ def test_the_scheme_its_options_and_the_range_are_passed_on(cli, clean, write):
     )
 
 
-def test_a_sector_swept_in_degrees_finds_the_source_and_is_drawn(cli, clean, write, tmp_path):
+def test_an_uncorrected_sweep_in_degrees_finds_the_source_and_is_drawn(cli, clean, write, tmp_path):
     degrees = np.arange(0, 40, 0.5)
-    heard = abs(clean.array.focus(np.sin(np.radians(degrees)), np.inf) @ clean.array.channel(0.3, 1.5))
+    response = np.exp(1j * np.random.default_rng(0).normal(size=64))
+    save_calibration(testbed.Calibration(clean.array, response), tmp_path / "errors.json")
+    channel = response * clean.array.channel(0.3, 1.5)
+    heard = abs(clean.array.focus(np.sin(np.radians(degrees)), np.inf) @ channel)
     path = write("Angle (°),Power (dBm)", degrees, 20 * np.log10(heard) - 70)
-    found = cli("estimate", path, *RIG, "--plot", "sweep.png", "--json").json
+    found = cli("estimate", path, *RIG, "--calibration", "errors.json", "--plot", "sweep.png", "--json").json
     assert (found["sine"], found["range_m"]) == pytest.approx((0.3, 1.5), rel=1e-3)
     assert (tmp_path / "sweep.png").read_bytes().startswith(b"\x89PNG")
 
