@@ -1,6 +1,6 @@
 """A station's recent messages, numbered, so that each watcher reads on from its own place.
 
-Encoding them takes the interpreter from the measuring, so it has an allowance of processor time. A rig that
+Encoding them takes the interpreter from the measuring, so it has an allowance of time. A rig that
 outruns the allowance is shown in glimpses, with `Missed` between them.
 """
 
@@ -67,13 +67,13 @@ class Journal:
         if not 0 <= (behind := self.cursor - cursor) <= len(self._entries):
             return _page([_Entry(Missed()).text, self._state.text], self.cursor)
         texts: list[str] = []
-        size, began_s = 0, time.thread_time()
+        size, began_s = 0, time.perf_counter()
         for entry in islice(self._entries, len(self._entries) - behind, None):
             texts.append(entry.text)
             size += len(entry.text)
-            if size > _BYTES_A_REPLY or time.thread_time() - began_s > _ENCODING_A_REPLY_S:
+            if size > _BYTES_A_REPLY or time.perf_counter() - began_s > _ENCODING_A_REPLY_S:
                 break
-        self._allowance_s -= time.thread_time() - began_s
+        self._allowance_s -= time.perf_counter() - began_s
         self._resting = self._allowance_s < 0
         return _page(texts, cursor + len(texts))
 

@@ -6,7 +6,7 @@ import secrets
 import socket
 import threading
 import time
-from contextlib import suppress
+from contextlib import closing, suppress
 from typing import Any
 
 import zmq
@@ -77,11 +77,6 @@ class Link:
         result: Record = reply["result"]
         return result
 
-    def tell(self, op: str) -> None:
-        """A request on the way out, which a dead server must not hold up."""
-        with suppress(RigError):
-            self.ask(op, timeout_s=_REPEAT_AFTER_S)
-
     def close(self) -> None:
         self._closed = True
         with self._in_use:
@@ -142,3 +137,9 @@ class Link:
             dealer.disable_monitor()
             monitor.close(0)
             dealer.close(0)
+
+
+def release(peer: Peer) -> None:
+    """Give up control on the way out, which a dead server must not hold up."""
+    with closing(Link(peer)) as link, suppress(RigError):
+        link.ask("release", timeout_s=_REPEAT_AFTER_S)

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from testbed._records import Record, beams_record, restore_beams
 from testbed._remote.codec import restore_fields
-from testbed._remote.link import Link, Peer
+from testbed._remote.link import Link, Peer, release
 from testbed.algorithms._beams import Beams, as_beams, join
 from testbed.algorithms._checks import Flags, Floats
 from testbed.algorithms._geometry import Array
@@ -51,10 +51,9 @@ class RemoteRig:
         self._clipped: Flags = np.zeros(0, dtype=bool)
         done = threading.Event()
         period_s = self._lease_s / _RENEWALS_A_LEASE
-        renewals = Link(self._peer)
-        threading.Thread(target=_renew, args=(renewals, period_s, done), name="lease", daemon=True).start()
+        threading.Thread(target=_renew, args=(self._peer, period_s, done), name="lease", daemon=True).start()
         # Also when a script forgets the rig, or ends without closing it.
-        self._leave = weakref.finalize(self, _leave, self._peer, done, self._link, renewals)
+        self._leave = weakref.finalize(self, _leave, self._peer, done, self._link)
 
     def measure(self, weights: ArrayLike) -> Floats:
         parts = filter(len, as_beams(self.array, weights)._chunks())
@@ -130,16 +129,15 @@ def _fields(link: Link, *names: str) -> dict[str, Any]:
     return restore_fields(link.ask("state", {"fields": names}))
 
 
-def _renew(link: Link, period_s: float, done: threading.Event) -> None:
+def _renew(peer: Peer, period_s: float, done: threading.Event) -> None:
     """Any request renews the lease, so this keeps it while the script thinks or waits for its operator."""
-    while not done.wait(period_s):
-        with suppress(RigError):  # the script's next call will meet the same fault
-            link.ask("hello")
-
-
-def _leave(peer: Peer, done: threading.Event, *links: Link) -> None:
-    done.set()
-    for link in links:
-        link.close()
     with closing(Link(peer)) as link:
-        link.tell("release")
+        while not done.wait(period_s):
+            with suppress(RigError):  # the script's next call will meet the same fault
+                link.ask("hello")
+
+
+def _leave(peer: Peer, done: threading.Event, link: Link) -> None:
+    done.set()
+    link.close()
+    release(peer)

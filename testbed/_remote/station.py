@@ -4,7 +4,6 @@ import os
 import threading
 from collections.abc import Sequence
 from concurrent.futures import Future
-from contextlib import closing
 from dataclasses import replace
 from pathlib import Path
 from queue import SimpleQueue
@@ -13,7 +12,7 @@ from typing import Self
 from testbed._config import PathLike, read_config
 from testbed._records import Record
 from testbed._remote.codec import restore_message, restore_places, restore_score, settings_record
-from testbed._remote.link import Link, Peer
+from testbed._remote.link import Link, Peer, release
 from testbed._remote.wire import Refusal
 from testbed._station import Command, Missed, Problem, RunCampaign, Score, State, Stop
 from testbed._station.feed import Feed
@@ -87,8 +86,7 @@ class RemoteStation(Feed):
         self._sender.join()
         self._follower.join()
         if self._cursor is not None:
-            with closing(Link(self._peer)) as link:
-                link.tell("release")
+            release(self._peer)
         self._advance(None)
         self.update(link="closed")
 
@@ -126,7 +124,9 @@ class RemoteStation(Feed):
                 self._closing.wait(_REDIAL_AFTER_S)
 
     def _take_in(self, page: Record) -> None:
-        self.silence = None
+        if self.silence is not None:
+            self.silence = None
+            self.publish(Missed())
         for record in page["messages"]:
             message = restore_message(record, self.state.array)
             if isinstance(message, State):
@@ -160,7 +160,6 @@ class RemoteStation(Feed):
         problem = Problem.of(error)
         if self.silence is None:
             self.silence = problem
-            self.publish(Missed())
             self.update(link="lost", problem=problem)
         self._advance(None)
 

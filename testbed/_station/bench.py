@@ -45,7 +45,8 @@ class Bench:
         return self._mount.rig
 
     def do(self, command: commands.Command, folder: Path | None, control: Control) -> None:
-        self._begin_entry()
+        if isinstance(command, commands.Focus | commands.Doctor | commands.Calibrate):
+            self._begin_entry()
         match command:
             case commands.Reconnect():
                 self._reconnect()

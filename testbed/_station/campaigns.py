@@ -64,10 +64,7 @@ class Campaigner:
     def _begin(self, run: Run, places: Sequence[Place]) -> None:
         results = self._results
         results.planned.extend((float(sine), float(range_m)) for sine, range_m in places)
-        for each in run:
-            if each.state != "unfinished":
-                place = (each.truth.sine, each.truth.range_m) if each.truth else (math.nan, math.nan)
-                results.scores.append(_score(each.index, each.scheme, place, each.estimate, each.cause))
+        results.scores.extend(stored_scores(run))
         self._progress = Progress(str(run.path), run.done, run.failed, run.total, results.started_s)
         self._feed.update(campaign=self._progress)
 
@@ -83,6 +80,16 @@ class Campaigner:
             self._control.checkpoint()
         finally:
             self._feed.update(prompt=None, paused=False)
+
+
+def stored_scores(run: Run) -> list[Score]:
+    """Those of a run's trainings that have ended."""
+    scores = []
+    for each in run:
+        if each.state != "unfinished":
+            place = (each.truth.sine, each.truth.range_m) if each.truth else (math.nan, math.nan)
+            scores.append(_score(each.index, each.scheme, place, each.estimate, each.cause))
+    return scores
 
 
 def _check_harmless(campaign: Campaign) -> None:

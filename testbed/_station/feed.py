@@ -1,6 +1,8 @@
 """Handing messages to any number of readers. The writer never waits for one."""
 
+import math
 import threading
+import time
 from collections import deque
 from collections.abc import Callable
 from dataclasses import replace
@@ -81,9 +83,12 @@ class Feed:
         return subscription
 
     def wait_for(self, test: Callable[[State], object], timeout_s: float | None = None) -> State:
+        deadline_s = time.monotonic() + (math.inf if timeout_s is None else timeout_s)
         with self._changed:
-            if not self._changed.wait_for(lambda: test(self.state), timeout_s):
-                raise TimeoutError(f"{self.state.name} did not reach the awaited state in {timeout_s:g} s.")
+            while not test(self.state):
+                if (left_s := deadline_s - time.monotonic()) <= 0:
+                    raise TimeoutError(f"Waited {timeout_s:g} s for {self.state.name} in vain.")
+                self._changed.wait(min(left_s, 1.0))  # an endless wait would ignore Ctrl-C on Windows
             return self.state
 
     def publish(self, message: Message) -> None:

@@ -234,6 +234,17 @@ def test_a_bad_request_gets_an_error_and_the_server_lives_on(serve, plain_client
     assert len(client.ask("measure", beams=SWEEP)["amplitudes"]) == 32
 
 
+def test_a_frame_far_past_the_limit_is_dropped_unread(serve, plain_client, monkeypatch):
+    monkeypatch.setattr("testbed._remote.server._MAX_FRAME_BYTES", 10_000)
+    address = serve().address
+    sender = plain_client(address).socket
+    with sender.get_monitor_socket(zmq.EVENT_DISCONNECTED) as monitor:
+        sender.send(b" " * 10_001)
+        assert monitor.poll(60_000)
+        sender.disable_monitor()
+    assert plain_client(address).ask("hello")["lease_s"] == 60
+
+
 def test_a_client_can_name_no_code_and_no_file_outside_the_run_folder(serve, plain_client, tmp_path):
     served = serve()
     client, marker = plain_client(served.address), tmp_path / "imported"

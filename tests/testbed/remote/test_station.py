@@ -85,7 +85,7 @@ def test_continuous_training_follows_a_dragged_source(opened):
     for sine in np.linspace(0.2, -0.4, 30):
         station.send(Move(sine=sine, range_m=0.6))
 
-    state = station.wait_for(lambda now: now.estimate and abs(now.estimate.sine + 0.4) < 0.01, 60)
+    state = station.wait_for(lambda now: now.estimate and abs(now.estimate.sine + 0.4) < 0.005, 60)
 
     assert (state.job, state.continuous, state.truth.sine) == ("train", True, -0.4)
     assert finish(station, Stop()).problem is None
