@@ -34,15 +34,15 @@ CASES: dict[str, dict[str, object]] = {
 
 def accuracy(trials: int) -> bool:
     """Calibrate wholly random elements from 8 m, then train at 20 dB elsewhere. True if the target is met."""
-    print("| Case | Probes | Phase error, claimed | true | Rate lost, mean | worst | CPU, s |")
+    print("| Case | Probes | Phase error, claimed | true | Rate lost, mean | worst | if exact | CPU, s |")
     met = True
     for name, changes in CASES.items():
         rows = np.array([calibrate_and_train(changes, seed) for seed in range(trials)])
-        probes, claimed, true, loss, seconds = rows.mean(axis=0)
+        probes, claimed, true, loss, if_exact, seconds = rows.mean(axis=0)
         worst = rows[:, 3].max()
         print(
             f"| {name} | {probes:.0f} | {claimed:.1f}° | {true:.1f}° "
-            f"| {loss:.4f} | {worst:.4f} | {seconds:.2f} |"
+            f"| {loss:.4f} | {worst:.4f} | {if_exact:.4f} | {seconds:.2f} |"
         )
         if not changes:
             met = worst <= TARGET_LOSS and rows[:, 0].max() <= 8 * 512
@@ -57,13 +57,15 @@ def calibrate_and_train(changes: dict[str, object], seed: int) -> tuple[float, .
         began = time.process_time()
         calibration = testbed.calibrate(rig, sine, 8.0, seed=seed)
         seconds = time.process_time() - began
-        left = calibration.response * rig.array.channel(sine, 8.0) / rig.truth.channel
+        response = rig.truth.channel / rig.array.channel(sine, 8.0)
+    exact = testbed.Calibration(calibration.array, response / np.abs(response).mean())
     elsewhere = {"source.sine": rng.uniform(-0.5, 0.5), "source.range_m": rng.uniform(6.2, 30)}
     with testbed.open_rig("sim-512", overrides={**array, **elsewhere, "source.snr_db": 20}) as rig:
-        found = testbed.train(rig, calibration=calibration, seed=seed)
-        loss = rate_loss(found.weights, rig.truth.channel, rig.truth.noise_power)
+        beams = [testbed.train(rig, calibration=each, seed=seed).weights for each in (calibration, exact)]
+        losses = [rate_loss(beam, rig.truth.channel, rig.truth.noise_power) for beam in beams]
+    left = calibration.response / response
     true_deg = np.angle(left / left.mean(), deg=True).std()
-    return calibration.probes, calibration.error_deg, true_deg, loss, seconds
+    return calibration.probes, calibration.error_deg, true_deg, *losses, seconds
 
 
 def false_alarms(trials: int) -> None:

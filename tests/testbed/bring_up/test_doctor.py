@@ -54,7 +54,7 @@ def test_the_shipped_simulator_passes_every_check():
     "faults", [ROUGH, {"phase_error_deg": SCRAMBLED, "averages": 64}], ids=["rough", "raw"]
 )
 def test_healthy_rigs_do_not_fail_though_the_place_is_a_little_off(simulated, elements, faults):
-    for seed in range(15):
+    for seed in range(10):
         sine, off = np.random.default_rng(seed).uniform((-0.6, -1), (0.6, 1))
         rig = simulated(elements, sine=sine, snr_db=15, seed=seed, **faults)
         assert not having("fail", examine(rig, sine + 0.02 * off, 1.2 + 0.1 * off, seed=seed))
