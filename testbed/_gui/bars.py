@@ -13,7 +13,6 @@ from testbed._gui.widgets import action, button, label, tooltip
 from testbed._station import State
 
 _MOST_CHARACTERS = 400
-_BRIEF_S = 0.2  # a bar for anything shorter would only flicker
 _DOING = {
     "train": "Training",
     "doctor": "Checking the rig",
@@ -126,13 +125,13 @@ class StatusLine(QStatusBar):
         self.setContentsMargins(0, 0, 8, 0)
 
     def present(self, link: Link) -> None:
-        state, arriving = link.state, link.model.arriving
+        state, arriving = link.state, link.model.under_way
         self.rig.setText(_rig_words(state, emulated=bool(link.target and link.target.emulate)))
         self.doing.setText(_doing_words(state))
         done = total = 0
         if state.campaign and state.job in CAMPAIGN_JOBS:
             done, total = state.campaign.done, state.campaign.total
-        elif state.job and arriving and sum(each.duration_s for each in arriving.slices) > _BRIEF_S:
+        elif state.job and arriving:
             newest = arriving.slices[-1]
             done, total = newest.start + len(newest.asked), newest.total
         self.progress.setVisible(total > 1)

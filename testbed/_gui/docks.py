@@ -1,17 +1,41 @@
-"""The dock round a view, with its tools and its menu."""
+"""The dock round each view, with its tools and its menu, and where the docks go at first."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from functools import partial
 from pathlib import Path
 
 from PySide6.QtCore import Qt
 from PySide6.QtGui import QAction
-from PySide6.QtWidgets import QDockWidget, QFrame, QHBoxLayout, QMenu, QToolButton, QWidget
+from PySide6.QtWidgets import (
+    QDockWidget,
+    QFrame,
+    QHBoxLayout,
+    QMainWindow,
+    QMenu,
+    QTabWidget,
+    QToolButton,
+    QWidget,
+)
 
 from testbed._gui.link import Link
 from testbed._gui.views.readouts import Readouts
 from testbed._gui.views.view import PlotView, View, save_picture
 from testbed._gui.widgets import choose_file, label, tooltip
+
+SIZE = 1366, 768
+_ACROSS, _DOWN = Qt.Orientation.Horizontal, Qt.Orientation.Vertical
+_SPLITS = (
+    ("Readouts", "Controls", _DOWN),
+    ("Controls", "Room", _ACROSS),
+    ("Room", "Sweep", _ACROSS),
+    ("Room", "Focus", _DOWN),
+    ("Sweep", "Likelihood", _DOWN),
+    ("Likelihood", "Waterfall", _ACROSS),
+)
+_TABS = ("Waterfall", "Elements"), ("Room", "Campaign"), ("Room", "Doctor")
+# In pixels, in a window of `SIZE`.
+_WIDTHS = {"Controls": 236, "Room": 450, "Sweep": 670, "Likelihood": 335, "Waterfall": 330}
+_HEIGHTS = {"Readouts": 100, "Controls": 577, "Room": 385, "Focus": 187, "Sweep": 285, "Likelihood": 287}
 
 
 class Dock(QDockWidget):
@@ -70,3 +94,24 @@ class ViewDock(Dock):
 
     def _save(self, kinds: str, name: str, write: Callable[[Path], None]) -> None:
         choose_file(self, f"Save {self.windowTitle()}", kinds, self._link.reporting()(write), save_as=name)
+
+
+def arrange(window: QMainWindow, docks: Mapping[str, Dock]) -> None:
+    """Campaign and Doctor stay closed until they have something to show."""
+    window.setDockNestingEnabled(True)
+    window.setTabPosition(Qt.DockWidgetArea.AllDockWidgetAreas, QTabWidget.TabPosition.South)
+    for dock in docks.values():
+        dock.setFloating(False)
+        window.removeDockWidget(dock)
+    window.addDockWidget(Qt.DockWidgetArea.LeftDockWidgetArea, docks["Readouts"])
+    docks["Readouts"].show()
+    for first, second, way in _SPLITS:
+        window.splitDockWidget(docks[first], docks[second], way)
+        docks[second].show()
+    for first, second in _TABS:
+        window.tabifyDockWidget(docks[first], docks[second])
+    docks["Elements"].show()
+    docks["Waterfall"].raise_()
+    scales = window.width() / SIZE[0], window.height() / SIZE[1]
+    for sizes, way, scale in zip((_WIDTHS, _HEIGHTS), (_ACROSS, _DOWN), scales, strict=True):
+        window.resizeDocks([docks[name] for name in sizes], [int(scale * px) for px in sizes.values()], way)

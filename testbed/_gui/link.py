@@ -126,7 +126,7 @@ class Link:
         if state.link == "lost":
             return Notice(state.problem.message if state.problem else f"{state.name} is lost.", offer=again)
         if silence_s > PATIENCE_S:
-            may_move = "stage_position" in state.abilities
+            may_move = bool(state.stage) or state.job in ("move", "jog")
             why = "The stage may be moving." if may_move else "It may be slow, or dead."
             return Notice(f"Nothing from {state.name} for {silence_s:.0f} s. {why}", fault=not may_move)
         if state.problem and state.problem != self._dismissed:

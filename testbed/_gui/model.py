@@ -20,7 +20,8 @@ from testbed.drivers._protocols import Truth
 
 CAMPAIGN_JOBS = ("run_campaign", "resume_campaign")
 PAST_SWEEPS = 120
-_TRAIL = 60
+_TRAIL = 200
+_BRIEF_S = 0.15
 _WATERFALL_COLUMNS = 1024
 
 
@@ -69,12 +70,24 @@ class Model:
         return self.found if self.array and self.found and not is_far(self.array, self.found) else None
 
     @property
+    def under_way(self) -> Training | None:
+        """The arriving training, unless it is so brief that showing it half done would only flicker."""
+        if self.arriving is None or not self.arriving.slices:
+            return None
+        newest = self.arriving.slices[-1]
+        lasted_s = newest.time_s + newest.duration_s - self.arriving.started_s
+        return self.arriving if lasted_s > _BRIEF_S or not self.last or not self.running else None
+
+    @property
+    def running(self) -> bool:
+        """Whether one training follows another by itself."""
+        state = self.state
+        return state is not None and not state.paused and (state.continuous or state.job in CAMPAIGN_JOBS)
+
+    @property
     def source_moved(self) -> bool:
         """Whether the source is known to have left the place at which it was last looked for."""
-        state = self.state
-        if state and not state.paused and (state.continuous or state.job in CAMPAIGN_JOBS):
-            return False  # the next training is on its way
-        return self.last is not None and _place(self.last.truth) != _place(self.truth)
+        return not self.running and self.last is not None and _place(self.last.truth) != _place(self.truth)
 
     def take(self, message: Message) -> None:
         self.version += 1
@@ -148,7 +161,7 @@ class Model:
         elif state.spot and state.beam is not None and (before is None or state.spot != before.spot):
             self.spot = state.spot
             self.beam = Beam(state.beam, state.spot.sine, state.spot.range_m, state.calibration)
-        if state.problem and state.problem.kind == "rig" and state.link == "open":
+        if state.problem and state.problem.kind != "input" and state.link == "open":
             self.faulted |= self.last is not None and (before is None or state.problem != before.problem)
         if state.job is None:
             self._missed = False

@@ -1,6 +1,5 @@
 """Stepping through a run file. It is read in the background, and may still be growing."""
 
-import math
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
@@ -13,6 +12,7 @@ from testbed._runs import load_run
 from testbed._runs.run import Run
 from testbed._runs.training import Training as Stored
 from testbed._station import Score
+from testbed._station.campaigns import stored_scores
 from testbed.algorithms._checks import InputError
 
 _LOOK_BACK = 16  # trainings before the one on show, for the trail and the waterfall
@@ -63,16 +63,7 @@ def _read(path: Path) -> _Contents:
     run = load_run(path)
     if not len(run):
         raise InputError(f"{path} holds no trainings yet.")
-    return _Contents(
-        run, run.notes, [_score(each) for each in run if each.estimate or each.state == "failed"]
-    )
-
-
-def _score(stored: Stored) -> Score:
-    truth, found = (
-        (each.sine, each.range_m) if each else (math.nan,) * 2 for each in (stored.truth, stored.estimate)
-    )
-    return Score(stored.index, stored.scheme, *truth, *found, stored.cause)
+    return _Contents(run, run.notes, stored_scores(run))
 
 
 def _step(contents: _Contents, index: int) -> tuple[Model, int]:

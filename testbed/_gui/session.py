@@ -10,10 +10,13 @@ from pathlib import Path
 from PySide6.QtCore import QSettings, Qt
 from PySide6.QtWidgets import QApplication
 
+from testbed._gui.docks import SIZE
 from testbed._gui.link import Target
 from testbed._gui.views.view import save_picture
-from testbed._gui.window import SIZE, Window
+from testbed._gui.window import Window
 from testbed._station import Train
+
+_BUSY_SERVER_S = 5
 
 
 def run_window(subject: Target | Path, first: Train) -> int:
@@ -57,15 +60,24 @@ def take_screenshot(subject: Target | Path, first: Train, path: Path) -> None:
         window.show()
         window.docks["Elements"].raise_()  # one sweep makes no waterfall
         if isinstance(subject, Target):
-            _wait(window, lambda: window.link.state.link == "open")
-            before = window.link.state.trainings
-            if not window.link.state.job:  # a server's own job is watched, not interrupted
-                window.link.send(first)
-            _wait(window, lambda: window.link.state.trainings > before and not window.link.model.arriving)
+            _train_once(window, first)
         _wait(window, lambda: window.settled)
         save_picture(window, path, scale=1)
     finally:
         window.close()
+
+
+def _train_once(window: Window, first: Train) -> None:
+    """A server that is busy is not interrupted: its next training is shown, if one comes soon."""
+    link = window.link
+    _wait(window, lambda: link.state.link == "open" and link.state.job != "reconnect")
+    before, deadline_s = link.state.trainings, time.monotonic() + _BUSY_SERVER_S
+    if link.state.job is None:
+        link.send(first)
+        _wait(window, lambda: link.state.trainings > before and link.state.job is None)
+    else:
+        _wait(window, lambda: link.state.trainings > before + 1 or time.monotonic() > deadline_s)
+    link.close()  # so that the picture holds still
 
 
 def _wait(window: Window, done: Callable[[], bool]) -> None:

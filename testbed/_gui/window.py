@@ -5,12 +5,12 @@ from pathlib import Path
 
 from PySide6.QtCore import QByteArray, QSettings, Qt, QTimer
 from PySide6.QtGui import QCloseEvent
-from PySide6.QtWidgets import QApplication, QMainWindow, QTabWidget, QWidget
+from PySide6.QtWidgets import QApplication, QMainWindow, QWidget
 
 from testbed._gui.background import Background
 from testbed._gui.bars import Banner, StatusLine, Stepper
 from testbed._gui.controls import Controls
-from testbed._gui.docks import Dock, ViewDock
+from testbed._gui.docks import SIZE, Dock, ViewDock, arrange
 from testbed._gui.link import Link, Target
 from testbed._gui.model import CAMPAIGN_JOBS
 from testbed._gui.panels.runs import RUN_FILES
@@ -29,10 +29,8 @@ from testbed._gui.views.waterfall import WaterfallView
 from testbed._gui.widgets import action, choose_file
 from testbed._station import State, Train
 
-SIZE = 1366, 768
-FRAME_MS = 25
+_FRAME_MS = 25
 _LAYOUT_VERSION = 1
-_ACROSS, _DOWN = Qt.Orientation.Horizontal, Qt.Orientation.Vertical
 
 
 class Window(QMainWindow):
@@ -45,9 +43,8 @@ class Window(QMainWindow):
         super().__init__()
         self.link, self.replay, self.background = Link(), Replay(), Background()
         self._settings, self._state = settings, self.link.state
-        self.controls = Controls(
-            self.link, self.replay, subject if isinstance(subject, Target) else None, first
-        )
+        target = subject if isinstance(subject, Target) else None
+        self.controls = Controls(self.link, self.replay, target, first)
         self.banner, self.stepper, self.status = Banner(self.link), Stepper(self.replay), StatusLine()
         self.readouts, self.doctor = Readouts(), DoctorView()
         self.room, self.focus = RoomView(self.background), FocusView(self.background)
@@ -75,16 +72,15 @@ class Window(QMainWindow):
             self.link.connect(subject)
         else:
             self.replay.open(subject)
-        self.timer = QTimer(self, interval=FRAME_MS, timerType=Qt.TimerType.PreciseTimer)
+        self.timer = QTimer(self, interval=_FRAME_MS, timerType=Qt.TimerType.PreciseTimer)
         self.timer.timeout.connect(self.refresh)
         self.timer.start()
 
     @property
     def settled(self) -> bool:
         """Whether every map and step that was asked for is on show."""
-        return (
-            self.background.idle and self.replay.background.idle and not any(v.outdated for v in self.views)
-        )
+        computed = self.background.idle and self.replay.background.idle
+        return computed and not any(view.outdated for view in self.views)
 
     def refresh(self) -> None:
         self.link.poll()
@@ -94,6 +90,9 @@ class Window(QMainWindow):
         if _settings_of(state := self.link.state) != _settings_of(self._state):
             self._follow(self._state, state)
             self._state = state
+        self.banner.present(self.link.notice())
+        self.stepper.present()
+        self.status.present(self.link)
         model = self.replay.model or self.link.model
         if self.replay.model and model.scores is not self.campaign.model.scores and len(model.scores) > 1:
             self.docks["Campaign"].show()
@@ -101,9 +100,6 @@ class Window(QMainWindow):
         stale = self.replay.model is None and self.link.stale
         for view in self.views:
             view.present(model, stale=stale)
-        self.banner.present(self.link.notice())
-        self.stepper.present()
-        self.status.present(self.link)
 
     def set_theme(self, theme: Theme) -> None:
         self.theme = theme
@@ -114,44 +110,7 @@ class Window(QMainWindow):
             view.restyle(theme)
 
     def reset_layout(self) -> None:
-        docks = self.docks
-        self.setDockNestingEnabled(True)
-        self.setTabPosition(Qt.DockWidgetArea.AllDockWidgetAreas, QTabWidget.TabPosition.South)
-        for dock in docks.values():
-            dock.setFloating(False)
-            self.removeDockWidget(dock)
-        self.addDockWidget(Qt.DockWidgetArea.LeftDockWidgetArea, docks["Readouts"])
-        for first, second, way in (
-            ("Readouts", "Controls", _DOWN),
-            ("Controls", "Room", _ACROSS),
-            ("Room", "Sweep", _ACROSS),
-            ("Room", "Focus", _DOWN),
-            ("Sweep", "Likelihood", _DOWN),
-            ("Likelihood", "Waterfall", _ACROSS),
-        ):
-            docks[first].show()
-            self.splitDockWidget(docks[first], docks[second], way)
-            docks[second].show()
-        for first, second in (("Waterfall", "Elements"), ("Room", "Campaign"), ("Room", "Doctor")):
-            self.tabifyDockWidget(docks[first], docks[second])
-        docks["Elements"].show()
-        docks["Waterfall"].raise_()
-        widths = {"Controls": 236, "Room": 450, "Sweep": 670, "Likelihood": 335, "Waterfall": 330}
-        heights = {
-            "Readouts": 100,
-            "Controls": 577,
-            "Room": 385,
-            "Focus": 187,
-            "Sweep": 285,
-            "Likelihood": 287,
-        }
-        for sizes, way, scale in (
-            (widths, _ACROSS, self.width() / SIZE[0]),
-            (heights, _DOWN, self.height() / SIZE[1]),
-        ):
-            self.resizeDocks(
-                [docks[name] for name in sizes], [int(scale * size) for size in sizes.values()], way
-            )
+        arrange(self, self.docks)
 
     def closeEvent(self, event: QCloseEvent) -> None:
         if self.timer.isActive():
@@ -180,9 +139,11 @@ class Window(QMainWindow):
     def _follow(self, before: State, state: State) -> None:
         self.controls.present(state)
         self.setWindowTitle(f"{state.name} – testbed" if state.name else "testbed")
-        if state.job != before.job and state.job == "doctor":
+        # A short job may be over between two frames, so its result brings up its view too.
+        began = state.job if state.job != before.job else None
+        if began == "doctor" or state.diagnosis not in (None, before.diagnosis):
             self.docks["Doctor"].bring_up()
-        if state.job != before.job and state.job in CAMPAIGN_JOBS:
+        if began in CAMPAIGN_JOBS or (state.campaign and not before.campaign):
             self.docks["Campaign"].bring_up()
 
     def _add_menus(self) -> None:
@@ -209,7 +170,10 @@ class Window(QMainWindow):
         for title, items in menus.items():
             menu = self.menuBar().addMenu(title)
             for each in items:
-                menu.addAction(each) if each else menu.addSeparator()
+                if each is None:
+                    menu.addSeparator()
+                else:
+                    menu.addAction(each)
 
     def _swap_theme(self) -> None:
         self.set_theme(LIGHT if self.theme is DARK else DARK)

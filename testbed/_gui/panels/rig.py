@@ -35,6 +35,8 @@ class RigPicker(QWidget):
         self.emulate.setChecked(bool(first and first.emulate))
         self.emulate.setToolTip(tooltip("Run a hardware rig's drivers against emulators"))
         self.go = button("Connect", "Close the present rig, and open this one", self._connect)
+        if typed := self.name.lineEdit():
+            typed.returnPressed.connect(self._connect)
         layout = QHBoxLayout(self)
         layout.setContentsMargins(0, 0, 0, 0)
         for widget in (label("Rig"), self.name, self.emulate, self.go):

@@ -93,9 +93,9 @@ class SchemePanel(Panel):
         self._summary.setText((inspect.getdoc(find_scheme(scheme)) or "").partition("\n")[0].replace("`", ""))
         defaults = {name: option.default for name, option in scheme_options(scheme).items()}
         for name, default in (dict.fromkeys(given) | defaults).items():
-            placeholder = {None: "auto", inspect.Parameter.empty: "needed"}.get(default, str(default))
+            needed = default is inspect.Parameter.empty
             edit = self.options[name] = QLineEdit(json.dumps(given[name]) if name in given else "")
-            edit.setPlaceholderText(placeholder)
+            edit.setPlaceholderText("needed" if needed else "auto" if default is None else str(default))
             edit.editingFinished.connect(lambda edit=edit: self._edited(edit))
             self.field(
                 name.replace("_", " ").capitalize(), _HINTS.get(name, f"The scheme's option {name}"), edit

@@ -5,11 +5,11 @@ from functools import partial
 
 from PySide6.QtCore import QSignalBlocker, Qt
 from PySide6.QtGui import QAction
-from PySide6.QtWidgets import QCheckBox, QPushButton, QSlider
+from PySide6.QtWidgets import QCheckBox, QComboBox, QPushButton, QSlider
 
 from testbed._gui.link import Link
 from testbed._gui.panels.panel import Number, Panel
-from testbed._gui.units import degrees
+from testbed._gui.units import degrees, place_words
 from testbed._gui.widgets import action, button, tooltip
 from testbed._station import ChangeScene, Jog, Move, State
 
@@ -31,6 +31,10 @@ class SourcePanel(Panel):
         self.field("Range", "From the centre of the array", self.range)
         self.go = button("Move there", "Move the source to this angle and range", self._go)
         self.buttons(self.go)
+        self.recorded = QComboBox(placeholderText="choose one")
+        self.recorded.activated.connect(lambda index: self.move_source(*self._places[index]))
+        self.field("Recorded", "The only places at which a replayed source can be", self.recorded)
+        self._places: tuple[tuple[float, float], ...] = ()
         self._add_signal()
         self._add_jogs()
 
@@ -83,6 +87,11 @@ class SourcePanel(Panel):
         if place := source or state.truth:
             self.angle.follow(float(degrees(place.sine)))
             self.range.follow(place.range_m)
+        if state.places != self._places:
+            self._places = state.places
+            self.recorded.clear()
+            self.recorded.addItems([place_words(*place) for place in state.places])
+        self.form.setRowVisible(self.recorded, bool(state.places))
         axes = ", ".join(f"{axis} {value:g}" for axis, value in state.stage.items())
         self._stage.setText(f"The stage is at {axes}.")
         self.form.setRowVisible(self._stage, bool(axes))

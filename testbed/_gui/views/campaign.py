@@ -71,6 +71,8 @@ class CampaignView(PlotView):
         self._count(model.array, model.scores)
         tallies = self._tallies.get(self.scheme.currentText(), {})
         waiting = [place for place in model.planned if place not in tallies and place[1] < math.inf]
+        if model.state and model.state.campaign and len(model.scores) >= model.state.campaign.total:
+            waiting = []  # a stage stops near each planned place, not on it
         if model.scores and model.scores[0].scheme == SCAN:
             return "A focal-spot scan makes no estimates. `testbed campaign report` draws its map."
         if not tallies and not waiting:

@@ -49,7 +49,7 @@ class ElementsView(PlotView):
 
         elements, sizes = np.arange(array.elements), np.abs(values)
         phases_deg, gains_db = np.angle(values, deg=True), decibels(sizes / np.sqrt(np.mean(sizes**2)))
-        self._columns = {"element": elements, "phase_deg": phases_deg, "gain_db": gains_db}
+        self._columns: Columns = {"element": elements, "phase_deg": phases_deg, "gain_db": gains_db}
         self._phases.size = 2 if array.elements > 128 else 5
         self._phases.put(elements, phases_deg)
         self._gains.put(

@@ -97,7 +97,7 @@ def _range_ticks(inverse_m: Limits) -> list[tuple[float, str]]:
     low, high = inverse_m
     ticks = [(0.0, "∞")] if low <= 0 else []
     for place in np.linspace(low, high, 9)[2 if ticks else 1 :: 2]:
-        digits = max(1, math.ceil(math.log10(7 * place / (high - low))))
-        range_m = float(f"{1 / place:.{digits}g}")
-        ticks.append((1 / range_m, f"{range_m:g}"))
+        roundings = (float(f"{1 / place:.{digits}g}") for digits in range(1, 18))
+        range_m = next(each for each in roundings if abs(1 / each - place) < (high - low) / 16)
+        ticks.append((1 / range_m, f"{range_m:.10g}"))
     return ticks

@@ -19,6 +19,7 @@ from testbed.algorithms._results import Estimate
 from testbed.algorithms._scoring import gain_over_dft_db, predicted_gain_db
 
 _NOTHING = "–"
+_READINGS_PER_S = 4
 
 
 class Tile(QWidget):
@@ -82,7 +83,7 @@ class Readouts(View):
         scroll = QScrollArea(widgetResizable=True)
         scroll.setWidget(self.notes)
         layout = QHBoxLayout(self)
-        layout.setContentsMargins(2, 5, 4, 5)
+        layout.setContentsMargins(2, 5, 10, 5)
         layout.setSpacing(22)
         self._tiles = self.angle, self.range, self.gain, self.probes, self.time
         for widget, share in zip((*self._tiles, scroll), (245, 190, 208, 90, 168, 330), strict=True):
@@ -90,15 +91,9 @@ class Readouts(View):
         self.setMinimumSize(600, 70)
         self._alarmed: bool | None = None
 
-    def present(self, model: Model, *, stale: bool) -> None:
-        super().present(model, stale=stale)
-        last = model.last
-        if last is None or last.ended_s is None:
-            self.time.read(remark="at an unknown time" if last else "")
-            return
-        age_s = time.time() - last.ended_s
-        age = "just now" if age_s < 10 else f"{duration_words(age_s)} ago"
-        self.time.read(_NOTHING if last.duration_s is None else duration_words(last.duration_s), age)
+    def edition(self, model: Model) -> object:
+        """Digits that changed with every frame could not be read. The age changes even when idle."""
+        return int(time.monotonic() * _READINGS_PER_S), None if model.running else model.version
 
     def restyle(self, theme: Theme) -> None:
         super().restyle(theme)
@@ -118,6 +113,7 @@ class Readouts(View):
             self.probes.read(f"{last.estimate.probes:,}", last.scheme)
         else:
             self.probes.read()
+        self.time.read(*_time_words(last) if last else ())
         self._note(array, model)
         return None
 
@@ -159,3 +155,11 @@ def _gain_words(array: Array, training: Training, found: Estimate) -> tuple[str,
         return f"{predicted_gain_db(array, found.sine, found.range_m):+.1f} dB", "over DFT, predicted"
     gain_db = gain_over_dft_db(array, found.weights, channel)
     return f"{gain_db:+.1f} dB" if math.isfinite(gain_db) else _NOTHING, "over the best DFT beam"
+
+
+def _time_words(training: Training) -> tuple[str, str]:
+    taken = _NOTHING if training.duration_s is None else duration_words(training.duration_s)
+    if training.ended_s is None:
+        return taken, "at an unknown time"
+    age_s = time.time() - training.ended_s
+    return taken, "just now" if age_s < 10 else f"{duration_words(age_s)} ago"

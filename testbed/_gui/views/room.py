@@ -80,7 +80,7 @@ class RoomView(PlotView):
         self.source.movable = bool(model.state and model.state.source)
         self._trail.put(*room_xy(*np.reshape(model.trail, (-1, 2)).T))
         self._draw_estimate(array, model.found)
-        search = model.arriving or model.last
+        search = model.under_way or model.last
         aims = search.aimed if search and not len(search.sweep) else NO_PROBES
         focused = aims.inverse_m > 0
         self._aims.put(*room_xy(aims.sines[focused], 1 / aims.inverse_m[focused]))

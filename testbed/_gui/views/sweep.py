@@ -148,7 +148,7 @@ class SweepView(PlotView):
         self._held: Training | None = None
 
     def draw(self, model: Model) -> str | None:
-        shown = model.arriving if model.arriving and model.arriving.probes else model.last
+        shown = model.under_way or model.last
         if shown is None or model.array is None:
             return WAITING
         if np.isnan(shown.every.sines).all():
@@ -174,7 +174,7 @@ class SweepView(PlotView):
         return None
 
     def superseded(self, model: Model) -> bool:
-        return model.source_moved and not model.arriving
+        return model.source_moved and not model.under_way
 
     def columns(self) -> Columns:
         probes = self._shown.every
@@ -198,7 +198,7 @@ class SweepView(PlotView):
             centre, width = training.every.sines[training.every.amplitudes.argmax()], 20 * array.beamwidth
         half = 0.8 * width + min(5 * array.beamwidth, 0.4)
         left, right = scale.x(np.nan_to_num(centre) + np.array([-half, half]))
-        plot.follow(x=(left, right), margin=0.15)
+        plot.follow(x=(left, right), margin=0.15 if abs(centre) + 2 * half < 1 else 0)
         shown = np.array(plot.box.viewRange()[0])
         self._window.put(shown)
         low, high = np.sin(np.radians(np.clip(shown, -90, 90))) if scale.in_degrees else shown

@@ -86,13 +86,14 @@ class Operator:
         self.qtbot.keyClicks(field, str(text))
         self.qtbot.keyClick(field, Qt.Key.Key_Return)
 
-    def key(self, keys):
+    def key(self, keys, window=None):
         from PySide6.QtGui import QKeySequence
         from PySide6.QtTest import QTest
 
-        self.window.activateWindow()
-        self.wait(self.window.isActiveWindow)
-        QTest.keySequence(self.window, QKeySequence(keys))
+        window = window or self.window
+        window.activateWindow()
+        self.wait(window.isActiveWindow)
+        QTest.keySequence(window, QKeySequence(keys))
 
     def train(self):
         before = self.state.trainings

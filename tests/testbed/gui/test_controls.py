@@ -24,7 +24,9 @@ def test_it_is_alive_at_once_and_pauses_changes_scheme_and_stops(open_window):
     operator.press("Pause")
     operator.wait(lambda: operator.state.trainings > paused_at + 1)
 
-    operator.key("Esc")
+    readouts = operator.window.docks["Readouts"]
+    readouts.setFloating(True)
+    operator.key("Esc", readouts)
     operator.settle()
     assert not operator.controls.continuous.isChecked()
     assert operator.banner == ""
