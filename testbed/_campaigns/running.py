@@ -152,9 +152,9 @@ def _measure(
 def _on_its_rig(campaign: Campaign, loan: Loan | None, emulate: bool) -> Campaign:
     rig: RigConfig | str | None = campaign.settings.rig
     if loan is not None:
+        if emulate and loan.config is None:
+            raise InputError("emulate needs a rig that the campaign opens itself; this one is already open.")
         rig = loan.config if loan.reopen else None
-    if rig is None and emulate and (loan is None or loan.config is None):
-        raise InputError("emulate needs a rig that the campaign opens itself, and this one is already open.")
     if rig is not None and not is_address(rig):
         rig = load_rig_config(rig, campaign.settings.set)
     return replace(campaign, rig=rig, emulate=emulate)

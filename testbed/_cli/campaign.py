@@ -98,7 +98,7 @@ def status(path: RunArgument, as_json: shared.JsonOption = False) -> None:
         return
     lines = [_status_words(path, document)]
     if document["stopped_by"]:
-        lines.append(f"Stopped by {document['stopped_by']}")
+        lines.append(f"Stopped by: {document['stopped_by']}")
     lines += [f"Note: {note}" for note in document["notes"]]
     lines += [f"Analysis: {name}" for name in document["analyses"]]
     shared.console().print("\n".join(lines), soft_wrap=True)
@@ -206,14 +206,14 @@ def _watched() -> Iterator[Watch]:
 def _status(run: Run) -> dict[str, Any]:
     running, done, total = run.running, run.done, run.total
     state = "running" if running else "complete" if done == total else "stopped"
-    ending = run._query("SELECT ending FROM sessions ORDER BY id DESC LIMIT 1")
-    stopped_by = (ending[0][0] if ending else None) or "a kill, a crash or a power cut"
+    last = run.provenance["sessions"][-1:] if state == "stopped" else []
+    stopped_by = (last[0]["ending"] or "a kill, a crash or a power cut") if last else "closed"
     return {
         "state": state,
         "done": done,
         "failed": run.failed,
         "total": total,
-        "stopped_by": stopped_by if state == "stopped" and stopped_by != "closed" else None,
+        "stopped_by": None if stopped_by == "closed" else stopped_by,
         "notes": run.notes,
         "analyses": run.analyses,
     }

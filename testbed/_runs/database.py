@@ -137,7 +137,7 @@ class Writer:
 
     def close(self, error: BaseException | None = None) -> None:
         """End the session, with the error that ended it. Nothing measured depends on this."""
-        ending = _ENDINGS.get(type(error)) or storable(f"{type(error).__name__}: {error}")
+        ending = _ENDINGS.get(type(error)) or storable(str(error) or repr(error))
         with self._resources, suppress(sqlite3.Error):
             with self._connection as db:
                 db.execute("UPDATE sessions SET ending = ? WHERE id = ?", (ending, self.session))

@@ -2,7 +2,6 @@ import csv
 
 import pytest
 
-import testbed
 from testbed._campaigns.loading import load_campaign
 from testbed._campaigns.running import prepared
 
@@ -13,7 +12,6 @@ def test_a_nights_work_from_the_command_line(cli, tmp_path):
 
     status = cli("campaign", "status", "n.run", "--json").json
     assert (status["done"], status["total"], status["notes"]) == (54, 54, ["[bold]door open"])
-    assert "already exists" in cli("campaign", "run", "campaign", "--out", "n.run", status=2).stderr
 
     refit = cli("campaign", "reanalyse", "n.run", "--json").json
     assert [(each["scheme"], each["trainings"]) for each in refit["summary"]] == [
@@ -50,7 +48,8 @@ def test_an_operator_who_leaves_stops_the_run_resumably(cli, tmp_path):
 
     stopped = cli("campaign", "run", "c.toml", "--out", "n.run", input="\n", status=1)
     assert "Move the source to +30.00°, 2.000 m" in stopped.stderr
-    assert testbed.load_run(tmp_path / "n.run").done == 1
+    status = cli("campaign", "status", "n.run").stdout
+    assert "stopped, 1 of 2 trainings.\nStopped by: The rig cannot move the source" in status
 
     assert cli("campaign", "resume", "n.run", "--json", input="\n").json["state"] == "complete"
     cli("campaign", "report", "n.run")

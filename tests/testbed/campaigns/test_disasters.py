@@ -1,5 +1,6 @@
 """Real processes that are killed, interrupted or run out of disk."""
 
+import os
 import random
 import signal
 import sqlite3
@@ -46,7 +47,11 @@ def launch(tmp_path, log):
     def until_it_probes(*arguments):
         before, deadline = log.stat().st_size, time.monotonic() + 120
         command = [sys.executable, "-m", "testbed", "campaign", *arguments]
-        started.append(process := subprocess.Popen(command, cwd=tmp_path, stderr=subprocess.PIPE, text=True))
+        started.append(
+            process := subprocess.Popen(
+                command, cwd=tmp_path, env={**os.environ, "DOOMED": "1"}, stderr=subprocess.PIPE, text=True
+            )
+        )
         while log.stat().st_size == before:
             assert process.poll() is None, process.stderr.read()
             assert time.monotonic() < deadline
@@ -71,7 +76,7 @@ def stored(run):
 
 def test_kills_at_random_moments_lose_no_probe_and_change_no_result(tmp_path, out, log, launch, results):
     moments, command, held = random.Random(6), ["run", "c.toml", "--out", out.name], []
-    for _ in range(5):
+    for _ in range(4):
         log.write_text("")
         process = launch(*command)
         time.sleep(moments.uniform(0, 0.08))

@@ -221,6 +221,15 @@ def test_a_scan_holds_its_beams_and_makes_no_estimate(out):
     assert_allclose(trained, focused, rtol=1e-2)
 
 
+def test_a_run_is_never_overwritten(out):
+    testbed.run_campaign(LINE, out)
+
+    with pytest.raises(testbed.InputError, match="already exists"):
+        testbed.run_campaign({**LINE, "repeats": 2}, out)
+
+    assert testbed.load_run(out).total == 3
+
+
 def test_an_open_rig_takes_no_axes(out, staged_rig):
     with pytest.raises(testbed.InputError, match="already open"):
         testbed.run_campaign({**LINE, "axes": {"source.snr_db": [1, 2]}}, out, rig=staged_rig())
@@ -272,7 +281,11 @@ def test_a_replayed_rig_gives_its_own_places(tmp_path, out):
     (tmp_path / "rig.toml").write_text('driver = "replay"\n[replay]\nfile = "h.npz"')
     table = {"rig": tmp_path / "rig.toml", "schemes": ["mle"], "positions": {"recorded": True}}
 
-    assert_allclose(testbed.run_campaign(table, out).table()["range_m"], ranges_m, rtol=1e-2)
+    run = testbed.run_campaign(table, out)
+
+    for each, place in zip(run, zip(sines, ranges_m, strict=True), strict=True):
+        assert (each.truth.sine, each.truth.range_m) == place
+        assert_allclose(each.amplitudes, abs(array.sweep() @ array.channel(*place)))
 
 
 def test_emulated_hardware_records_its_stage_and_instruments(out):

@@ -13,7 +13,9 @@ def test_a_refit_is_that_of_the_stored_probes_and_leaves_the_original(record):
 
     assert [each.estimate for each in testbed.load_run(path)] == [events[-1].estimate for events in trainings]
     for each in refitted:
-        direct = testbed.estimate(each.array, each.amplitudes, weights=each.weights, range_m=(0.2, 3.0))
+        direct = testbed.estimate(
+            each.array, each.amplitudes, weights=each.weights, range_m=(0.2, 3.0), averaged=False
+        )
         assert each.estimate.range_m == pytest.approx(direct.range_m, rel=1e-3)
         assert each.estimate.range_interval is not None
     assert reanalyse(path, Recipe()).analyses == ("mle", "mle-2")
