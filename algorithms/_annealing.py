@@ -45,11 +45,17 @@ def paper_start(array: Array, amplitudes: Floats, span: Span) -> tuple[float, fl
 
 
 def annealed_fit(
-    array: Array, readings: Sequence[Reading], span: Span | None, averaged: bool | None, rng: np.random.Generator
+    array: Array,
+    readings: Sequence[Reading],
+    span: Span | None,
+    averaged: bool | None,
+    rng: np.random.Generator,
 ) -> Fit:
     """As in the paper, ranges lie between the Fresnel and Rayleigh limits unless `span` says otherwise."""
     if averaged or not is_dft_sweep(readings[0].beams):
-        raise InputError("The annealing optimiser needs a whole DFT sweep of single samples. Use the default.")
+        raise InputError(
+            "The annealing optimiser needs a whole DFT sweep of single samples. Use the default."
+        )
     surface = Surface(array, readings, span or (array.fresnel_m, array.rayleigh_m))
     sweep = surface.amplitudes[: len(readings[0].amplitudes)]
     sine, range_m, gain, noise = paper_start(array, sweep, surface.span)
@@ -68,7 +74,7 @@ def _parameters(surface: Surface, vector: Floats) -> tuple[float, float, float, 
 def _anneal(surface: Surface, vector: Floats, scales: Floats, rng: np.random.Generator) -> Floats:
     def height_at(trial: Floats) -> float:
         sine, inverse_m, gain, noise = _parameters(surface, trial)
-        signal = gain * np.abs(surface.respond(surface.array._waves(sine, inverse_m)))
+        signal = gain * np.abs(surface.respond(surface.array._wave(sine, inverse_m)))
         return surface.terms(signal, noise).log_likelihood
 
     best = vector

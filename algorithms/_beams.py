@@ -43,7 +43,7 @@ class Beams(NDArrayOperatorsMixin, ABC):
     def _weights(self) -> Complexes: ...
 
     def _respond(self, channels: Complexes) -> Complexes:
-        """Σ wₙhₙ for each beam, with the last axis of `channels` over elements and of the result over beams."""
+        """Σ wₙhₙ. The last axis of `channels` is over elements, and that of the result over beams."""
         return np.concatenate([channels @ part._weights().T for part in self._chunks()], axis=-1)
 
     def _chunks(self) -> Iterator[Beams]:

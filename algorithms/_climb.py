@@ -1,6 +1,5 @@
 """Fisher scoring: from a start to the nearest peak of the likelihood."""
 
-import math
 from collections.abc import Iterable, Sequence
 
 import numpy as np
@@ -14,9 +13,12 @@ Start = tuple[float, float]
 
 _MOST_STEPS = 40
 _SETTLED = 0.02  # a rise in log-likelihood that is not worth a step
+_PREDICTABLE, _SHORT_STEP = 0.7, 0.02  # a last step so small lands where it promises, unchecked
 _RIVAL = 6.0  # a peak this far below the highest no longer matters
 _LONGEST_STEP = 0.3  # in the surface's scales: its ripples are about twice this apart
 _HELD = 1e40
+_IDENTITY = np.eye(4)
+_NUDGE = 1 + 1e-9 * _IDENTITY  # keeps a singular matrix solvable
 
 
 def peaks_from(surface: Surface, starts: Iterable[Start]) -> list[Point]:
@@ -28,19 +30,25 @@ def peaks_from(surface: Surface, starts: Iterable[Start]) -> list[Point]:
     return [peak for peak in peaks if peak.height > peaks[0].height - _RIVAL]
 
 
-def climb(surface: Surface, point: Point, known: Sequence[Point] = (), *, hold: int | None = None) -> Point | None:
+def climb(
+    surface: Surface, point: Point, known: Sequence[Point] = (), *, hold: int | None = None
+) -> Point | None:
     """The peak above `point`, or None once it is clearly lower than, or the same as, a known one."""
     damping = 1.0
     for _ in range(_MOST_STEPS):
         step, rise = newton_step(surface, point, damping=damping, hold=hold)
-        if known and (point.height + 3 * rise < known[0].height - 2 * _RIVAL or _bound_for(point, step, known)):
+        if known and (
+            point.height + 3 * rise < known[0].height - 2 * _RIVAL or _bound_for(point, step, known)
+        ):
             return None
         if rise < _SETTLED:
             break
+        length = (step[SINE] / surface.scales[SINE]) ** 2 + (step[INVERSE] / surface.scales[INVERSE]) ** 2
+        if rise < _PREDICTABLE and length < _SHORT_STEP**2:
+            return point._replace(at=moved(surface, point, step), height=point.height + rise)
         trial = surface.at(*moved(surface, point, step))
         risen = trial.height - point.height
         # At a blind spot the information vanishes but the curvature does not: learn it from the shortfall.
-        length = (step[SINE] / surface.scales[SINE]) ** 2 + (step[INVERSE] / surface.scales[INVERSE]) ** 2
         if risen < rise / 2:
             damping = max(2 * damping, min(damping + 2 * (rise - risen) / (length + 1e-30), 1e30))
         if risen > 0:
@@ -65,6 +73,8 @@ def newton_step(
     if point.at[NOISE] <= LEAST_NOISE and point.slope[NOISE] < 0:
         ridge[NOISE] = _HELD
     step = solve(point.information, ridge, point.slope)
+    if hold is not None:
+        step[hold] = 0
     rise = float(step @ point.slope) / 2
     reach = max(abs(step[SINE]) / surface.scales[SINE], abs(step[INVERSE]) / surface.scales[INVERSE])
     if reach > _LONGEST_STEP:
@@ -74,12 +84,9 @@ def newton_step(
 
 
 def solve(information: Floats, ridge: Sequence[float], right: Floats) -> Floats:
-    matrix = information * (1 + 1e-9 * _IDENTITY) + _IDENTITY * ridge
+    matrix = information * _NUDGE + _IDENTITY * ridge
     _, solution, failed = dposv(matrix, right)
     return np.zeros_like(right) if failed else np.asarray(solution)
-
-
-_IDENTITY = np.eye(4)
 
 
 def moved(surface: Surface, point: Point, step: Floats) -> tuple[float, float, float, float]:
@@ -99,8 +106,8 @@ def inside(surface: Surface, place: Start) -> Start:
 def _bound_for(point: Point, step: Floats, known: Sequence[Point]) -> bool:
     """Whether the step lands within a standard deviation of a higher peak."""
     for peak in known:
-        apart = np.array([point.at[axis] + step[axis] - peak.at[axis] for axis in (SINE, INVERSE)])
-        close = math.fsum(apart @ each.information[:GAIN, :GAIN] @ apart for each in (peak, point)) < 1
-        if close and peak.height >= point.height:
+        a, b = (point.at[axis] + step[axis] - peak.at[axis] for axis in (SINE, INVERSE))
+        (aa, ab), (_, bb) = (peak.information + point.information)[:GAIN, :GAIN].tolist()
+        if peak.height >= point.height and aa * a * a + 2 * ab * a * b + bb * b * b < 1:
             return True
     return False

@@ -22,7 +22,7 @@ def chance_of_bunching(powers: Floats, total: float) -> float:
     count = len(powers)
     widths, firsts, ends, groups = _runs(count)
     running = np.cumsum(np.concatenate([[0], powers, powers]))
-    shares = np.maximum.reduceat(running[ends] - running[firsts], groups) / total
+    shares = np.maximum.reduceat(running.take(ends) - running.take(firsts), groups) / total
     chances = betainc(count - widths, widths, np.maximum(1 - shares, 0))
     return float(chances.min() * len(firsts))
 
@@ -30,7 +30,7 @@ def chance_of_bunching(powers: Floats, total: float) -> float:
 @lru_cache(maxsize=64)
 def _runs(count: int) -> tuple[Indices, Indices, Indices, Indices]:
     widths = 2 ** np.arange(int(np.log2(count)))
-    starts = [np.arange(0, count, max(1, width // 4)) for width in widths]
+    starts = [np.arange(0, count, max(1, width // 2)) for width in widths.tolist()]
     sizes = [len(each) for each in starts]
     firsts = np.concatenate(starts)
     return widths, firsts, firsts + np.repeat(widths, sizes), np.cumsum([0, *sizes[:-1]])

@@ -6,23 +6,21 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
-from scipy.special import betainc
 
-from testbed.algorithms._beams import is_dft_sweep
+from testbed.algorithms._beams import Focused, is_dft_sweep
 from testbed.algorithms._caveats import place_caveats
-from testbed.algorithms._climb import Start, peaks_from
-from testbed.algorithms._detection import chance_of_bunching, chance_of_noise
+from testbed.algorithms._climb import Start, climb, peaks_from
+from testbed.algorithms._detection import chance_of_noise
 from testbed.algorithms._footprint import mismatch
 from testbed.algorithms._geometry import Array
 from testbed.algorithms._intervals import Interval, allowed_fall, intervals
+from testbed.algorithms._misfit import errors_have_a_pattern, rounding_widening, widening
 from testbed.algorithms._pattern import modified_rayleigh_m
 from testbed.algorithms._results import Caveat, Estimate, Reading, Span
-from testbed.algorithms._surface import GAIN, INVERSE, NOISE, SINE, Point, Surface
+from testbed.algorithms._surface import INVERSE, SINE, Point, Surface
 from testbed.algorithms._survey import is_small, room_grid, room_starts, stretch_starts
 from testbed.algorithms._templates import strong_stretch, template_starts
 
-_FALSE_MISFIT = 0.005
-_MODEL_TOLERANCE = 0.03  # errors below this share of the signal harm no one
 _AVERAGING_PENALTY = 3.0  # in log-likelihood, for that model's extra parameter
 
 MISFIT = Caveat(
@@ -64,42 +62,30 @@ class Fit:
     @property
     def evidence(self) -> float:
         """How far the source's log-likelihood ratio clears the level that noise rarely reaches."""
-        needed = (math.log(self.looks) + 4.4) * self.probes / max(self.probes - 3.5, 0.5)
+        margin = 6.0 if self.surface.averaged else 4.4  # a short average has a longer tail than its model
+        needed = (math.log(self.looks) + margin) * self.probes / max(self.probes - 3.5, 0.5)
         return self.height - self.noise_height - needed
 
     @property
     def detected(self) -> bool:
-        return self.evidence > 0
+        return self.evidence > 0 and bool(self.surface.amplitudes.any())
 
     @cached_property
     def misfits(self) -> bool:
-        """Whether the errors bunch, in neighbouring probes or in the strong ones, as noise does not."""
-        if self.scattered or len(self.surface.clipped):
-            return True
-        peak, count = self.peaks[0], self.probes
-        power = peak.signal**2
-        tolerated = _MODEL_TOLERANCE**2 * (power + min(float(power.sum()) / count, peak.at[GAIN] ** 2))
-        surprises = peak.terms.errors / (peak.terms.variance + tolerated)
-        if self.surface.averaged:
-            surprises = (surprises + 1) / 2  # one degree of freedom has a longer tail than two
-        if chance_of_bunching(surprises, count) < _FALSE_MISFIT:
-            return True
-        strong = power > 4 * peak.at[NOISE]
-        many = int(np.count_nonzero(strong))
-        if not 0 < many < count:
-            return False
-        return bool(betainc(count - many, many, max(1 - surprises[strong].sum() / count, 0)) < _FALSE_MISFIT)
+        clipped = len(self.surface.clipped) > 0
+        return self.scattered or clipped or errors_have_a_pattern(self.surface, self.peaks[0])
+
+    @cached_property
+    def falls(self) -> list[float]:
+        """How far below the highest a log-likelihood is still plausible, along sine and inverse range."""
+        surface, peak = self.surface, self.peaks[0]
+        factors = rounding_widening(surface, peak) * (widening(surface, peak) if self.misfits else 1)
+        return [allowed_fall(self.probes, factor) for factor in factors.tolist()]
 
     @cached_property
     def intervals(self) -> tuple[Interval, Interval]:
         """Of sine and of inverse range."""
-        fall = allowed_fall(self.probes)
-        if self.misfits:
-            # Take as the noise the error where the signal is, and allow for its being alike in many probes.
-            peak = self.peaks[0]
-            power = peak.signal**2
-            fall *= 4 * max(1, float(power @ peak.terms.errors / power.sum()) / peak.terms.variance)
-        return intervals(self.surface, self.peaks, fall)
+        return intervals(self.surface, self.peaks, self.falls)
 
     @property
     def doubt(self) -> float:
@@ -111,22 +97,30 @@ class Fit:
     def estimate(self) -> Estimate:
         surface, array = self.surface, self.surface.array
         sine, inverse_m, gain, noise = self.peaks[0].at
-        sine_interval, (least_inverse_m, most_inverse_m) = self.intervals
-        far = inverse_m * float(modified_rayleigh_m(array, sine)) <= 1 or not inverse_m
-        if far and not least_inverse_m:
-            inverse_m = 0.0  # a plane wave fits as well
+        (low_sine, high_sine), (least_inverse_m, most_inverse_m) = self.intervals
+        far = inverse_m * float(modified_rayleigh_m(array, sine)) <= 1
+        # A small array's misfit is easily taken for nearness, so there too a plane wave has the first claim.
+        if (far or (self.misfits and is_small(array))) and (plane := self._plane_wave()):
+            (sine, inverse_m, gain, noise), far = plane.at, True
         return Estimate(
             detected=True,
             sine=sine,
             range_m=_inverse(inverse_m),
-            weights=array.focus(sine, _inverse(inverse_m))._weights()[0],
+            weights=Focused(array, *np.array([[sine], [inverse_m], [0.0]]))._weights()[0],
             probes=self.probes,
             warnings=(*([MISFIT] if self.misfits else []), *place_caveats(array, sine)),
             gain=gain * surface.unit,
             noise_power=noise * surface.unit * surface.unit,
-            sine_interval=sine_interval,
+            sine_interval=(min(low_sine, sine), max(high_sine, sine)),
             range_interval=(_inverse(most_inverse_m), math.inf if far else _inverse(least_inverse_m)),
         )
+
+    def _plane_wave(self) -> Point | None:
+        """The best one near the peak, if the search allows it and it fits as well."""
+        if self.surface.bounds[INVERSE][0] > 0:
+            return None
+        plane = climb(self.surface, self.surface.at(self.place[SINE], 0.0), hold=INVERSE)
+        return plane if plane and plane.height > self.height - self.falls[INVERSE] else None
 
     def verdict(self) -> Estimate:
         return self.estimate() if self.detected else no_source(self.surface.array, self.probes)
@@ -203,7 +197,7 @@ def _floor_is_ragged(surface: Surface) -> bool:
     count = len(surface.amplitudes)
     if count < 200:
         return False
-    ordered = np.sort(surface.amplitudes)
+    ordered = surface.ordered
     return bool(ordered[count // 20] < 0.53 * ordered[count // 4])
 
 

@@ -7,15 +7,34 @@ only on how far apart the two low edges are, and the two high edges, so one tabl
 
 import math
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from testbed.algorithms._beams import Focused
 from testbed.algorithms._checks import Complexes, Floats, Indices
+from testbed.algorithms._geometry import Array
 from testbed.algorithms._pattern import pattern_gain
 
 FINEST_BINS = 0.125  # the smallest cell; each `level` doubles it
 _KNEE_BINS, _STEP = 3.0, 0.04  # the table's axes are linear inside the knee, and logarithmic outside
+
+
+class Aims(NamedTuple):
+    """Beams by their footprints. Each is shaped like a source of half-width `focal_halves`, then widened."""
+
+    middles: Floats
+    halves: Floats
+    focal_halves: Floats
+
+
+def aimed_beams(array: Array, aims: Aims) -> tuple[Focused, Aims]:
+    """The beams, and the footprints that they really have: near endfire not every one can be had."""
+    sines, inverse_m = array._place_of(aims.middles, aims.focal_halves)
+    middles, focal_halves = array._footprint_of(sines, inverse_m)
+    widths = 2 * array.beamwidth * (aims.halves - focal_halves)
+    return Focused(array, sines, inverse_m, widths), Aims(middles, aims.halves, focal_halves)
 
 
 def mismatch(middles: ArrayLike, halves: ArrayLike) -> Floats:

@@ -25,7 +25,7 @@ from testbed.algorithms._checks import (
 )
 
 LIGHT_M_PER_S = 299_792_458.0
-_LOWEST_HZ = 1e6
+_LOWEST_HZ, _HIGHEST_HZ = 1e6, 1e15
 _MOST_WAVELENGTHS_APART = 16
 _SIGHT = 5**-0.5  # of the way from the centre to either end
 
@@ -57,10 +57,10 @@ class Array:
 
     def __init__(self, elements: int, frequency: float, spacing: float | None = None) -> None:
         frequency = positive_number("frequency", frequency)
-        if frequency < _LOWEST_HZ:
-            raise InputError(
-                f"frequency is in Hz, and {frequency:g} Hz is not radio. Is it {frequency:g} GHz?"
-            )
+        if not _LOWEST_HZ <= frequency <= _HIGHEST_HZ:
+            meant = "GHz" if frequency < 1000 else "MHz"
+            cure = f" Is it {frequency:g} {meant}?" if frequency < _LOWEST_HZ else ""
+            raise InputError(f"frequency is in Hz, from 1e6 to 1e15, not {frequency:g}.{cure}")
         wavelength_m = LIGHT_M_PER_S / frequency
         spacing = wavelength_m / 2 if spacing is None else positive_number("spacing", spacing)
         if spacing > _MOST_WAVELENGTHS_APART * wavelength_m:
@@ -68,6 +68,8 @@ class Array:
                 f"spacing is in metres, and {spacing:g} m is {spacing / wavelength_m:,.0f} wavelengths; "
                 f"the limit is {_MOST_WAVELENGTHS_APART}. Is it {spacing:g} mm?"
             )
+        if spacing < wavelength_m / 1000:
+            raise InputError(f"spacing is {spacing:g} m: under a thousandth of a wavelength.")
         object.__setattr__(self, "elements", whole_number("elements", elements, 2, MAX_ELEMENTS))
         object.__setattr__(self, "frequency", frequency)
         object.__setattr__(self, "spacing", spacing)
@@ -132,13 +134,17 @@ class Array:
         offsets_m.flags.writeable = False
         return offsets_m
 
+    @cached_property
+    def _powers(self) -> Floats:
+        return np.asarray(self._offsets_m ** np.arange(3)[:, None])
+
     def _paths(self, sines: ArrayLike, inverse_m: ArrayLike) -> tuple[Floats, Floats]:
         """rₙ − r and rₙ/r, with a last axis over the elements."""
         x = self._offsets_m
         q = np.asarray(inverse_m)[..., None]
         # (rₙ² − r²)/r, so that no large ranges are subtracted.
         excess_m = x * (q * x - 2 * np.asarray(sines)[..., None])
-        stretch = np.sqrt(np.maximum(1 + q * excess_m, 1e-6))  # a source may sit on an element
+        stretch = np.sqrt((1 + 1e-12) + q * excess_m)  # a source may sit on an element
         return excess_m / (1 + stretch), stretch
 
     def _phases(self, sines: Floats, inverse_m: Floats, widths: Floats) -> Floats:
@@ -149,37 +155,35 @@ class Array:
 
     def _waves(self, sines: ArrayLike, inverse_m: ArrayLike) -> Complexes:
         """`channel`, unchecked and in single precision, which is several times as fast."""
-        return self._wave(*self._paths(sines, inverse_m))
+        path_m, stretch = self._paths(sines, inverse_m)
+        return _phasors(path_m * (-1 / self.wavelength_m), stretch)
 
-    def _wave(self, path_m: Floats, stretch: Floats) -> Complexes:
-        turns = path_m * (-1 / self.wavelength_m)
-        turns -= np.rint(turns)  # while there is still the precision for it
-        phases, sizes = (2 * np.pi * turns).astype(np.float32), (1 / stretch).astype(np.float32)
-        wave = np.empty(turns.shape, dtype=np.complex64)
-        np.multiply(np.cos(phases), sizes, out=wave.real)
-        np.multiply(np.sin(phases), sizes, out=wave.imag)
-        return wave
+    def _wave(self, sine: float, inverse_m: float) -> Complexes:
+        """`_waves` for one place, in the fewest array operations: a fit spends its time here."""
+        q, per_m = inverse_m, -1 / self.wavelength_m
+        polynomials = np.array([[0, -2 * sine * per_m, q * per_m], [1 + 1e-12, -2 * sine * q, q * q]])
+        excess_turns, stretch = polynomials @ self._powers
+        np.sqrt(stretch, out=stretch)
+        return _phasors(excess_turns / (1 + stretch), stretch)
 
-    def _wave_and_slopes(self, sine: float, inverse_m: float) -> Complexes:
-        """One wave, and its derivatives by sine and by inverse range: shape (3, N)."""
-        path_m, stretch = self._paths(sine, inverse_m)
-        along = self._offsets_m / stretch
-        bent = inverse_m * self._offsets_m
-        rows = np.empty((3, self.elements), dtype=np.complex128)
-        rows[0] = self._wave(path_m, stretch)
-        fading = along / stretch
-        np.multiply(fading, inverse_m, out=rows[1].real)
-        np.multiply(along, self._wavenumber, out=rows[1].imag)
-        np.multiply(fading, sine - bent, out=rows[2].real)
-        bend = (self._wavenumber * (sine * sine - 1)) * along * self._offsets_m
-        np.divide(bend, np.maximum(stretch + 1 - sine * bent, 1e-6), out=rows[2].imag)
-        rows[1:] *= rows[0]
-        return rows
+    def _wave_slopes(self, sine: float, inverse_m: float) -> Complexes:
+        """The derivatives of the wave's logarithm by sine, inverse range and ln(gain): shape (3, N)."""
+        x, stretch = self._offsets_m, self._paths(sine, inverse_m)[1]
+        along, bent = x / stretch, inverse_m * x
+        slopes = np.ones((3, self.elements), dtype=np.complex128)
+        slopes.real[0], slopes.imag[0] = along * inverse_m / stretch, along * self._wavenumber
+        slopes.real[1] = along * (sine - bent) / stretch
+        slopes.imag[1] = (
+            self._wavenumber * (sine * sine - 1) * along * x / (stretch + (1 + 1e-9) - sine * bent)
+        )
+        return slopes
 
     def _aim(self, sines: ArrayLike, inverse_m: ArrayLike, widths: ArrayLike = 0.0) -> Focused:
         """`focus`, unchecked. Sines past endfire stop there."""
         sines, inverse_m, widths = np.broadcast_arrays(np.atleast_1d(sines), inverse_m, widths)
-        return Focused(self, np.clip(sines, -1.0, 1.0, dtype=float), inverse_m.astype(float), widths.astype(float))
+        return Focused(
+            self, np.clip(sines, -1.0, 1.0, dtype=float), inverse_m.astype(float), widths.astype(float)
+        )
 
     def _place_of(self, middles: ArrayLike, halves: ArrayLike) -> tuple[Floats, Floats]:
         """The sine and inverse range of a source whose pattern has this middle and half-width, in bins.
@@ -188,13 +192,25 @@ class Array:
         second-order wavefront best matches the true one, so that this holds close in too.
         """
         middle = np.clip(np.multiply(middles, self.beamwidth, dtype=float), -1 + 1e-9, 1 - 1e-9)
-        apart = np.clip(np.multiply(halves, _SIGHT * self.beamwidth), 0, 0.9 * (1 - np.abs(middle)))
+        apart = np.clip(
+            np.multiply(halves, _SIGHT * self.beamwidth, dtype=float), 0, 0.9 * (1 - np.abs(middle))
+        )
         low, high = ((sine / np.sqrt(1 - sine * sine)) for sine in (middle - apart, middle + apart))
         slant = np.hypot(1, (low + high) / 2)
         return (low + high) / (2 * slant), (high - low) / (_SIGHT * self.aperture_m * slant)
 
-    def _aim_footprints(self, middles: Floats, halves: Floats, focal_halves: Floats):
-        sines, inverse_m = self._place_of(middles, focal_halves)
-        x = _SIGHT * self.aperture_m / 2 * inverse_m
-        low, high = ((sines + s) / np.sqrt(1 + s * (s + 2 * sines) + 1e-18) / self.beamwidth for s in (-x, x))
-        return self._aim(sines, inverse_m, 2 * self.beamwidth * (halves - (high - low) / (2 * _SIGHT))), (low + high) / 2, halves
+    def _footprint_of(self, sines: Floats, inverse_m: Floats) -> tuple[Floats, Floats]:
+        """The inverse of `_place_of`."""
+        shift = _SIGHT * self.aperture_m / 2 * inverse_m
+        low, high = ((sines + s) / np.sqrt(1 + 1e-12 + s * (s + 2 * sines)) for s in (-shift, shift))
+        return (low + high) / (2 * self.beamwidth), (high - low) / (2 * _SIGHT * self.beamwidth)
+
+
+def _phasors(turns: Floats, stretch: Floats) -> Complexes:
+    turns -= np.rint(turns)  # while there is still the precision for it
+    phases = np.multiply(turns, 2 * np.pi, dtype=np.float32)
+    sizes = np.reciprocal(stretch, dtype=np.float32)
+    waves = np.empty(turns.shape, dtype=np.complex64)
+    np.multiply(np.cos(phases), sizes, out=waves.real)
+    np.multiply(np.sin(phases), sizes, out=waves.imag)
+    return waves

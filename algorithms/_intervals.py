@@ -11,7 +11,7 @@ import numpy as np
 from scipy.special import stdtrit
 
 from testbed.algorithms._checks import Floats
-from testbed.algorithms._climb import moved, newton_step, solve
+from testbed.algorithms._climb import climb, moved, newton_step, solve
 from testbed.algorithms._surface import INVERSE, SINE, Point, Surface
 
 Interval = tuple[float, float]
@@ -21,10 +21,10 @@ _FIRST_REACH = 0.25
 _MOST_TRIALS = 12
 
 
-def allowed_fall(probes: int) -> float:
+def allowed_fall(probes: int, widening: float = 1.0) -> float:
     """How far below the peak the interval's edge lies: 1.92, and more when few probes measure the noise."""
     spare = max(probes - 2.5, 1)
-    return float(stdtrit(spare, 0.975)) ** 2 / 2 * probes / spare
+    return probes / 2 * math.log1p(widening * float(stdtrit(spare, 0.975)) ** 2 / spare)
 
 
 def covariance(surface: Surface, peak: Point) -> Floats:
@@ -33,25 +33,36 @@ def covariance(surface: Surface, peak: Point) -> Floats:
     return solve(peak.information, ridge, np.eye(4))
 
 
-def intervals(surface: Surface, peaks: Sequence[Point], fall: float) -> tuple[Interval, Interval]:
+def intervals(surface: Surface, peaks: Sequence[Point], falls: Sequence[float]) -> tuple[Interval, Interval]:
     """Those of sine and of inverse range."""
-    level = peaks[0].height - fall
-    rivals = [(peak, covariance(surface, peak)) for peak in peaks if peak.height > level]
+    rivals = [
+        (peak, covariance(surface, peak)) for peak in peaks if peak.height > peaks[0].height - max(falls)
+    ]
 
-    def edge(axis: int, side: int) -> float:
-        reaches = [math.sqrt(2 * (peak.height - level) * spread[axis, axis]) for peak, spread in rivals]
-        most = _FIRST_REACH * surface.scales[axis]
-        ends = [side * peak.at[axis] + min(reach, most) for (peak, _), reach in zip(rivals, reaches, strict=True)]
-        outermost = ends.index(max(ends))
-        (peak, spread), reach = rivals[outermost], reaches[outermost]
-        linear = _NEARLY_LINEAR * surface.scales[axis] if axis == SINE else peak.at[INVERSE] / 5
-        if reach > linear:
-            direction = side * spread[axis] / spread[axis, axis]
-            reach = _reach_on_profile(surface, peak, axis, direction, min(reach, most), level)
-        low, high = surface.bounds[axis]
-        return min(max(peak.at[axis] + side * reach, low), high)
+    def interval(axis: int) -> Interval:
+        level = peaks[0].height - falls[axis]
+        above = [(peak, spread[axis]) for peak, spread in rivals if peak.height > level]
+        return _edge(surface, above, axis, -1, level), _edge(surface, above, axis, +1, level)
 
-    return (edge(SINE, -1), edge(SINE, +1)), (edge(INVERSE, -1), edge(INVERSE, +1))
+    return interval(SINE), interval(INVERSE)
+
+
+def _edge(
+    surface: Surface, rivals: Sequence[tuple[Point, Floats]], axis: int, side: int, level: float
+) -> float:
+    """`rivals` are peaks, each with its covariances with this axis."""
+    probes, most = len(surface.amplitudes), _FIRST_REACH * surface.scales[axis]
+
+    def reach_of(peak: Point, spread: Floats) -> float:
+        # The noise, being fitted too, gives way as the error grows.
+        return math.sqrt(probes * math.expm1(2 * (peak.height - level) / probes) * spread[axis])
+
+    peak, spread = max(rivals, key=lambda rival: side * rival[0].at[axis] + min(reach_of(*rival), most))
+    reach = reach_of(peak, spread)
+    if reach > (_NEARLY_LINEAR * surface.scales[SINE] if axis == SINE else peak.at[INVERSE] / 5):
+        reach = _reach_on_profile(surface, peak, axis, side * spread / spread[axis], min(reach, most), level)
+    low, high = surface.bounds[axis]
+    return min(max(peak.at[axis] + side * reach, low), high)
 
 
 def _reach_on_profile(
@@ -65,8 +76,7 @@ def _reach_on_profile(
         reach = min(reach, room)
         if not reach:
             break
-        point = surface.at(*moved(surface, peak, direction * reach))
-        fallen = peak.height - point.height - newton_step(surface, point, damping=10, hold=axis)[1]
+        fallen = peak.height - _profile(surface, surface.at(*moved(surface, peak, direction * reach)), axis)
         if fallen < wanted and reach == room:
             break
         above, below = (reach, below) if fallen < wanted else (above, reach)
@@ -77,3 +87,9 @@ def _reach_on_profile(
         if not above < reach < below:
             reach = (above + below) / 2
     return reach
+
+
+def _profile(surface: Surface, point: Point, axis: int) -> float:
+    """The height with the other axes at their best. A small rise can be predicted; a large one is climbed."""
+    rise = newton_step(surface, point, damping=10, hold=axis)[1]
+    return point.height + rise if rise < 1 else (climb(surface, point, hold=axis) or point).height

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 from functools import cache
+from itertools import combinations_with_replacement
 from typing import NamedTuple
 
 import numpy as np
@@ -11,9 +12,9 @@ from scipy.special import i0e, i1e
 
 from testbed.algorithms._checks import Floats
 
-# Amplitudes are scaled to a peak of 1. Noise is never taken to be less, so exact data keep a finite likelihood.
+# Amplitudes are scaled to a peak of 1. With noise no less than this, exact data keep a finite likelihood.
 LEAST_NOISE = 1e-10
-_TABLE_STEPS = 2**14
+_TABLE_STEPS, _INFORMATION_STEPS = 2**14, 512
 
 
 class Terms(NamedTuple):
@@ -25,8 +26,8 @@ class Terms(NamedTuple):
     signal_information: Floats
     cross_information: Floats
     noise_information: float
-    # Each probe's squared error, and the mean that the model expects of it.
-    errors: Floats
+    # Each probe's squared error, when asked for, and the mean that the model expects of it.
+    errors: Callable[[], Floats]
     variance: float
 
 
@@ -41,37 +42,61 @@ def rice_log_density(amplitudes: ArrayLike, signal: ArrayLike, noise_power: Arra
 
 
 def single_sample(z: Floats, u: Floats, noise_power: float) -> Terms:
-    """Rician readings. Σ ln 2z is left out: it moves nothing, and a reading of zero would make it infinite."""
-    x = (2 / noise_power) * z * u
-    near_zero = 1 / (1 + 2 * x)
+    """Rician readings. Σ ln 2z is left out: it moves nothing, and is infinite for a reading of zero."""
+    count, per_noise = len(z), 2 / noise_power
+    product = z * u
+    near_zero = (noise_power / 4) / (product + noise_power / 4)  # 1/(1 + 2x), for Bessel functions of x
     log_part, gap_part = _bessel_tables()
-    steps = (near_zero * _TABLE_STEPS + 0.5).astype(np.intp)
-    gap = gap_part[steps] * near_zero  # 1 − I₁/I₀
+    steps = (near_zero * _TABLE_STEPS).astype(np.intp)
+    gap = gap_part.take(steps) * near_zero  # 1 − I₁/I₀
     miss = z - u
-    squared, phase_part = miss @ miss / noise_power, gap * x
-    log_i0e = (log_part[steps] + np.log(near_zero)).sum() / 2
-
-    # The information is approximated, with the right limits: it sets the length of a step, not its end.
-    twice_snr = (2 / noise_power) * u * u
-    weak = 1 / (1 + 2 * twice_snr)
+    squared = float(miss @ miss) / noise_power
+    log_i0e = float(np.log(log_part.take(steps) * near_zero).sum()) / 2
+    signal, cross, noise = rice_information(u, noise_power)
     return Terms(
-        log_likelihood=float(log_i0e - squared - len(z) * math.log(noise_power)),
-        by_signal=(2 / noise_power) * (miss - z * gap),
-        by_noise=float(squared + phase_part.sum() - len(z)),
-        signal_information=(2 / noise_power) * twice_snr / (1 + twice_snr),
-        cross_information=(2 / noise_power) * u * weak,
-        noise_information=float(len(z) + weak.sum()) / 2,
-        errors=miss * miss + noise_power * phase_part,
+        log_likelihood=log_i0e - squared - count * math.log(noise_power),
+        by_signal=per_noise * (miss - z * gap),
+        by_noise=squared + per_noise * float(gap @ product) - count,
+        signal_information=signal,
+        cross_information=cross,
+        noise_information=noise,
+        errors=lambda: miss * miss + 2 * gap * product,
         variance=noise_power,
     )
 
 
+def rice_information(u: Floats, noise_power: float) -> tuple[Floats, Floats, float]:
+    """Each Rician sample's Fisher information about u, and about u with ln σ²; and their sum about ln σ²."""
+    power = u * u
+    strength = power / (power + noise_power)
+    signal, cross, noise = _information_tables().take((strength * _INFORMATION_STEPS).astype(np.intp), axis=1)
+    return signal * strength / noise_power, cross * u / (power + noise_power), float(noise.sum())
+
+
+@cache
+def _information_tables() -> Floats:
+    """By quadrature at unit noise, against u²/(1 + u²), with the trends at the ends divided out."""
+    strength = np.minimum((np.arange(_INFORMATION_STEPS + 1) + 0.5) / _INFORMATION_STEPS, 1 - 1e-5)
+    u = np.sqrt(strength / (1 - strength))
+    nodes, weights = np.polynomial.legendre.leggauss(48)
+    low, high = np.maximum(u - 5, 0), u + 5
+    z = (low + high + (high - low) * nodes[:, None]) / 2
+    x = 2 * z * u
+    mass = weights[:, None] * (high - low) * z * np.exp(-((z - u) ** 2)) * i0e(x)
+    ratio = i1e(x) / i0e(x)
+    by_signal, by_noise = 2 * (z * ratio - u), (z - u) ** 2 + x * (1 - ratio) - 1
+    signal, cross, noise = (
+        (mass * a * b).sum(axis=0) for a, b in combinations_with_replacement((by_signal, by_noise), 2)
+    )
+    return np.array([signal / strength, cross * (1 + u * u) / u, noise])
+
+
 @cache
 def _bessel_tables() -> tuple[Floats, Floats]:
-    """The smooth remainders of 2·ln i0e(x) and 1 − I₁/I₀, against 1/(1 + 2x). SciPy's calls would dominate."""
-    near_zero = np.maximum(np.linspace(0, 1, _TABLE_STEPS + 1), 1e-7)
-    x = (1 / near_zero - 1) / 2
-    return np.log(i0e(x) ** 2 / near_zero), (1 - i1e(x) / i0e(x)) / near_zero
+    """i0e(x)² and 1 − I₁/I₀, both over t = 1/(1 + 2x) and against it. SciPy's would dominate a fit."""
+    t = np.minimum((np.arange(_TABLE_STEPS + 1) + 0.5) / _TABLE_STEPS, 1)
+    x = (1 / t - 1) / 2
+    return i0e(x) ** 2 / t, (1 - i1e(x) / i0e(x)) / t
 
 
 def averaged_power(z: Floats, u: Floats, noise_power: float, *, least_scatter: float = LEAST_NOISE) -> Terms:
@@ -96,6 +121,6 @@ def averaged_power(z: Floats, u: Floats, noise_power: float, *, least_scatter: f
         signal_information=weights * by_u * by_u,
         cross_information=weights * by_u * by_noise,
         noise_information=float(weights @ (by_noise * by_noise)),
-        errors=errors,
+        errors=lambda: errors,
         variance=scatter,
     )

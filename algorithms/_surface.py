@@ -2,9 +2,9 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
 from functools import cached_property, partial
-from typing import Self
+from itertools import pairwise
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -17,25 +17,27 @@ from testbed.algorithms._results import Reading, Span
 SINE, INVERSE, GAIN, NOISE = range(4)
 
 
-@dataclass(frozen=True, eq=False)
-class Point:
+class Point(NamedTuple):
     """The surface at one point. Slope and information are by the logarithms of gain and noise."""
 
     at: tuple[float, float, float, float]
-    signal: Floats
-    terms: Terms
+    height: float
     slope: Floats
     information: Floats
+    jacobian: Floats  # of the noiseless amplitudes; its last row is those amplitudes themselves
+    terms: Terms
 
     @property
-    def height(self) -> float:
-        return self.terms.log_likelihood
+    def signal(self) -> Floats:
+        return np.asarray(self.jacobian[GAIN])
 
 
 class Surface:
     """Amplitudes are scaled to a peak of 1, so that nothing depends on their unit."""
 
-    def __init__(self, array: Array, readings: Sequence[Reading], span: Span, *, averaged: bool = False) -> None:
+    def __init__(
+        self, array: Array, readings: Sequence[Reading], span: Span, *, averaged: bool = False
+    ) -> None:
         self.array, self.readings, self.span, self.averaged = array, readings, span, averaged
         amplitudes = np.concatenate([reading.amplitudes for reading in readings])
         self.unit = float(amplitudes.max()) or 1.0
@@ -46,6 +48,7 @@ class Surface:
         self.bounds = ((-1.0, 1.0), (1 / span[1], 1 / span[0]))
         # A step in sine and in inverse range that changes the wave about as much: one bin, and α = 2.
         self.scales = (array.beamwidth, 16 / array.rayleigh_m)
+        self._slopes: tuple[float, float, Complexes] | None = None
         self.batches = _prepared([reading.beams for reading in readings])
 
     def of_kind(self, *, averaged: bool) -> Self:
@@ -76,39 +79,67 @@ class Surface:
         terms.by_signal[above] = terms.signal_information[above] = terms.cross_information[above] = 0
         return terms
 
-    def at(self, sine: float, inverse_m: float, gain: float | None = None, noise: float | None = None) -> Point:
+    def at(
+        self, sine: float, inverse_m: float, gain: float | None = None, noise: float | None = None
+    ) -> Point:
         """Gain and noise, if left out, are guessed by least squares."""
-        fields = self.respond(self.array._wave_and_slopes(sine, inverse_m))
-        sizes = np.abs(fields[0]) + 1e-30
+        fields = self.respond(self._slopes_near(sine, inverse_m) * self.array._wave(sine, inverse_m))
+        sizes = np.abs(fields[GAIN]) + 1e-30
         if gain is None or noise is None:
             gain, noise = self.guess(sizes)
-        jacobian = (fields * fields[0].conj()).real * (gain / sizes)
-        jacobian = jacobian[[1, 2, 0]]
+        jacobian = (fields * fields[GAIN].conj()).real * (gain / sizes)
         terms = self.terms(jacobian[GAIN], noise)
 
         slope, information = np.empty(4), np.empty((4, 4))
         slope[:NOISE], slope[NOISE] = jacobian @ terms.by_signal, terms.by_noise
         information[:NOISE, :NOISE] = (jacobian * terms.signal_information) @ jacobian.T
-        information[NOISE, :NOISE] = information[:NOISE, NOISE] = jacobian @ terms.cross_information
         information[NOISE, NOISE] = terms.noise_information
-        return Point((sine, inverse_m, gain, noise), jacobian[GAIN], terms, slope, information)
+        information[NOISE, :NOISE] = information[:NOISE, NOISE] = jacobian @ terms.cross_information
+        return Point(
+            (sine, inverse_m, gain, noise), terms.log_likelihood, slope, information, jacobian, terms
+        )
+
+    def _slopes_near(self, sine: float, inverse_m: float) -> Complexes:
+        """They hardly change over a climb, so they are kept until it has gone some way."""
+        if self._slopes is None or not (
+            abs(sine - self._slopes[0]) < 0.004 * (1 - sine * sine)
+            and abs(inverse_m - self._slopes[1]) * self.array.aperture_m < 0.01
+        ):
+            self._slopes = sine, inverse_m, self.array._wave_slopes(sine, inverse_m)
+        return self._slopes[2]
 
     def guess(self, sizes: Floats) -> tuple[float, float]:
         """The gain and noise power that roughly fit a pattern to the amplitudes."""
-        z = self.amplitudes
-        gain = float(self.above_floor @ sizes / (sizes @ sizes))
+        z, power = self.amplitudes, sizes * sizes
+        gain = max(float(self.above_floor @ sizes / power.sum()), 1e-9)
         if self.averaged:
-            return max(gain, 1e-9), max(self.floor, LEAST_NOISE)
-        miss = z - gain * sizes
-        noise = max(float(miss @ miss) / len(z), LEAST_NOISE)
-        # Where the signal is weak, part of what was fitted as signal is noise.
-        gain = float(np.sqrt(np.maximum(z * z - noise / 2, 0)) @ sizes / (sizes @ sizes))
-        return max(gain, 1e-9), noise
+            return gain, max(self.floor, LEAST_NOISE)
+        # Least squares takes up to half of the noise for signal. The weak probes' excess power does not.
+        least = max(float(z @ z - gain * (z @ sizes)) / len(z), LEAST_NOISE)
+        power *= gain * gain
+        weights = 1 / (power + least)
+        excess = float((z * z - power) @ weights / weights.sum())
+        return gain, min(max(excess, least), 2.5 * least)
+
+    @cached_property
+    def ordered(self) -> Floats:
+        return np.sort(self.amplitudes)
+
+    @cached_property
+    def rounding(self) -> float:
+        """The relative variance that readings have from coming in steps of dB, as an RSSI's do; else 0."""
+        logs = [math.log(level) for level in sorted(set(self.ordered[-24:].tolist())) if level]
+        gaps = [high - low for low, high in pairwise(logs)]
+        step = min(gaps, default=0.0)
+        stepped = (
+            len(gaps) > 2 and step > 0.003 and all(abs(gap / step - round(gap / step)) < 0.02 for gap in gaps)
+        )
+        return step**2 / 12 if stepped else 0.0
 
     @cached_property
     def floor(self) -> float:
         """The power that an averaging receiver reports with no signal, roughly."""
-        return float(np.sort(self.amplitudes)[len(self.amplitudes) // 4]) ** 2 if self.averaged else 0.0
+        return float(self.ordered[len(self.amplitudes) // 4]) ** 2 if self.averaged else 0.0
 
     @cached_property
     def above_floor(self) -> Floats:

@@ -101,13 +101,16 @@ class Survey:
         return survey
 
     def add(self, beams: Beams, amplitudes: Floats) -> None:
-        sums = [(block @ amplitudes, np.einsum("ck,ck->c", block, block)) for block in self.grid.pattern_blocks(beams)]
+        sums = [
+            (block @ amplitudes, np.einsum("ck,ck->c", block, block))
+            for block in self.grid.pattern_blocks(beams)
+        ]
         self._match += np.concatenate([match for match, _ in sums])
         self._power += np.concatenate([power for _, power in sums])
 
     @property
     def explained(self) -> Floats:
-        return self._match**2 / self._power
+        return np.asarray(self._match**2 / self._power)
 
     def best(self, count: int, *, apart: float = 0.3) -> list[Start]:
         """The best cells that are `apart` bins, or as much α, from one another."""
@@ -148,14 +151,21 @@ def stretch_starts(surface: Surface, stretch: Stretch) -> list[Start]:
     sines, inverse_m = array._place_of(middles / array.beamwidth, widths[:, None] / 2 / array.beamwidth)
     grid = Grid(array, sines.ravel(), np.clip(inverse_m.ravel(), *surface.bounds[INVERSE]))
     step = 0.06 * stretch.width / array.beamwidth
-    return [start for rough in Survey.of(surface, grid).best(2, apart=2 * step) for start in zoomed(surface, rough, step=step)]
+    return [
+        start
+        for rough in Survey.of(surface, grid).best(2, apart=2 * step)
+        for start in zoomed(surface, rough, step=step)
+    ]
 
 
 def zoomed(surface: Surface, middle: Start, *, step: float) -> list[Start]:
     """The best places near `middle`, by ever finer grids, the first with cells `step` bins apart."""
     while step > 0.4:
         for _ in range(8):
-            before, middle = middle, Survey.of(surface, local_grid(surface, middle, step=step, half=3)).best(1)[0]
+            before, middle = (
+                middle,
+                Survey.of(surface, local_grid(surface, middle, step=step, half=3)).best(1)[0],
+            )
             if abs(middle[SINE] - before[SINE]) < 2.5 * step * surface.scales[SINE]:
                 break
         step /= 2

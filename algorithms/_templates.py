@@ -32,7 +32,7 @@ def strong_stretch(array: Array, amplitudes: Floats) -> Stretch:
     mean = float(power.sum()) / count
     running = np.cumsum(np.concatenate([[0], power - mean, power - mean]))
     firsts, ends, weights = _boxes(count, wraps_round(array))
-    best = int(((running[ends] - running[firsts]) * weights).argmax())
+    best = int(((running.take(ends) - running.take(firsts)) * weights).argmax())
     first, beams = int(firsts[best]), int(ends[best] - firsts[best])
     floor = mean - float(running[first + beams] - running[first]) / (count - beams)
     return Stretch(first, beams, (2 * first + beams) / count % 2 - 1, 2 * beams / count, max(floor, 0.0))
@@ -42,7 +42,7 @@ def strong_stretch(array: Array, amplitudes: Floats) -> Stretch:
 def _boxes(count: int, wrapping: bool) -> tuple[Indices, Indices, Floats]:
     """Runs of every width and place, with the weight that makes their sums alike under noise."""
     widths = np.unique(np.round(1.2 ** np.arange(np.log(0.85 * count) / np.log(1.2))).astype(int))
-    starts = [np.arange(0, count if wrapping else count - w + 1, max(1, w // 8)) for w in widths]
+    starts = [np.arange(0, count if wrapping else count - w + 1, max(1, w // 4)) for w in widths]
     firsts, spans = np.concatenate(starts), np.repeat(widths, [len(each) for each in starts])
     return firsts, firsts + spans, 1 / np.sqrt(spans * (1 - spans / count))
 
@@ -72,7 +72,6 @@ def _bank(array: Array, count: int, sine_step: int, beams: int) -> _Bank:
 
     half = min(int((2 * high + 8) * per_bin), (count - 1) // 2)
     window = np.arange(-half, half + 1)
-    # Odd sixteenths of a beam would be ideal; eighths do, since starts are nudged off the blind spot.
     substeps = np.arange(_SUBSTEPS)
     taken = (middle + window * _SUBSTEPS - substeps[:, None]) % len(fine)
     patterns = np.stack([np.abs(fine._respond(wave))[taken] for wave in waves])
@@ -80,7 +79,9 @@ def _bank(array: Array, count: int, sine_step: int, beams: int) -> _Bank:
     reach = int((2 + 0.4 * likely) * per_bin)
     shifts = np.arange(-reach, reach + 1)
     offsets = (shifts[:, None] + substeps / _SUBSTEPS).ravel()
-    return _Bank(alphas, patterns.astype(np.float32).reshape(-1, len(window)), shifts[:, None] + window, offsets)
+    return _Bank(
+        alphas, patterns.astype(np.float32).reshape(-1, len(window)), shifts[:, None] + window, offsets
+    )
 
 
 def template_starts(array: Array, amplitudes: Floats, stretch: Stretch) -> list[Start]:
@@ -90,8 +91,8 @@ def template_starts(array: Array, amplitudes: Floats, stretch: Stretch) -> list[
     middle = stretch.first + (stretch.beams - 1) // 2
     signal = np.sqrt(np.maximum(amplitudes * amplitudes - 0.5 * stretch.floor, 0)).astype(np.float32)
     seen = signal.take(middle + bank.windows, mode="wrap" if wraps_round(array) else "clip")
-    match = (seen @ bank.patterns.T).reshape(len(seen), len(bank.alphas), _SUBSTEPS)
-    match = match.transpose(1, 0, 2).reshape(len(bank.alphas), -1)
+    by_shift = (seen @ bank.patterns.T).reshape(len(seen), len(bank.alphas), _SUBSTEPS)
+    match = by_shift.transpose(1, 0, 2).reshape(len(bank.alphas), -1)
 
     explained = match.max(axis=0) ** 2
     best = float(explained.max())
@@ -106,7 +107,9 @@ def template_starts(array: Array, amplitudes: Floats, stretch: Stretch) -> list[
     offset, alpha = found[0]
     if offset == round(offset):
         found[:1] = [(offset + 0.08, alpha), (offset - 0.08, alpha)]
-    elif abs(mirror := 2 * round(offset) - offset - offset) <= 0.3 and all(o != offset + mirror for o, _ in found):
+    elif abs(mirror := 2 * round(offset) - offset - offset) <= 0.3 and all(
+        o != offset + mirror for o, _ in found
+    ):
         found.append((offset + mirror, alpha))
     return [_place(array, (2 * (middle + offset) + 1) / count - 1, alpha) for offset, alpha in found]
 

@@ -15,7 +15,7 @@ from testbed.algorithms._survey import Grid
 
 
 def fitted_amplitudes(found: Estimate, beams: Beams, *, heard: Floats | None = None) -> Floats:
-    """The root of the mean power that the estimate predicts. Without a gain of its own it is fitted to `heard`."""
+    """The root of the mean power that the estimate predicts. With no gain, it is scaled to `heard`."""
     if not found.detected:
         return np.full(len(beams), np.nan)
     pattern = np.abs(beams._respond(beams.array.channel(found.sine, found.range_m)))
@@ -49,4 +49,6 @@ def beam_map(array: Array, weights: Complexes, sines: ArrayLike, ranges_m: Array
     beam = Dense(array, np.asarray(weights, dtype=np.complex64)[None])
     grid = Grid(array, sine.ravel(), 1 / np.maximum(range_m.ravel(), 1e-9))
     shares = [np.abs(beam._respond(waves)[:, 0]) / np.abs(waves).mean(axis=1) for waves in grid.blocks()]
-    return np.asarray(np.concatenate(shares).reshape(sine.shape) / math.sqrt(array.elements), dtype=np.float64)
+    return np.asarray(
+        np.concatenate(shares).reshape(sine.shape) / math.sqrt(array.elements), dtype=np.float64
+    )

@@ -11,14 +11,16 @@ from testbed.algorithms._geometry import Array
 from testbed.drivers._protocols import Truth
 from testbed.drivers._settings import Decibels, Degrees, Metres, Settings, Sine, in_units
 
+_NEAREST_M, _FARTHEST_M = 1e-6, 1e9
+
 
 class Source(Settings):
     """Where the source is, and the SNR at one element if it stood at `snr_range_m`."""
 
     sine: Sine = 0.2
-    range_m: Annotated[Metres, Field(gt=0)] = 12.0
+    range_m: Annotated[Metres, Field(ge=_NEAREST_M, le=_FARTHEST_M)] = 12.0
     snr_db: Annotated[float, Field(ge=-300, allow_inf_nan=True), in_units("level")] = 20.0
-    snr_range_m: Annotated[Metres, Field(gt=0)] = 5.0
+    snr_range_m: Annotated[Metres, Field(ge=_NEAREST_M, le=_FARTHEST_M)] = 5.0
     on: bool = True
 
 
@@ -58,9 +60,9 @@ class Scene:
         self.channel: Complexes = source.on * self._gain(source.range_m) * wave * self._element_response()
 
     def move_to(self, sine: float, range_m: float) -> None:
-        if not (abs(sine) <= 1 and 0 < range_m < math.inf):
+        if not (abs(sine) <= 1 and _NEAREST_M <= range_m <= _FARTHEST_M):
             raise InputError(
-                f"The source needs a sine from -1 to 1 and a finite, positive range, not ({sine}, {range_m})."
+                f"The source needs a sine from -1 to 1 and a range from 1 µm to 1e9 m, not ({sine}, {range_m})."
             )
         moved = self.source.model_copy(update={"sine": float(sine), "range_m": float(range_m)})
         self.change(moved, self.impairments)

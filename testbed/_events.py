@@ -1,10 +1,11 @@
 """What the controller tells those who watch it. Times are seconds since 1970, UTC."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
+from itertools import groupby
 
 from testbed.algorithms._beams import Beams
-from testbed.algorithms._results import Estimate, Reading
+from testbed.algorithms._results import Estimate, Reading, join_readings
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -44,3 +45,11 @@ class Finished:
 
 Event = Started | Probed | Finished
 Listener = Callable[[Event], object]
+
+
+def batches_of(events: Iterable[Event]) -> list[Reading]:
+    """One training's readings, with the slices of each batch joined again."""
+    slices = (event for event in events if isinstance(event, Probed))
+    return [
+        join_readings([each.reading for each in batch]) for _, batch in groupby(slices, lambda e: e.batch)
+    ]

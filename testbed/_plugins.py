@@ -8,6 +8,7 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any
 
+from testbed._files import path_from
 from testbed.algorithms._checks import InputError, suggestion
 
 
@@ -20,13 +21,13 @@ def anchored(name: str, folder: Path) -> str:
     if not names_a_file(name):
         return name
     path, _, attribute = name.rpartition(":")
-    return f"{(folder / Path(path).expanduser()).resolve()}:{attribute}"
+    return f"{path_from(folder, path).resolve()}:{attribute}"
 
 
 def load_object(name: str) -> Any:
     """The function or class that `file.py:name` names."""
     path, _, attribute = name.rpartition(":")
-    module = _load_module(Path(path).expanduser().resolve())
+    module = _load_module(path_from(Path(), path).resolve())
     if not callable(getattr(module, attribute, None)):
         own = [
             key for key, value in vars(module).items() if getattr(value, "__module__", "") == module.__name__

@@ -29,6 +29,8 @@ def plain(value: Any) -> Any:
         return estimate_record(value)
     if is_dataclass(value) and not isinstance(value, type):
         value = asdict(value)
+    if isinstance(value, np.ndarray) and value.dtype.kind in "biuf" and np.isfinite(value).all():
+        return value.tolist()
     if isinstance(value, np.ndarray | np.generic):
         value = value.tolist()
     if isinstance(value, Mapping):
@@ -89,7 +91,7 @@ def beams_record(beams: Beams) -> Record:
         return {"kind": "scaled", "beams": beams_record(beams.beams), "factors": pack_complex(beams.factors)}
     weights = np.asarray(beams)
     # Hardware makes few distinct weights, and then each is stored as its code in a table of them.
-    if len(np.unique(weights[:4])) <= weights[:4].size // 2:
+    if weights.size and len(np.unique(weights[:4])) <= weights[:4].size // 2:
         table, codes = np.unique(weights.ravel(), return_inverse=True)
         if len(table) <= _MOST_CODES:
             packed = base64.b64encode(zlib.compress(codes.astype("<u2").tobytes(), 1)).decode()

@@ -91,6 +91,11 @@ def checked_options(
     return {key: _checked(function, name, key, value) for key, value in options.items()}
 
 
+def check_options(scheme: SchemeLike, options: Mapping[str, object]) -> None:
+    """What can be checked before there is a rig."""
+    checked_options(find_scheme(scheme), options, name=scheme_name(scheme))
+
+
 def check_scheme(
     scheme: SchemeLike, array: Array, options: Mapping[str, object], *, range_m: Span | None = None
 ) -> None:

@@ -26,7 +26,9 @@ def fit_probes(
     """The maximum-likelihood estimate from any probes."""
     span = search_span(range_m, default_near_m=array.aperture_m / 2)
     if optimiser == "annealing":
-        return annealed_fit(array, readings, span if range_m is not None else None, averaged, rng or np.random.default_rng(0)).verdict()
+        return annealed_fit(
+            array, readings, span if range_m is not None else None, averaged, rng or np.random.default_rng(0)
+        ).verdict()
     return fit(array, readings, span, averaged=averaged).verdict()
 
 
@@ -42,5 +44,3 @@ def mle(
     """Sweep, and fit angle, range, gain and noise power to what was heard."""
     sweep = yield array.sweep(beams)
     return fit_probes(array, [sweep], range_m=range_m, averaged=averaged, optimiser=optimiser, rng=rng)
-
-

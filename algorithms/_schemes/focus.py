@@ -71,7 +71,11 @@ def _leaning(array: Array, place: Start, first: Reading) -> list[Start]:
 def _explore(found: Fit, count: int) -> Generator[ArrayLike, Reading, Fit]:
     """Probe the best-fitting places that no probe has covered yet. Returns the fit of it all."""
     surface, array = found.surface, found.surface.array
-    grid = room_grid(array, surface.span) if is_small(array) else local_grid(surface, found.place, step=0.25, half=12)
+    grid = (
+        room_grid(array, surface.span)
+        if is_small(array)
+        else local_grid(surface, found.place, step=0.25, half=12)
+    )
     survey = Survey.of(surface, grid)
     covered = np.zeros(len(grid), dtype=bool)
 
@@ -92,6 +96,8 @@ def _listen_for_a_shapeless_signal(array: Array, sweep: Reading) -> Scheme:
     """An uncalibrated array turns a source into a sweep like noise. Unlike noise, its strong beams repeat."""
     strongest = np.argsort(sweep.amplitudes)[-_FIRST_PROBES:]
     again = yield array.sweep(len(sweep.amplitudes))[strongest]
-    typical = np.sqrt(np.mean((sweep.amplitudes / (sweep.amplitudes.max() or 1)) ** 2)) * sweep.amplitudes.max()
+    typical = (
+        np.sqrt(np.mean((sweep.amplitudes / (sweep.amplitudes.max() or 1)) ** 2)) * sweep.amplitudes.max()
+    )
     repeats = np.hypot.reduce(again.amplitudes) > _ABOVE_TYPICAL * typical
     return warned(no_source(array), *([_SHAPELESS] if repeats else []))

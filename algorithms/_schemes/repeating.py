@@ -23,7 +23,7 @@ def repeated(found: Fit, beams: Beams, heard: Floats, spare: int) -> Generator[A
     surface, peak = found.surface, found.peaks[0]
     # The variance of one strong reading, as the fit has it.
     variance = peak.terms.variance * (2 if surface.averaged else 0.5) * surface.unit**2
-    matters = peak.terms.variance > _HARMLESS * peak.at[GAIN] ** 2
+    matters = peak.terms.variance > _HARMLESS * peak.at[GAIN] ** 2 and not surface.rounding
     repeats: list[Reading] = []
     mean, squares, chance = heard, 0.0, 0.0
     for earlier in range(1, min(_MOST_REPEATS, spare // len(beams)) + 1):

@@ -104,3 +104,11 @@ def check_writable(path: Path) -> None:
         tempfile.TemporaryFile(dir=path.parent).close()
     except OSError as error:
         raise InputError(f"Cannot write {path}: {error.strerror}.") from None
+
+
+def check_plot(path: Path | None) -> None:
+    if path is not None:
+        from testbed._figures.style import check_figure_path
+
+        check_figure_path(path)
+        check_writable(path)

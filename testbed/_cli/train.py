@@ -1,5 +1,6 @@
 """`testbed train`."""
 
+from contextlib import ExitStack
 from pathlib import Path
 from typing import Annotated
 
@@ -8,10 +9,12 @@ import typer
 from testbed._calibrations import as_calibration
 from testbed._cli import shared
 from testbed._cli.estimates import estimate_document, print_estimate
-from testbed._config import DEFAULT_RIG
+from testbed._config import DEFAULT_RIG, load_rig_config, parse_assignments
 from testbed._controller import Controller
-from testbed._events import Event, Probed
-from testbed.algorithms._results import Reading
+from testbed._events import Event, Probed, batches_of
+from testbed._rigs import is_address
+from testbed._runs.recorder import Recorder, check_new_run
+from testbed._schemes import check_options, check_scheme
 from testbed.drivers._protocols import truth_of
 
 commands = typer.Typer()
@@ -26,22 +29,39 @@ def train(
     range_m: shared.RangeOption = None,
     calibration: shared.CalibrationOption = None,
     plot: Annotated[Path | None, typer.Option(help="Draw the probes and the room to this file.")] = None,
+    out: Annotated[Path | None, typer.Option(help="Keep every probe in this new run file.")] = None,
+    note: Annotated[str, typer.Option(help="A note for the run file.")] = "",
     assignments: shared.SetOption = None,
     emulate: shared.EmulateOption = False,
     as_json: shared.JsonOption = False,
 ) -> None:
     """Find the source's angle and range, and focus on it."""
     options, calibrated = shared.scheme_arguments(option), as_calibration(calibration)
-    readings: list[Reading] = []
-    with shared.opened(rig, assignments, emulate) as opened, shared.progress_bar() as progress:
-        bar = progress.add_task("Probing")
+    check_options(scheme, options)
+    shared.check_plot(plot)
+    if out is not None:
+        check_new_run(out)
+    slices: list[Probed] = []
+    recorder = None
 
-        def watch(event: Event) -> None:
-            if isinstance(event, Probed):
-                readings.append(event.reading)
-                progress.update(bar, total=event.total, completed=event.start + len(event.asked))
+    def watch(event: Event) -> None:
+        if recorder is not None:
+            recorder(event)
+        if isinstance(event, Probed):
+            slices.append(event)
+            progress.update(bar, total=event.total, completed=event.start + len(event.asked))
 
+    with ExitStack() as stack:
+        opened = stack.enter_context(shared.opened(rig, assignments, emulate))
         controller = Controller(opened, calibration=calibrated, on_event=watch)
+        if out is not None:
+            check_scheme(scheme, opened.array, options, range_m=range_m)
+            config = None if is_address(rig) else load_rig_config(rig, parse_assignments(assignments or []))
+            recorder = stack.enter_context(Recorder.create(out, note=note))
+            recorder.use(opened, config=config, calibration=calibrated)
+            recorder.describe(range_m=range_m, options=options)
+        progress = stack.enter_context(shared.progress_bar())
+        bar = progress.add_task("Probing")
         found = controller.train(scheme, seed=seed, range_m=range_m, options=options)
         array, truth = opened.array, truth_of(opened)
 
@@ -49,5 +69,9 @@ def train(
         shared.print_json(estimate_document(array, found, truth))
     else:
         print_estimate(array, found, truth)
+    if plot is not None and slices:
+        from testbed._figures.training import plot_training
+
+        plot_training(plot, array, batches_of(slices), found, truth)
     if not found.detected:
         raise typer.Exit(shared.Status.NO_SOURCE)

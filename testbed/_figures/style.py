@@ -10,6 +10,7 @@ import matplotlib as mpl
 from matplotlib.figure import Figure
 from matplotlib.rcsetup import cycler
 
+from testbed._files import replacing
 from testbed._palette import COLOURS
 from testbed.algorithms._checks import InputError
 
@@ -40,6 +41,11 @@ def styled_figure(width_in: float = 6.4, height_in: float = 4.0) -> Iterator[Fig
 def check_figure_path(path: Path) -> None:
     if path.suffix.lower() not in FORMATS:
         raise InputError(f"Cannot draw to {path}: its name must end in {', '.join(FORMATS)}.")
+
+
+def save_figure(figure: Figure, path: Path) -> None:
+    with replacing(path) as scratch:
+        figure.savefig(scratch)
 
 
 def data_uri(figure: Figure) -> str:
