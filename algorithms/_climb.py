@@ -21,9 +21,9 @@ _IDENTITY = np.eye(4)
 _NUDGE = 1 + 1e-9 * _IDENTITY  # keeps a singular matrix solvable
 
 
-def peaks_from(surface: Surface, starts: Iterable[Start]) -> list[Point]:
-    """The peaks above these (sine, inverse range) that rival the highest, the highest first."""
-    peaks: list[Point] = []
+def peaks_from(surface: Surface, starts: Iterable[Start], known: Sequence[Point] = ()) -> list[Point]:
+    """The peaks above these (sine, inverse range), and the known ones, that rival the highest. It is first."""
+    peaks = list(known)
     for start in starts:
         if peak := climb(surface, surface.at(*inside(surface, start)), peaks):
             peaks = sorted([*peaks, peak], key=lambda point: -point.height)
@@ -37,9 +37,10 @@ def climb(
     damping = 1.0
     for _ in range(_MOST_STEPS):
         step, rise = newton_step(surface, point, damping=damping, hold=hold)
-        if known and (
-            point.height + 3 * rise < known[0].height - 2 * _RIVAL or _bound_for(point, step, known)
-        ):
+        # A rise that is large for the number of probes also lowers the noise, and then rises compound.
+        modest = rise < 0.1 * len(surface.amplitudes)
+        hopeless = known and modest and point.height + 3 * rise < known[0].height - 2 * _RIVAL
+        if hopeless or _bound_for(point, step, known):
             return None
         if rise < _SETTLED:
             break

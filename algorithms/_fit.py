@@ -17,9 +17,9 @@ from testbed.algorithms._intervals import Interval, allowed_fall, intervals
 from testbed.algorithms._misfit import errors_have_a_pattern, rounding_widening, widening
 from testbed.algorithms._pattern import modified_rayleigh_m
 from testbed.algorithms._results import Caveat, Estimate, Reading, Span
+from testbed.algorithms._search import search
 from testbed.algorithms._surface import INVERSE, SINE, Point, Surface
-from testbed.algorithms._survey import is_small, room_grid, room_starts, stretch_starts
-from testbed.algorithms._templates import strong_stretch, template_starts
+from testbed.algorithms._survey import is_small, room_grid
 
 _AVERAGING_PENALTY = 3.0  # in log-likelihood, for that model's extra parameter
 
@@ -42,6 +42,8 @@ class Fit:
     noise_height: float
     # Set by a scheme that has found part of the "noise" to stand still.
     scattered: bool = False
+    # Set by a search that has already found the errors to be mere noise.
+    clean: bool = False
 
     @property
     def place(self) -> Start:
@@ -72,8 +74,9 @@ class Fit:
 
     @cached_property
     def misfits(self) -> bool:
-        clipped = len(self.surface.clipped) > 0
-        return self.scattered or clipped or errors_have_a_pattern(self.surface, self.peaks[0])
+        if self.scattered or len(self.surface.clipped):
+            return True
+        return not self.clean and errors_have_a_pattern(self.surface, self.peaks[0])
 
     @cached_property
     def falls(self) -> list[float]:
@@ -168,28 +171,11 @@ def source_heard(array: Array, sweep: Reading) -> bool:
 
 
 def _fit(surface: Surface, starts: Sequence[Start] | None) -> Fit:
-    array, first = surface.array, surface.readings[0]
-    swept = is_dft_sweep(first.beams)
-    looks = len(surface.amplitudes)
-    if not swept:
+    array, looks = surface.array, len(surface.amplitudes)
+    if not is_dft_sweep(surface.readings[0].beams):
         looks = max(looks, len(room_grid(array, surface.span)) // (25 if is_small(array) else 4))
-
-    def fit_from(places: Sequence[Start]) -> Fit:
-        return Fit(surface, peaks_from(surface, places), looks, surface.height_of_noise())
-
-    if starts is not None:
-        return fit_from(starts)
-    if is_small(array) or not swept or len(first.amplitudes) * array.beamwidth < 1.5:
-        return fit_from(room_starts(surface))
-    sweep = surface.amplitudes[: len(first.amplitudes)]
-    stretch = strong_stretch(array, sweep)
-    # Stored patterns hold down to half the Fresnel limit.
-    if stretch.width > 2 * array.aperture_m / array.fresnel_m:
-        return fit_from(stretch_starts(surface, stretch))
-    quick = fit_from(template_starts(array, sweep, stretch))
-    if quick.detected and quick.misfits:
-        return fit_from([*quick.places, *stretch_starts(surface, stretch)])
-    return quick
+    peaks, clean = search(surface) if starts is None else (peaks_from(surface, starts), False)
+    return Fit(surface, peaks, looks, surface.height_of_noise(), clean=clean)
 
 
 def _floor_is_ragged(surface: Surface) -> bool:

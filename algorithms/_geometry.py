@@ -178,6 +178,11 @@ class Array:
         )
         return slopes
 
+    def _mean_sine(self, sine: float, inverse_m: float) -> float:
+        """The direction of the plane wave that has the same phase from one end of the array to the other."""
+        reach = self.aperture_m / 2 * inverse_m
+        return 2 * sine / sum(math.sqrt(1 + 1e-12 + reach * (reach + side * sine)) for side in (-2, 2))
+
     def _aim(self, sines: ArrayLike, inverse_m: ArrayLike, widths: ArrayLike = 0.0) -> Focused:
         """`focus`, unchecked. Sines past endfire stop there."""
         sines, inverse_m, widths = np.broadcast_arrays(np.atleast_1d(sines), inverse_m, widths)

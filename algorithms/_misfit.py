@@ -15,10 +15,10 @@ _TOLERANCE = 0.03  # errors below this share of the signal harm no one
 _LEAST_WIDENING = 4.0
 
 
-def errors_have_a_pattern(surface: Surface, peak: Point) -> bool:
+def errors_have_a_pattern(surface: Surface, peak: Point, *, tolerance: float = _TOLERANCE) -> bool:
     """Whether they bunch in neighbouring probes, gather in the strong ones, or follow one another."""
     count, power = len(peak.signal), peak.signal**2
-    tolerated = (_TOLERANCE**2 + 6 * surface.rounding) * (
+    tolerated = (tolerance**2 + 6 * surface.rounding) * (
         power + min(float(power.sum()) / count, peak.at[GAIN] ** 2)
     )
     surprises = peak.terms.errors() / (peak.terms.variance + tolerated)

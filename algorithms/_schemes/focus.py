@@ -52,10 +52,13 @@ def focus(
         return (yield from _listen_for_a_shapeless_signal(array, sweep))
 
     last_probe = len(sweep.amplitudes) + focused_probes
-    if not found.misfits and found.doubt > _DOUBT:
+    doubtful = found.doubt > _DOUBT
+    if doubtful and not found.misfits:
         spare = min(last_probe - found.probes, 2 * _FIRST_PROBES)
         found = yield from repeated(found, beside, first.amplitudes, spare)
-    if found.probes < last_probe and (found.misfits or found.doubt > _DOUBT_IN_NOISE):
+        # A short sweep cannot tell a room from noise, so it does not get the benefit of the doubt.
+        doubtful = is_small(array) or found.doubt > _DOUBT_IN_NOISE
+    if found.probes < last_probe and (doubtful or found.misfits):
         found = yield from _explore(found, last_probe - found.probes)
     return found.estimate()
 

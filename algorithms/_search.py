@@ -1,0 +1,80 @@
+"""Finding the likelihood's highest peak: quick starts first, and slower ones while the fit is poor."""
+
+from collections.abc import Iterator, Sequence
+
+from testbed.algorithms._beams import is_dft_sweep
+from testbed.algorithms._climb import Start, peaks_from
+from testbed.algorithms._misfit import errors_have_a_pattern
+from testbed.algorithms._surface import INVERSE, SINE, Point, Surface
+from testbed.algorithms._survey import is_small, room_starts, stretch_starts, zoomed
+from testbed.algorithms._templates import strong_stretch, template_starts
+
+_HOPS_BINS = (-0.3, 0.3, -0.6, 0.6, -1.0, 1.0)
+_MOST_HOPS = 4
+_LOUD = 100  # SNR at one element
+
+
+def search(surface: Surface) -> tuple[list[Point], bool]:
+    """The rival peaks, the highest first, and whether their errors are already known to be mere noise."""
+    array, first = surface.array, surface.readings[0]
+    count = len(first.amplitudes)
+    if is_small(array) or count * array.beamwidth < 1.5 or not is_dft_sweep(first.beams):
+        return _hopped(surface, peaks_from(surface, room_starts(surface))), False
+
+    sweep = surface.amplitudes[:count]
+    stretch = strong_stretch(array, sweep)
+    grating = array.spacing > 0.501 * array.wavelength_m
+    peaks: list[Point] = []
+    # Stored patterns hold down to half the Fresnel limit.
+    if stretch.width < 2 * array.aperture_m / array.fresnel_m:
+        peaks = peaks_from(surface, template_starts(array, sweep, stretch))
+        _, inverse_m, gain, noise = peaks[0].at
+        # A close or loud source has ripples finer than the stored patterns can rank.
+        plain = inverse_m * array.fresnel_m < 1.1 and gain * gain < _LOUD * noise and not grating
+        if plain and not errors_have_a_pattern(surface, peaks[0], tolerance=0):
+            return peaks, True
+        peaks = _hopped(surface, peaks)
+    if not peaks or errors_have_a_pattern(surface, peaks[0]):
+        peaks = _hopped(surface, peaks_from(surface, stretch_starts(surface, stretch), peaks))
+    if grating:
+        peaks = _hopped(surface, peaks_from(surface, _aliases(surface, peaks[0]), peaks))
+        # Close in, the lobes overlap and leave no strong stretch to go by.
+        if (
+            errors_have_a_pattern(surface, peaks[0])
+            or peaks[0].height - surface.height_of_noise() < count / 4
+        ):
+            peaks = _hopped(surface, peaks_from(surface, room_starts(surface), peaks))
+    return peaks, False
+
+
+def _hopped(surface: Surface, peaks: Sequence[Point]) -> list[Point]:
+    """A sweep's likelihood ripples along sine: try the neighbouring ripples until none is higher."""
+    for _ in range(_MOST_HOPS):
+        best = peaks[0]
+        sine, inverse_m = best.at[SINE], best.at[INVERSE]
+        sines = [sine + bins * surface.array.beamwidth for bins in _HOPS_BINS]
+        starts = [_with_the_same_alpha(each, sine, inverse_m) for each in (_mirror(surface, best), *sines)]
+        peaks = peaks_from(surface, starts, peaks)
+        if peaks[0].height < best.height + 1:
+            break
+    return list(peaks)
+
+
+def _mirror(surface: Surface, peak: Point) -> float:
+    """The sine on the other side of the nearest blind spot, which a sweep can hardly tell from this one."""
+    count = len(surface.readings[0].amplitudes)
+    # The spot lies where the phase from end to end, rather than the angle, is that of a swept beam.
+    beam = (surface.array._mean_sine(peak.at[SINE], peak.at[INVERSE]) + 1) * count / 2 - 0.5
+    return peak.at[SINE] + 2 * (round(beam) - beam) * 2 / count
+
+
+def _aliases(surface: Surface, peak: Point) -> Iterator[Start]:
+    sine, period = peak.at[SINE], surface.array.wavelength_m / surface.array.spacing
+    lobes = int(2 / period) + 1
+    for alias in (sine + lobe * period for lobe in range(-lobes, lobes + 1) if lobe):
+        if abs(alias) < 1:
+            yield from zoomed(surface, _with_the_same_alpha(alias, sine, peak.at[INVERSE]), step=1.0)
+
+
+def _with_the_same_alpha(new_sine: float, sine: float, inverse_m: float) -> Start:
+    return new_sine, inverse_m * max(1 - sine**2, 1e-3) / max(1 - new_sine**2, 1e-3)
