@@ -7,17 +7,23 @@ import resource
 import subprocess
 import sys
 import tempfile
+from itertools import count
 from pathlib import Path
 
 import testbed
 
 CASES = [
-    ("focus", 1_000, 0),
+    ("coarse", 10_000, 0),
     ("focus", 10_000, 0),
     ("adaptive", 1_000, 0),
     ("focus", 200, 3),
     ("adaptive", 200, 3),
 ]
+EARLY = 1_000
+
+
+def peak_mb() -> float:
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (1e6 if sys.platform == "darwin" else 1e3)
 
 
 def measure(scheme: str, trainings: int, phase_bits: int) -> None:
@@ -29,14 +35,21 @@ def measure(scheme: str, trainings: int, phase_bits: int) -> None:
             "range_m": {"start": 7, "stop": 60, "count": 20},
         },
     }
+    finished, early = count(1), []
+
+    def watch(event: object) -> None:
+        if isinstance(event, testbed.Finished) and next(finished) == EARLY:
+            early.append(f"{peak_mb():.1f}")
+
     with tempfile.TemporaryDirectory() as folder:
-        run = testbed.run_campaign(campaign, Path(folder, "a.run"))
+        run = testbed.run_campaign(campaign, Path(folder, "a.run"), on_event=watch)
         assert (run.done, run.failed) == (trainings, 0)
         kilobytes = run.path.stat().st_size / trainings / 1e3
-    peak_bytes = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (
-        1 if sys.platform == "darwin" else 1024
-    )
-    print(f"{scheme:10}{trainings:10,}{phase_bits or '':>12}{peak_bytes / 1e6:10.1f}{kilobytes:15.1f}")
+    print(row(scheme, trainings, phase_bits or "", "".join(early), f"{peak_mb():.1f}", f"{kilobytes:.1f}"))
+
+
+def row(*cells: object) -> str:
+    return "".join(f"{cell:>15}" for cell in cells)
 
 
 if __name__ == "__main__":
@@ -44,7 +57,7 @@ if __name__ == "__main__":
         measure(sys.argv[1], int(sys.argv[2]), int(sys.argv[3]))
     else:
         print(
-            f"{'Scheme':10}{'Trainings':>10}{'Phase bits':>12}{'Peak MB':>10}{'kB a training':>15}",
+            row("Scheme", "Trainings", "Phase bits", f"MB at {EARLY:,}", "MB at the end", "kB a training"),
             flush=True,
         )
         for case in CASES:  # each in a process of its own, since a peak never falls
