@@ -59,6 +59,7 @@ def run(duration_s: float, scheme: str) -> bool:
         view.canvas.viewport().installEventFilter(counter)
 
     process, began_s = psutil.Process(), time.monotonic()
+    began_cpu_s = time.process_time()
     beat_s = began_s
     gaps_ms: Counter[int] = Counter()
     memory_mb: list[float] = []
@@ -89,7 +90,7 @@ def run(duration_s: float, scheme: str) -> bool:
         timer.start()
     QTimer.singleShot(1000 * WARM_UP_S, start_counting)
     QApplication.exec()
-    notice, cores = window.link.notice(), sum(process.cpu_times()[:2]) / (time.monotonic() - began_s)
+    notice, cores = window.link.notice(), (time.process_time() - began_cpu_s) / (time.monotonic() - began_s)
     window.close()
 
     rate = min(frames.values(), default=0) / duration_s

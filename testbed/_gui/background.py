@@ -61,7 +61,7 @@ class Background:
                     return
                 key = self._wanted = next(iter(self._waiting))
                 compute, then = self._waiting.pop(key)
-            answer, began = Future[Any](), time.thread_time()
+            answer, began = Future[Any](), time.monotonic()
             try:
                 answer.set_result(compute())
             except Exception as error:
@@ -71,4 +71,4 @@ class Background:
                     self._answers.append((key, then, answer))
                 self._wanted = None
                 # Rest for as long as that took, so that maps never starve the measurement or the window.
-                self._changed.wait_for(lambda: self._closed, min(time.thread_time() - began, 0.25))
+                self._changed.wait_for(lambda: self._closed, min(time.monotonic() - began, 0.25))

@@ -73,7 +73,9 @@ class Link:
     @property
     def stale(self) -> bool:
         """Whether what was last measured may no longer hold."""
-        return self.state.link != "open" or self.model.faulted or self._silence_s() > PATIENCE_S
+        # A campaign opens its rig again for each of its settings.
+        linked = self.state.link == "open" or (self.state.link == "connecting" and self.model.running)
+        return not linked or self.model.faulted or self._silence_s() > PATIENCE_S
 
     def connect(self, target: Target) -> None:
         if self.state.job in CAMPAIGN_JOBS and not self.remote:

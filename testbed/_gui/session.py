@@ -7,7 +7,7 @@ import time
 from collections.abc import Callable
 from pathlib import Path
 
-from PySide6.QtCore import QSettings, Qt
+from PySide6.QtCore import QEvent, QSettings, Qt
 from PySide6.QtWidgets import QApplication
 
 from testbed._gui.docks import SIZE
@@ -35,7 +35,7 @@ def run_window(subject: Target | Path, first: Train) -> int:
         favour_the_window()
         status = QApplication.exec()
     finally:
-        window.close()
+        _destroy(window)
         sys.excepthook = sys.__excepthook__
     if window.link.complaint:
         raise window.link.complaint.as_error()
@@ -64,7 +64,7 @@ def take_screenshot(subject: Target | Path, first: Train, path: Path) -> None:
         _wait(window, lambda: window.settled)
         save_picture(window, path, scale=1)
     finally:
-        window.close()
+        _destroy(window)
 
 
 def _train_once(window: Window, first: Train) -> None:
@@ -89,3 +89,10 @@ def _wait(window: Window, done: Callable[[], bool]) -> None:
         if done():
             return
         time.sleep(0.005)
+
+
+def _destroy(window: Window) -> None:
+    """Left to the interpreter's exit, Qt calls into plots that are half gone, and now and then crashes."""
+    window.close()
+    window.deleteLater()
+    QApplication.sendPostedEvents(window, QEvent.Type.DeferredDelete)

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from PySide6.QtCore import QByteArray, QSettings, Qt, QTimer
 from PySide6.QtGui import QCloseEvent
-from PySide6.QtWidgets import QApplication, QMainWindow, QWidget
+from PySide6.QtWidgets import QApplication, QGraphicsView, QMainWindow, QWidget
 
 from testbed._gui.background import Background
 from testbed._gui.bars import Banner, StatusLine, Stepper
@@ -124,6 +124,8 @@ class Window(QMainWindow):
             self.link.close()
             self.background.close()
             self.replay.background.close()
+            for canvas in self.findChildren(QGraphicsView):
+                canvas.close()  # pyqtgraph empties its scene, which is not safe to leave to the exit
         event.accept()
 
     def _recall(self) -> None:
