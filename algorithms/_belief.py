@@ -56,16 +56,10 @@ class Belief:
     def update(self, aims: Aims, reading: Reading) -> None:
         """Take in what beams with these footprints heard."""
         self._unit = self._unit or float(reading.amplitudes.max())
-        heard = np.clip(reading.amplitudes / (self._unit or 1), 1e-6, 1e6)
-        caps = np.full(len(heard), np.inf)
-        if reading.clipped.any() and self._probes.size:
-            # A clipped reading fits any source that is louder, by the noise level that is believed now.
-            self.ceiling = float(heard[reading.clipped].min())
-            snr, cell = np.unravel_index(self._weights.argmax(), self._weights.shape)
-            caps[reading.clipped] = (
-                self.ceiling * _inverse_scale(self._sums[:, snr, cell], self._probes.shape[1])
-            ) ** 2
-        probes = np.array([aims.middles, aims.halves, heard, caps], dtype=np.float32)
+        heard = np.clip(reading.amplitudes / (self._unit or 1), 1e-6, 1e6).astype(np.float32)
+        probes = np.array(
+            [aims.middles, aims.halves, heard, self._caps(heard, reading.clipped)], dtype=np.float32
+        )
         self._probes = np.concatenate([self._probes, probes], axis=1)
         self._sums += self._sums_for(self._middles, self._halves, self._levels, probes)
         self._log_weights = _log_evidence(self._sums, self._probes.shape[1]) + self._log_priors
@@ -122,6 +116,22 @@ class Belief:
         steady = -count / 2 * math.log(float(heard.var()) + 1e-12) - math.log(count) - 1
         return self._log_total - max(noise, steady)
 
+    def _caps(self, heard: Floats, flagged: Flags) -> Floats:
+        """A clipped reading fits any louder source: this is the SNR, by the noise now believed, where it starts."""
+        caps = np.full(len(heard), np.inf)
+        if heard.max() > self.ceiling:
+            self.ceiling = math.inf
+        if self._probes.size:
+            # A receiver that does not report clipping gives itself away by repeating its loudest reading.
+            clipped = flagged | (heard == max(self._probes[2].max(), 1e-5))
+            if clipped.any():
+                self.ceiling = float(heard[clipped].max())
+                snr, cell = np.unravel_index(self._weights.argmax(), self._weights.shape)
+                caps[clipped] = (
+                    self.ceiling * _inverse_scale(self._sums[:, snr, cell], self._probes.shape[1])
+                ) ** 2
+        return caps
+
     def _lobe(self, cell: int) -> Flags:
         apart = self._middles - self._middles[cell]
         apart -= self.array.elements * np.rint(apart / self.array.elements)  # a grating lobe serves as well
@@ -143,7 +153,7 @@ class Belief:
         power, heard = mean * mean, probes[2]
         mean_squared = self._snrs * power[:, None] + RAYLEIGH_MEAN_SQUARED
         variance = self._snrs * (spread + MODEL_ERROR**2 * power)[:, None] + (0.5 - 0.21 / mean_squared)
-        if self.ceiling < math.inf:
+        if probes[3].min() < math.inf:
             mean_squared = np.minimum(mean_squared, probes[3, :, None, None])
         weights = 1 / variance
         terms = (weights, np.sqrt(mean_squared) * weights, mean_squared * weights + np.log(variance))

@@ -17,7 +17,7 @@ from testbed.algorithms._templates import Stretch
 
 SMALL_BINS = 64  # up to here a fine grid of the whole room is cheap
 _MOST_KEPT = 2**22  # wave samples held in memory
-_MOST_PROBES = 96  # used to shortlist the places of a large room
+_MOST_PROBES = 160  # used to shortlist the places of a large room
 _SHORTLIST = 500
 
 
@@ -59,8 +59,11 @@ def is_small(array: Array) -> bool:
 @lru_cache(maxsize=4)
 def room_grid(array: Array, span: Span) -> Grid:
     """Every angle, in rings of equal α. Rings thin out close in, where a large array's would be too many."""
-    per_bin, alpha_step, thinning = (5, 0.2, 0.0) if is_small(array) else (2, 0.5, 0.03)
-    count = max(16, math.ceil(2 * per_bin / array.beamwidth))
+    bins = 2 / array.beamwidth
+    per_bin, alpha_step, thinning = (
+        (5, 0.2, 0) if is_small(array) else (3, 0.35, 0) if bins < 260 else (2, 0.5, 0.03)
+    )
+    count = max(16, math.ceil(per_bin * bins))
     sines = (2 * np.arange(count) + 1) / count - 1
     alpha_per_inverse_m = array.rayleigh_m / 8 * (1 - sines**2)
     nearest = alpha_per_inverse_m / max(span[0], array.aperture_m / 8)
@@ -130,7 +133,7 @@ def room_starts(surface: Surface) -> list[Start]:
         return Survey.of(surface, grid).best(6)
     shortlist = np.argsort(_rough_survey(surface, grid).explained)[-_SHORTLIST:]
     survey = Survey.of(surface, Grid(surface.array, grid.sines[shortlist], grid.inverse_m[shortlist]))
-    return [start for rough in survey.best(4, apart=2) for start in zoomed(surface, rough, step=0.5)]
+    return [start for rough in survey.best(8, apart=2) for start in zoomed(surface, rough, step=0.5)]
 
 
 def _rough_survey(surface: Surface, grid: Grid) -> Survey:

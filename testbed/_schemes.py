@@ -128,8 +128,8 @@ def _checked(function: SchemeFunction, name: str, key: str, value: object) -> ob
     if key not in known and not takes_any:
         raise InputError(f"The scheme {name} has no option {key!r:.70}. {suggestion(key, known)}")
     try:
-        return _validator(function, key).validate_python(
-            value.item() if isinstance(value, np.generic) else value
-        )
+        value = value.item() if isinstance(value, np.generic) else value
+        # Strict, for true and false, so that neither passes as a number.
+        return _validator(function, key).validate_python(value, strict=isinstance(value, bool) or None)
     except ValidationError as error:
         raise InputError(explain(error, f"The scheme {name}, option {key}")) from None
