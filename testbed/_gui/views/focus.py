@@ -26,6 +26,7 @@ class FocusView(PlotView):
     def __init__(self, background: Background) -> None:
         super().__init__(background)
         plot = self.plot = self.add_plot("Along the beam (m)", "Across (cm)")
+        plot.box.setLimits(xMin=0)  # nothing lies behind the array
         self._heat = plot.image(smooth=True)
         self._interval = plot.add(Line("estimate", width=2))
         self._estimate = plot.add(Marks("estimate", symbol="o", size=9))
