@@ -15,6 +15,7 @@ _MOST_STEPS = 40
 _SETTLED = 0.02  # a rise in log-likelihood that is not worth a step
 _PREDICTABLE, _SHORT_STEP = 0.7, 0.02  # a last step so small lands where it promises, unchecked
 _RIVAL = 6.0  # a peak this far below the highest no longer matters
+_HOPELESS = 3.0  # and a climb that promises to end this far below is given up
 _LONGEST_STEP = 0.3  # in the surface's scales: its ripples are about twice this apart
 _HELD = 1e40
 _IDENTITY = np.eye(4)
@@ -39,7 +40,7 @@ def climb(
         step, rise = newton_step(surface, point, damping=damping, hold=hold)
         # A rise that is large for the number of probes also lowers the noise, and then rises compound.
         modest = rise < 0.1 * len(surface.amplitudes)
-        hopeless = known and modest and point.height + 3 * rise < known[0].height - 2 * _RIVAL
+        hopeless = known and modest and point.height + 1.5 * rise < known[0].height - _HOPELESS
         if hopeless or _bound_for(point, step, known):
             return None
         if rise < _SETTLED:

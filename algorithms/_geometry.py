@@ -74,7 +74,7 @@ class Array:
         object.__setattr__(self, "frequency", frequency)
         object.__setattr__(self, "spacing", spacing)
 
-    @property
+    @cached_property
     def wavelength_m(self) -> float:
         return LIGHT_M_PER_S / self.frequency
 
@@ -82,7 +82,7 @@ class Array:
     def aperture_m(self) -> float:
         return self.elements * self.spacing
 
-    @property
+    @cached_property
     def beamwidth(self) -> float:
         """One bin: the step in sine between independent far-field beams."""
         return self.wavelength_m / self.aperture_m
@@ -149,7 +149,7 @@ class Array:
 
     def _phases(self, sines: Floats, inverse_m: Floats, widths: Floats) -> Floats:
         """The phases of focused beams, each spread over `widths` in sine."""
-        bulge_m = widths[:, None] * (self._offsets_m**2 / (2 * self.aperture_m))
+        bulge_m = widths[:, None] / (2 * self.aperture_m) * self._powers[2]
         phases: Floats = self._wavenumber * (self._paths(sines, inverse_m)[0] + bulge_m)
         return phases
 

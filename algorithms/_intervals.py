@@ -17,7 +17,7 @@ from testbed.algorithms._surface import INVERSE, SINE, Point, Surface
 Interval = tuple[float, float]
 
 _NEARLY_LINEAR = 0.07  # in the surface's scales
-_FIRST_REACH = 0.25
+_FIRST_REACH = (0.14, 0.25)
 _MOST_TRIALS = 12
 
 
@@ -51,7 +51,7 @@ def _edge(
     surface: Surface, rivals: Sequence[tuple[Point, Floats]], axis: int, side: int, level: float
 ) -> float:
     """`rivals` are peaks, each with its covariances with this axis."""
-    probes, most = len(surface.amplitudes), _FIRST_REACH * surface.scales[axis]
+    probes, most = len(surface.amplitudes), _FIRST_REACH[axis] * surface.scales[axis]
 
     def reach_of(peak: Point, spread: Floats) -> float:
         # The noise, being fitted too, gives way as the error grows.
@@ -82,7 +82,7 @@ def _reach_on_profile(
         above, below = (reach, below) if fallen < wanted else (above, reach)
         # The fall grows as the square of the reach, or as its fourth power at a blind spot.
         reach *= min((wanted / max(fallen, 1e-9)) ** 0.4, 2.0)
-        if 0.6 < fallen / wanted < 1.6:
+        if 0.45 < fallen / wanted < 2.2:
             break
         if not above < reach < below:
             reach = (above + below) / 2

@@ -68,9 +68,10 @@ def single_sample(z: Floats, u: Floats, noise_power: float) -> Terms:
 def rice_information(u: Floats, noise_power: float) -> tuple[Floats, Floats, float]:
     """Each Rician sample's Fisher information about u, and about u with ln σ²; and their sum about ln σ²."""
     power = u * u
-    strength = power / (power + noise_power)
+    weakness = 1 / (power + noise_power)
+    strength = power * weakness
     signal, cross, noise = _information_tables().take((strength * _INFORMATION_STEPS).astype(np.intp), axis=1)
-    return signal * strength / noise_power, cross * u / (power + noise_power), float(noise.sum())
+    return signal * strength / noise_power, cross * u * weakness, float(noise.sum())
 
 
 @cache

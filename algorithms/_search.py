@@ -39,10 +39,11 @@ def search(surface: Surface) -> tuple[list[Point], bool]:
     if grating:
         peaks = _hopped(surface, peaks_from(surface, _aliases(surface, peaks[0]), peaks))
         # Close in, the lobes overlap and leave no strong stretch to go by.
-        if (
-            errors_have_a_pattern(surface, peaks[0])
-            or peaks[0].height - surface.height_of_noise() < count / 4
-        ):
+        close, faint = (
+            peaks[0].at[INVERSE] * array.aperture_m > 0.3,
+            peaks[0].height - surface.height_of_noise() < count / 4,
+        )
+        if close or faint or errors_have_a_pattern(surface, peaks[0]):
             peaks = _hopped(surface, peaks_from(surface, room_starts(surface), peaks))
     return peaks, False
 

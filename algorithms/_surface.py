@@ -128,7 +128,10 @@ class Surface:
     @cached_property
     def rounding(self) -> float:
         """The relative variance that readings have from coming in steps of dB, as an RSSI's do; else 0."""
-        logs = [math.log(level) for level in sorted(set(self.ordered[-24:].tolist())) if level]
+        loudest = self.ordered[-24:].tolist()
+        if len(set(loudest)) == 24:
+            return 0.0
+        logs = [math.log(level) for level in sorted(set(loudest)) if level]
         gaps = [high - low for low, high in pairwise(logs)]
         step = min(gaps, default=0.0)
         stepped = (

@@ -1,10 +1,17 @@
-"""Near-field beam training: find a source's angle and range from amplitudes alone, and focus on it."""
+"""Near-field beam training: find a source's angle and range from amplitudes alone, and focus on it.
 
-import importlib
-from typing import Any
+The names here, in `testbed.algorithms` and in `testbed.drivers` are public. All others may change.
+"""
 
+from testbed._bring_up import calibrate, doctor
+from testbed._calibrations import load_calibration, save_calibration
+from testbed._campaigns import resume_campaign, run_campaign
 from testbed._events import Finished, Probed, Started
+from testbed._remote import connect
 from testbed._rigs import open_rig
+from testbed._runs import Run, Training, load_run
+from testbed._studies import Evaluation, Summary, evaluate
+from testbed._sweep_files import read_sweeps
 from testbed._training import estimate, train
 from testbed.algorithms._calibration import Calibration
 from testbed.algorithms._checks import InputError
@@ -16,33 +23,27 @@ __all__ = [
     "Array",
     "Calibration",
     "Estimate",
+    "Evaluation",
     "Finished",
     "InputError",
     "Probed",
     "Reading",
     "RigError",
+    "Run",
     "Started",
+    "Summary",
+    "Training",
+    "calibrate",
+    "connect",
+    "doctor",
     "estimate",
+    "evaluate",
+    "load_calibration",
+    "load_run",
     "open_rig",
+    "read_sweeps",
+    "resume_campaign",
+    "run_campaign",
+    "save_calibration",
     "train",
 ]
-
-
-def __getattr__(name: str) -> Any:  # WIRING: replaced by plain imports once every module exists
-    for module in (
-        "_bring_up",
-        "_calibrations",
-        "_studies",
-        "_runs",
-        "_campaigns",
-        "_remote",
-        "_sweep_files",
-    ):
-        if not name.startswith("_"):
-            try:
-                found = importlib.import_module(f"testbed.{module}")
-            except Exception:
-                continue
-            if name in getattr(found, "__all__", ()):
-                return getattr(found, name)
-    raise AttributeError(name)

@@ -126,8 +126,10 @@ def estimate_from(
         )
     else:
         found = _read_sweep(readings[0], scheme, range_m, options or {})
-    weights = found.weights if calibration is None else found.weights * correction(calibration)
-    return warned(replace(found, weights=weights, probes=sum(len(r.amplitudes) for r in readings)), *caveats)
+        found = replace(found, probes=sum(len(each.amplitudes) for each in readings))
+    if calibration is None:
+        return found
+    return warned(replace(found, weights=found.weights * correction(calibration)), *caveats)
 
 
 def _read_sweep(sweep: Reading, scheme: str, range_m: Span | None, options: Mapping[str, object]) -> Estimate:

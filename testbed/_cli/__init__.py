@@ -1,7 +1,5 @@
 """The command line. Each module here holds a `commands` Typer, and imports heavy libraries late."""
 
-import importlib
-import importlib.util
 import logging
 import os
 import signal
@@ -11,6 +9,7 @@ from typing import Annotated, NoReturn
 
 import typer
 
+from testbed._cli import bring_up, campaign, configs, emulate, estimate, gui, plan, remote, studies, train
 from testbed._cli.shared import Status, say
 from testbed._control import Stopped
 from testbed._extras import MissingExtra
@@ -25,23 +24,8 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode="markdown",
 )
-for _name in (
-    "train",
-    "estimate",
-    "studies",
-    "plan",
-    "bring_up",
-    "emulate",
-    "campaign",
-    "remote",
-    "gui",
-    "configs",
-):
-    try:
-        app.add_typer(importlib.import_module(f"testbed._cli.{_name}").commands)
-    except Exception as _error:  # WIRING: replaced by plain imports once every module exists
-        if importlib.util.find_spec(f"testbed._cli.{_name}"):
-            print(f"(command module {_name} is broken: {_error!r})", file=sys.stderr)
+for _module in (train, estimate, studies, plan, bring_up, emulate, campaign, remote, gui, configs):
+    app.add_typer(_module.commands)
 
 
 def _print_version(wanted: bool) -> None:
