@@ -19,7 +19,7 @@ from testbed.algorithms._pattern import modified_rayleigh_m
 from testbed.algorithms._results import Caveat, Estimate, Reading, Span
 from testbed.algorithms._search import search
 from testbed.algorithms._surface import INVERSE, SINE, Point, Surface
-from testbed.algorithms._survey import is_small, room_grid
+from testbed.algorithms._survey import is_small, plane_start, room_grid
 
 _AVERAGING_PENALTY = 3.0  # in log-likelihood, for that model's extra parameter
 
@@ -119,11 +119,17 @@ class Fit:
         )
 
     def _plane_wave(self) -> Point | None:
-        """The best one near the peak, if the search allows it and it fits as well."""
-        if self.surface.bounds[INVERSE][0] > 0:
+        """The best one, if the search allows it and it fits as well."""
+        surface = self.surface
+        if surface.bounds[INVERSE][0] > 0:
             return None
-        plane = climb(self.surface, self.surface.at(self.place[SINE], 0.0), hold=INVERSE)
-        return plane if plane and plane.height > self.height - self.falls[INVERSE] else None
+        sines = [
+            self.place[SINE],
+            *([plane_start(surface)] if self.misfits and is_small(surface.array) else []),
+        ]
+        planes = [climb(surface, surface.at(sine, 0.0), hold=INVERSE) for sine in sines]
+        good = [plane for plane in planes if plane and plane.height > self.height - self.falls[INVERSE]]
+        return max(good, key=lambda plane: plane.height, default=None)
 
     def verdict(self) -> Estimate:
         return self.estimate() if self.detected else no_source(self.surface.array, self.probes)

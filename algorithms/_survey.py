@@ -136,6 +136,12 @@ def room_starts(surface: Surface) -> list[Start]:
     return [start for rough in survey.best(8, apart=2) for start in zoomed(surface, rough, step=0.5)]
 
 
+def plane_start(surface: Surface) -> float:
+    """The sine of the plane wave that matches best."""
+    sines = surface.array.sweep(8 * len(surface.array.sweep())).sines
+    return Survey.of(surface, Grid(surface.array, sines, np.zeros(len(sines)))).best(1)[0][SINE]
+
+
 def _rough_survey(surface: Surface, grid: Grid) -> Survey:
     """With only the strongest probes and an even spread of the rest."""
     count = len(surface.amplitudes)
