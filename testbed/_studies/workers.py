@@ -82,8 +82,9 @@ class Workers:
                         self._stay_here(cause)
                     yield index, result
         finally:
-            for future in () if self._owns_a_pool else away:
-                future.cancel()
+            if not self._owns_a_pool:  # ours is ended whole
+                for future in away:
+                    future.cancel()
 
     def _grow(self, jobs_left: int, time_left_s: float) -> None:
         """Start the pool, if there is none and it would pay."""
