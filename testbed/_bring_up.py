@@ -5,7 +5,6 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from testbed._calibrations import CalibrationLike, as_calibration
-from testbed._control import Control
 from testbed._controller import MAX_SEED, Controller
 from testbed._events import Event, Listener, Probed
 from testbed.algorithms._bring_up.calibrating import calibration_from, obstacle
@@ -44,7 +43,6 @@ def calibrate(
     probes: int | None = None,
     seed: int | None = None,
     on_event: Listener | None = None,
-    control: Control | None = None,
 ) -> Calibration:
     """Find every element's phase and gain from amplitudes, with a source at a known place.
 
@@ -60,8 +58,6 @@ def calibrate(
         Makes the beams, and a simulated rig's noise, repeatable.
     on_event
         Called with each `Probed` event.
-    control
-        Lets another thread pause or stop the job.
 
     Raises
     ------
@@ -78,8 +74,14 @@ def calibrate(
     >>> calibration.probes, round(found.sine, 2)
     (512, 0.2)
     """
-    place = one_place(sine, range_m)
-    controller = Controller(rig, on_event=on_event, control=control)
+    return calibrate_through(Controller(rig, on_event=on_event), sine, range_m, probes=probes, seed=seed)
+
+
+def calibrate_through(
+    controller: Controller, sine: float, range_m: float, *, probes: int | None = None, seed: int | None = None
+) -> Calibration:
+    """`calibrate`, for a caller who may pause or stop the controller."""
+    rig, place = controller.rig, one_place(sine, range_m)
     found = controller.run(survey(rig.array, _seeded(rig, seed), probes=probes))
     if found.sound_fit is None:
         fault = obstacle(found)
@@ -96,13 +98,12 @@ def doctor(
     calibration: CalibrationLike | None = None,
     seed: int | None = None,
     on_event: Listener | None = None,
-    control: Control | None = None,
 ) -> Diagnosis:
     """Check a rig, and say what to change. A fault of the rig is a failed check, and raises nothing.
 
     Parameters
     ----------
-    rig, seed, on_event, control
+    rig, seed, on_event
         As for `calibrate`.
     sine, range_m
         Where the source is. Element order and phase sign cannot be told without them.
@@ -118,10 +119,23 @@ def doctor(
     >>> [check.finding for check in diagnosis.checks if check.status == "fail"]
     ['Dead, or over 10 dB down: element 5, counted from 0.']
     """
+    controller = Controller(rig, on_event=on_event)
+    return doctor_through(controller, sine, range_m, calibration=calibration, seed=seed)
+
+
+def doctor_through(
+    controller: Controller,
+    sine: float | None,
+    range_m: float | None,
+    *,
+    calibration: CalibrationLike | None = None,
+    seed: int | None = None,
+) -> Diagnosis:
+    """`doctor`, for a caller who may pause or stop the controller."""
     if (sine is None) != (range_m is None):
         raise InputError("Give both sine and range_m (inf for far), or neither.")
     place = None if sine is None or range_m is None else one_place(sine, range_m)
-    spent = 0
+    rig, on_event, spent = controller.rig, controller.on_event, 0
 
     def count(event: Event) -> None:
         nonlocal spent
@@ -130,7 +144,7 @@ def doctor(
         if on_event is not None:
             on_event(event)
 
-    controller = Controller(rig, on_event=count, control=control)
+    controller.on_event = count
     known = as_calibration(calibration)
     caveats = () if known is None else check_calibration(known, rig.array)
     try:

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from testbed._bring_up import calibrate, doctor
+from testbed._bring_up import calibrate_through, doctor_through
 from testbed._calibrations import as_calibration, save_calibration
 from testbed._control import Control
 from testbed._controller import MAX_SEED, Controller
@@ -193,21 +193,18 @@ class Bench:
 
     def _doctor(self, command: commands.Doctor, control: Control) -> None:
         self._feed.update(diagnosis=None, beam=None)
-        diagnosis = doctor(
-            self.rig,
+        diagnosis = doctor_through(
+            Controller(self.rig, on_event=self._keep_and_tell, control=control),
             command.sine,
             None if command.sine is None else command.range_m,
             calibration=self._feed.state.calibration,
-            on_event=self._keep_and_tell,
-            control=control,
         )
         self._feed.update(diagnosis=diagnosis)
 
     def _calibrate(self, command: commands.Calibrate, control: Control) -> None:
         self._feed.update(beam=None)
-        found = calibrate(
-            self.rig, command.sine, command.range_m, on_event=self._keep_and_tell, control=control
-        )
+        controller = Controller(self.rig, on_event=self._keep_and_tell, control=control)
+        found = calibrate_through(controller, command.sine, command.range_m)
         self._use(found)
         if command.save_as is not None:
             save_calibration(found, Path(command.save_as))

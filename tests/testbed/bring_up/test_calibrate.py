@@ -7,7 +7,9 @@ import numpy as np
 import pytest
 
 import testbed
+from testbed._bring_up import calibrate_through, doctor_through
 from testbed._control import Control, Stopped
+from testbed._controller import Controller
 
 SCRAMBLED = 1e4  # degrees rms: wholly random phases
 
@@ -177,7 +179,7 @@ def test_a_seed_repeats_the_calibration(simulated):
     assert np.array_equal(first, again) and not np.array_equal(first, other)
 
 
-@pytest.mark.parametrize("job", ["calibrate", "doctor"])
+@pytest.mark.parametrize("job", [calibrate_through, doctor_through])
 def test_progress_is_reported_and_a_stop_is_obeyed(simulated, job):
     control, events = Control(), []
 
@@ -186,7 +188,7 @@ def test_progress_is_reported_and_a_stop_is_obeyed(simulated, job):
         control.stop()
 
     with pytest.raises(Stopped):
-        getattr(testbed, job)(simulated(), 0.35, 1.2, on_event=stop_at_once, control=control)
+        job(Controller(simulated(), on_event=stop_at_once, control=control), 0.35, 1.2)
     assert [(event.start, event.total) for event in events] == [(0, 512)]
 
 
