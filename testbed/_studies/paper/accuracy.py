@@ -116,7 +116,7 @@ def against_snr(setting: Setting) -> Plan:
             "Greatest lead in range MSE, over any baseline at any SNR",
             roughly(10),
             resampled(greatest_lead, count),
-            "The greatest lead is set by a few far verdicts of the baselines at low SNR, and so by their cap.",
+            "A few far verdicts of the baselines at low SNR set the greatest lead, through their cap.",
         ),
         Comparison(
             "Range MSE of refined over that of coarse, at 30 dB",
