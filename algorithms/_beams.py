@@ -78,16 +78,18 @@ class Beams(NDArrayOperatorsMixin, ABC):
         return np.array(self._weights(), dtype=dtype) if copy else np.asarray(self._weights(), dtype=dtype)
 
     def __array_ufunc__(self, ufunc: np.ufunc, method: Any, *inputs: Any, **options: Any) -> Any:
+        if any(isinstance(each, Beams) for each in options.get("out", ())):
+            del options["out"]  # `beams *= x` makes new weights
         dense = (np.asarray(each) if isinstance(each, Beams) else each for each in inputs)
         return getattr(ufunc, method)(*dense, **options)
 
-    # Read-only conveniences of an ndarray that scripts reach for.
-    @property
-    def T(self) -> Complexes:
-        return np.asarray(self).T
+    if not TYPE_CHECKING:
 
-    def conj(self) -> Complexes:
-        return np.asarray(self).conj()
+        def __getattr__(self, name):
+            """The rest of an ndarray's members, such as `T` and `conj`, act on a copy of the weights."""
+            if name.startswith("_") or not hasattr(np.ndarray, name):
+                raise AttributeError(f"Beams have no attribute {name!r}.")
+            return getattr(np.array(self), name)
 
 
 @dataclass(frozen=True, eq=False)
@@ -269,3 +271,14 @@ def is_dft_sweep(beams: Beams) -> bool:
     weights = beams[rows]._weights()
     match = np.abs((weights * ideal[rows]._weights().conj()).sum(axis=1))
     return bool((match > 0.85 * np.linalg.norm(weights, axis=1)).all())
+
+
+def steered_sines(beams: Beams) -> Floats | None:
+    """Where each beam points, if they are all far-field beams."""
+    if is_dft_sweep(beams):
+        return Sweep(beams.array, len(beams), 0, len(beams)).sines
+    if isinstance(beams, Sweep) or (
+        isinstance(beams, Focused) and not (beams.inverse_m.any() or beams.widths.any())
+    ):
+        return beams.sines
+    return None

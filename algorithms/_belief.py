@@ -24,9 +24,8 @@ _SPLIT_MASS = 0.012
 _MOST_SPLIT_ROUNDS = 4
 _LOBE = 0.6  # the `mismatch` at a main lobe's edge
 _SIZES = (FINEST_BINS * 2.0 ** np.arange(24)).astype(np.float32)  # by level
-_CHILDREN = (
-    np.array([[-1, 1, -1, 1], [-2, -2, 2, 2]], dtype=np.float32) / 4
-)  # cells are twice as deep as wide
+# Where a cell's four children lie, in its widths. Cells are twice as deep as wide.
+_CHILDREN = np.array([[-1, 1, -1, 1], [-2, -2, 2, 2]], dtype=np.float32) / 4
 
 
 class Draws(NamedTuple):
@@ -39,6 +38,8 @@ class Draws(NamedTuple):
 
 
 class Belief:
+    """Its arrays are by cell, or by SNR and then cell. `ceiling` is where the receiver seems to clip."""
+
     def __init__(self, array: Array, span: Span) -> None:
         self.array, self.span = array, span
         self.footprints = Footprints(array.elements)
@@ -112,25 +113,26 @@ class Belief:
         # Rayleigh noise, with its scale integrated away as a cell's is.
         power = float(heard @ heard)
         noise = math.lgamma(count) - count * math.log(power) + float(np.log(2 * heard).sum()) - math.log(2)
+        # The constants that `_log_evidence` leaves out.
         noise += (count - 1) / 2 * math.log(2 * math.pi) + count / 2
         steady = -count / 2 * math.log(float(heard.var()) + 1e-12) - math.log(count) - 1
         return self._log_total - max(noise, steady)
 
     def _caps(self, heard: Floats, flagged: Flags) -> Floats:
-        """A clipped reading fits any louder source: this is the SNR, by the noise now believed, where it starts."""
-        caps = np.full(len(heard), np.inf)
+        """The SNR from which a source would clip each reading that did, by the noise now believed."""
         if heard.max() > self.ceiling:
             self.ceiling = math.inf
-        if self._probes.size:
-            # A receiver that does not report clipping gives itself away by repeating its loudest reading.
-            clipped = flagged | (heard == max(self._probes[2].max(), 1e-5))
-            if clipped.any():
-                self.ceiling = float(heard[clipped].max())
-                snr, cell = np.unravel_index(self._weights.argmax(), self._weights.shape)
-                caps[clipped] = (
-                    self.ceiling * _inverse_scale(self._sums[:, snr, cell], self._probes.shape[1])
-                ) ** 2
-        return caps
+        earlier = self._probes[2]
+        # A receiver that does not report clipping gives itself away by repeating its loudest reading.
+        loudest = earlier.max(initial=1e-5)
+        repeats = np.count_nonzero(earlier == loudest) > 1 and len(set(earlier[earlier < loudest])) > 2
+        clipped = flagged | ((heard == loudest) & repeats)
+        if not (clipped.any() and len(earlier)):
+            return np.full(len(heard), np.inf)
+        self.ceiling = float(heard[clipped].max())
+        snr, cell = np.unravel_index(self._weights.argmax(), self._weights.shape)
+        per_noise = _inverse_scale(self._sums[:, snr, cell], len(earlier))
+        return np.where(clipped, (self.ceiling * per_noise) ** 2, np.inf)
 
     def _lobe(self, cell: int) -> Flags:
         apart = self._middles - self._middles[cell]
@@ -152,6 +154,7 @@ class Belief:
         )
         power, heard = mean * mean, probes[2]
         mean_squared = self._snrs * power[:, None] + RAYLEIGH_MEAN_SQUARED
+        # Rice's variance is 0.23 with no signal, and rises to a half.
         variance = self._snrs * (spread + MODEL_ERROR**2 * power)[:, None] + (0.5 - 0.21 / mean_squared)
         if probes[3].min() < math.inf:
             mean_squared = np.minimum(mean_squared, probes[3, :, None, None])
@@ -172,10 +175,8 @@ class Belief:
         halves = self._halves[parents] + _CHILDREN[1, :, None] * sizes
         levels = np.broadcast_to(self._levels[parents] - 1, middles.shape)
         shares = self._prior(middles, halves, levels)
-        log_priors = (
-            (self._log_priors[parents] + np.log(shares / shares.sum(axis=0))).astype(np.float32).ravel()
-        )
-        middles, halves, levels = middles.ravel(), halves.ravel(), levels.ravel()
+        log_priors = self._log_priors[parents] + np.log(shares / shares.sum(axis=0), dtype=np.float32)
+        middles, halves, levels, log_priors = (each.ravel() for each in (middles, halves, levels, log_priors))
         sums = self._sums_for(middles, halves, levels, self._probes)
         log_weights = _log_evidence(sums, self._probes.shape[1]) + log_priors
 
@@ -192,6 +193,7 @@ class Belief:
         edge = 1 / self.array.beamwidth
         level = max(1, round(math.log2(min(edge, self.array.elements) / 32 / FINEST_BINS)))
         deepest = self.array.aperture_m / max(self.span[0], self.array.aperture_m / 2) * edge / 2
+        deepest = min(deepest, self.array.elements / 2)  # past this, grating lobes overlap
         rows, low = [], 0.0
         while low < deepest:
             size = FINEST_BINS * 2**level

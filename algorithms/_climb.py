@@ -23,7 +23,7 @@ _NUDGE = 1 + 1e-9 * _IDENTITY  # keeps a singular matrix solvable
 
 
 def peaks_from(surface: Surface, starts: Iterable[Start], known: Sequence[Point] = ()) -> list[Point]:
-    """The peaks above these (sine, inverse range), and the known ones, that rival the highest. It is first."""
+    """The known peaks and those above the starts, as far as they rival the highest. It comes first."""
     peaks = list(known)
     for start in starts:
         if peak := climb(surface, surface.at(*inside(surface, start)), peaks):

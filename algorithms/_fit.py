@@ -7,7 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
-from testbed.algorithms._beams import Focused, is_dft_sweep
+from testbed.algorithms._beams import Focused, steered_sines
 from testbed.algorithms._caveats import place_caveats
 from testbed.algorithms._climb import Start, climb, peaks_from
 from testbed.algorithms._detection import chance_of_noise
@@ -19,8 +19,9 @@ from testbed.algorithms._pattern import modified_rayleigh_m
 from testbed.algorithms._results import Caveat, Estimate, Reading, Span
 from testbed.algorithms._search import search
 from testbed.algorithms._surface import INVERSE, SINE, Point, Surface
-from testbed.algorithms._survey import is_small, plane_start, room_grid
+from testbed.algorithms._survey import is_small, plane_start
 
+_PARAMETERS = 4
 _AVERAGING_PENALTY = 3.0  # in log-likelihood, for that model's extra parameter
 
 MISFIT = Caveat(
@@ -62,15 +63,13 @@ class Fit:
         return self.peaks[0].height
 
     @property
-    def evidence(self) -> float:
-        """How far the source's log-likelihood ratio clears the level that noise rarely reaches."""
-        margin = 6.0 if self.surface.averaged else 4.4  # a short average has a longer tail than its model
-        needed = (math.log(self.looks) + margin) * self.probes / max(self.probes - 3.5, 0.5)
-        return self.height - self.noise_height - needed
-
-    @property
     def detected(self) -> bool:
-        return self.evidence > 0 and bool(self.surface.amplitudes.any())
+        """Whether the log-likelihood ratio clears the level that noise rarely reaches."""
+        if self.probes <= _PARAMETERS or not self.surface.amplitudes.any():
+            return False
+        margin = 6.0 if self.surface.averaged else 4.4  # a short average has a longer tail than its model
+        needed = (math.log(self.looks) + margin) * self.probes / (self.probes - _PARAMETERS + 0.5)
+        return self.height - self.noise_height > needed
 
     @cached_property
     def misfits(self) -> bool:
@@ -170,16 +169,17 @@ def refit(found: Fit, more: Sequence[Reading], starts: Sequence[Start]) -> Fit:
     return Fit(surface, peaks_from(surface, starts), found.looks, surface.height_of_noise())
 
 
-def source_heard(array: Array, sweep: Reading) -> bool:
+def source_heard(array: Array, sweep: Reading, *more: Reading) -> bool:
     """The detector of the schemes that have no likelihood of their own."""
     obvious = chance_of_noise(sweep.amplitudes) < 1e-3
-    return obvious or fit(array, [sweep], (array.aperture_m / 2, math.inf)).detected
+    return obvious or fit(array, [sweep, *more], (array.aperture_m / 2, math.inf)).detected
 
 
 def _fit(surface: Surface, starts: Sequence[Start] | None) -> Fit:
     array, looks = surface.array, len(surface.amplitudes)
-    if not is_dft_sweep(surface.readings[0].beams):
-        looks = max(looks, len(room_grid(array, surface.span)) // (25 if is_small(array) else 4))
+    if steered_sines(surface.readings[0].beams) is None:
+        # Other probes can tell apart about as many places as a near-field codebook has.
+        looks = max(looks, round(2 / array.beamwidth * (1 + array.rayleigh_m / 12 / surface.span[0])))
     peaks, clean = search(surface) if starts is None else (peaks_from(surface, starts), False)
     return Fit(surface, peaks, looks, surface.height_of_noise(), clean=clean)
 

@@ -2,11 +2,14 @@
 
 from collections.abc import Iterator, Sequence
 
-from testbed.algorithms._beams import is_dft_sweep
+import numpy as np
+
+from testbed.algorithms._beams import is_dft_sweep, steered_sines
+from testbed.algorithms._checks import Floats
 from testbed.algorithms._climb import Start, peaks_from
 from testbed.algorithms._misfit import errors_have_a_pattern
 from testbed.algorithms._surface import INVERSE, SINE, Point, Surface
-from testbed.algorithms._survey import is_small, room_starts, stretch_starts, zoomed
+from testbed.algorithms._survey import can_survey, is_small, room_starts, stretch_starts, zoomed
 from testbed.algorithms._templates import strong_stretch, template_starts
 
 _HOPS_BINS = (-0.3, 0.3, -0.6, 0.6, -1.0, 1.0)
@@ -16,12 +19,11 @@ _LOUD = 100  # SNR at one element
 
 def search(surface: Surface) -> tuple[list[Point], bool]:
     """The rival peaks, the highest first, and whether their errors are already known to be mere noise."""
-    array, first = surface.array, surface.readings[0]
-    count = len(first.amplitudes)
-    if is_small(array) or count * array.beamwidth < 1.5 or not is_dft_sweep(first.beams):
+    array = surface.array
+    sweep, exact = (None, False) if is_small(array) else _as_a_sweep(surface)
+    if sweep is None:
         return _hopped(surface, peaks_from(surface, room_starts(surface))), False
 
-    sweep = surface.amplitudes[:count]
     stretch = strong_stretch(array, sweep)
     grating = array.spacing > 0.501 * array.wavelength_m
     peaks: list[Point] = []
@@ -30,22 +32,41 @@ def search(surface: Surface) -> tuple[list[Point], bool]:
         peaks = peaks_from(surface, template_starts(array, sweep, stretch))
         _, inverse_m, gain, noise = peaks[0].at
         # A close or loud source has ripples finer than the stored patterns can rank.
-        plain = inverse_m * array.fresnel_m < 1.1 and gain * gain < _LOUD * noise and not grating
+        plain = inverse_m * array.fresnel_m < 1.1 and gain * gain < _LOUD * noise and exact and not grating
         if plain and not errors_have_a_pattern(surface, peaks[0], tolerance=0):
             return peaks, True
         peaks = _hopped(surface, peaks)
     if not peaks or errors_have_a_pattern(surface, peaks[0]):
         peaks = _hopped(surface, peaks_from(surface, stretch_starts(surface, stretch), peaks))
-    if grating:
-        peaks = _hopped(surface, peaks_from(surface, _aliases(surface, peaks[0]), peaks))
-        # Close in, the lobes overlap and leave no strong stretch to go by.
-        close, faint = (
-            peaks[0].at[INVERSE] * array.aperture_m > 0.3,
-            peaks[0].height - surface.height_of_noise() < count / 4,
-        )
-        if close or faint or errors_have_a_pattern(surface, peaks[0]):
-            peaks = _hopped(surface, peaks_from(surface, room_starts(surface), peaks))
-    return peaks, False
+    # A sweep with holes may hold only part of the pattern.
+    if not exact and errors_have_a_pattern(surface, peaks[0]) and can_survey(surface):
+        return _hopped(surface, peaks_from(surface, room_starts(surface), peaks)), False
+    return _across_lobes(surface, peaks) if grating else peaks, False
+
+
+def _across_lobes(surface: Surface, peaks: Sequence[Point]) -> list[Point]:
+    """With grating lobes, the strong stretch may belong to an alias; close in, the lobes leave none."""
+    peaks = _hopped(surface, peaks_from(surface, _aliases(surface, peaks[0]), peaks))
+    close = peaks[0].at[INVERSE] * surface.array.aperture_m > 0.3
+    faint = peaks[0].height - surface.height_of_noise() < len(surface.amplitudes) / 4
+    if (close or faint or errors_have_a_pattern(surface, peaks[0])) and can_survey(surface):
+        return _hopped(surface, peaks_from(surface, room_starts(surface), peaks))
+    return peaks
+
+
+def _as_a_sweep(surface: Surface) -> tuple[Floats | None, bool]:
+    """The first batch as a DFT sweep, if it can pass for one, and whether it is one as it stands."""
+    array, beams = surface.array, surface.readings[0].beams
+    amplitudes = surface.amplitudes[: len(beams)]
+    if 1.5 <= len(beams) * array.beamwidth <= 17 and is_dft_sweep(beams):
+        return amplitudes, True
+    sines = steered_sines(beams)
+    if sines is None or len(sines) < 16:
+        return None, False
+    if np.quantile(np.diff(np.unique([*sines, 2])), 0.8) > 1.3 * array.beamwidth:
+        return None, False  # too sparse to show a pattern's shape
+    order, quiet = np.argsort(sines), float(np.quantile(amplitudes, 0.25))
+    return np.interp(array.sweep().sines, sines[order], amplitudes[order], quiet, quiet), False
 
 
 def _hopped(surface: Surface, peaks: Sequence[Point]) -> list[Point]:

@@ -8,7 +8,7 @@ from functools import cached_property, lru_cache
 import numpy as np
 
 from testbed.algorithms._beams import Beams, Dense, Focused, join, rows_at_once
-from testbed.algorithms._checks import Complexes, Floats
+from testbed.algorithms._checks import Complexes, Floats, InputError
 from testbed.algorithms._climb import Start
 from testbed.algorithms._geometry import Array
 from testbed.algorithms._results import Span
@@ -19,6 +19,7 @@ SMALL_BINS = 64  # up to here a fine grid of the whole room is cheap
 _MOST_KEPT = 2**22  # wave samples held in memory
 _MOST_PROBES = 160  # used to shortlist the places of a large room
 _SHORTLIST = 500
+_MOST_BINS = 4096  # a survey of the whole room takes minutes here
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,7 +41,9 @@ class Grid:
     def pattern_blocks(self, beams: Beams) -> Iterator[Floats]:
         if isinstance(beams, Dense | Focused) and len(beams) <= rows_at_once(self.array):
             beams = Dense(self.array, beams._weights().astype(np.complex64))
-        return (np.abs(beams._respond(waves)) for waves in self._kept or self.blocks())
+        step = _MOST_KEPT // 4 // max(len(beams), 1) + 1
+        for waves in self._kept or self.blocks():
+            yield from (np.abs(beams._respond(waves[at : at + step])) for at in range(0, len(waves), step))
 
     def blocks(self) -> Iterator[Complexes]:
         step = rows_at_once(self.array) // 8 + 1
@@ -126,11 +129,21 @@ class Survey:
         return starts
 
 
+def can_survey(surface: Surface) -> bool:
+    return 2 / surface.array.beamwidth < _MOST_BINS + 0.5
+
+
 def room_starts(surface: Surface) -> list[Start]:
     """The best places in the whole room."""
+    if not can_survey(surface):
+        raise InputError(
+            f"Fitting probes that are not a sweep takes too long with {surface.array.elements:,} elements. "
+            f"The limit is an array {_MOST_BINS // 2:,} wavelengths long."
+        )
     grid = room_grid(surface.array, surface.span)
     if is_small(surface.array):
-        return Survey.of(surface, grid).best(6)
+        few = len(surface.amplitudes) <= 8 * _MOST_PROBES
+        return (Survey.of(surface, grid) if few else _rough_survey(surface, grid)).best(6)
     shortlist = np.argsort(_rough_survey(surface, grid).explained)[-_SHORTLIST:]
     survey = Survey.of(surface, Grid(surface.array, grid.sines[shortlist], grid.inverse_m[shortlist]))
     return [start for rough in survey.best(8, apart=2) for start in zoomed(surface, rough, step=0.5)]

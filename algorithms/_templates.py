@@ -5,6 +5,7 @@ from functools import lru_cache
 
 import numpy as np
 
+from testbed.algorithms._beams import Sweep
 from testbed.algorithms._checks import Floats, Indices
 from testbed.algorithms._climb import Start
 from testbed.algorithms._geometry import Array
@@ -65,7 +66,7 @@ def _bank(array: Array, count: int, sine_step: int, beams: int) -> _Bank:
     likely = beams / per_bin / 4
     low, high = max(0.85 * likely - 0.6, 0.1), 1.3 * likely + 1.3
     alphas = np.arange(low, high, 0.12 + 0.01 * likely)
-    fine = array.sweep(count * _SUBSTEPS)
+    fine = Sweep(array, count * _SUBSTEPS, 0, count * _SUBSTEPS)
     middle = round((np.clip(sine_step * _SINE_STEP, -0.97, 0.97) + 1) / 2 * len(fine))
     sine = (2 * middle + 1) / len(fine) - 1
     waves = array._waves(sine, alphas * 8 / array.rayleigh_m / (1 - sine**2))

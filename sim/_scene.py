@@ -62,7 +62,7 @@ class Scene:
     def move_to(self, sine: float, range_m: float) -> None:
         if not (abs(sine) <= 1 and _NEAREST_M <= range_m <= _FARTHEST_M):
             raise InputError(
-                f"The source needs a sine from -1 to 1 and a range from 1 µm to 1e9 m, not ({sine}, {range_m})."
+                f"The source needs a sine from -1 to 1 and a range from 1e-6 to 1e9 m, not {sine, range_m}."
             )
         moved = self.source.model_copy(update={"sine": float(sine), "range_m": float(range_m)})
         self.change(moved, self.impairments)

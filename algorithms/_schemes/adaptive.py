@@ -52,13 +52,8 @@ def adaptive(
     if belief.log_odds() < _LOG_ODDS_TO_REPORT:
         return warned(no_source(array), *([_RAN_OUT] if budget and budget < patience else []))
     sines, inverse_m = array._place_of(*np.transpose(belief.likeliest(3)))
-    found = fit(
-        array,
-        readings,
-        span,
-        averaged=averaged,
-        starts=list(zip(sines.tolist(), inverse_m.tolist(), strict=True)),
-    )
+    starts = list(zip(sines.tolist(), inverse_m.tolist(), strict=True))
+    found = fit(array, readings, span, averaged=averaged, starts=starts)
     if belief.doubt() > _UNSURE:
         return _unsure(found.estimate(), belief, rng)
     found = yield from repeated(found, beams[:_REPEATED], readings[-1].amplitudes[:_REPEATED], left)
@@ -81,9 +76,8 @@ def _unsure(found: Estimate, belief: Belief, rng: np.random.Generator) -> Estima
     """The fit knows only a few peaks, so its intervals are stretched over all that is still believed."""
     assert found.sine_interval is not None and found.range_interval is not None
     draws = belief.draw(1000, rng)
-    sines, inverse_m = np.quantile(
-        belief.array._place_of(draws.middles, draws.halves), [0.025, 0.975], axis=1
-    ).T
+    places = belief.array._place_of(draws.middles, draws.halves)
+    sines, inverse_m = np.quantile(places, [0.025, 0.975], axis=1).T
     with np.errstate(divide="ignore"):
         ranges_m = [*np.clip(1 / inverse_m, *belief.span).tolist(), *found.range_interval]
     sines = [*sines.tolist(), *found.sine_interval]

@@ -10,7 +10,8 @@ from testbed.algorithms._results import Estimate, Reading, Scheme, warned
 def strongest_of(array: Array, sweep: Reading, sines: Floats, ranges_m: Floats) -> Scheme:
     """Candidates come likeliest first, because a tie goes to the first."""
     focused = yield array.focus(sines, ranges_m)
-    if not source_heard(array, sweep):
+    # Read from a file, a sweep's focused probes go unanswered.
+    if not source_heard(array, sweep, *([focused] if focused.amplitudes.any() else [])):
         return Estimate.nothing(array)
     best = focused.amplitudes.argmax()
     found = Estimate.at(array, sines[best], ranges_m[best])

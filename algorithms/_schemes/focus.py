@@ -7,6 +7,7 @@ from typing import Annotated
 import numpy as np
 from annotated_types import Ge, Le
 from numpy.typing import ArrayLike
+from scipy.special import fdtrc
 
 from testbed.algorithms._beams import Beams
 from testbed.algorithms._climb import Start
@@ -21,7 +22,6 @@ _FIRST_PROBES = 3
 _DOUBT = 0.014  # the share of the beam's power at stake, above which the first probes are repeated
 _DOUBT_IN_NOISE = 0.05  # and above which mere noise is worth exploring
 _ALREADY_PROBED = 0.8  # the correlation with an earlier probe above which a place is not worth another
-_ABOVE_TYPICAL = 3.3  # the norm of three samples of noise passes this once in a thousand times
 _SHAPELESS = Caveat(
     "model_misfit",
     "A steady signal is there, but it does not look like a source in any direction. Calibrate the array.",
@@ -99,8 +99,9 @@ def _listen_for_a_shapeless_signal(array: Array, sweep: Reading) -> Scheme:
     """An uncalibrated array turns a source into a sweep like noise. Unlike noise, its strong beams repeat."""
     strongest = np.argsort(sweep.amplitudes)[-_FIRST_PROBES:]
     again = yield array.sweep(len(sweep.amplitudes))[strongest]
-    typical = (
-        np.sqrt(np.mean((sweep.amplitudes / (sweep.amplitudes.max() or 1)) ** 2)) * sweep.amplitudes.max()
-    )
-    repeats = np.hypot.reduce(again.amplitudes) > _ABOVE_TYPICAL * typical
+    unit = sweep.amplitudes.max()
+    if not unit:
+        return no_source(array)
+    ratio = np.mean((again.amplitudes / unit) ** 2) / np.mean((sweep.amplitudes / unit) ** 2)
+    repeats = fdtrc(2 * len(strongest), 2 * len(sweep.amplitudes), ratio) < 1e-3
     return warned(no_source(array), *([_SHAPELESS] if repeats else []))

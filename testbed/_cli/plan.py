@@ -90,7 +90,8 @@ def _print_plan(
         f"The near field ends at {modified_rayleigh_m(array):.3g} m at broadside, and at "
         f"{modified_rayleigh_m(array, math.sqrt(0.5)):.3g} m at 45°.\n"
         "Beyond it range cannot be seen, and a source is reported as far.\n"
-        f"The Fresnel limit is {array.fresnel_m:.3g} m, and the Rayleigh distance {array.rayleigh_m:.3g} m.\n\n"
+        f"The Fresnel limit is {array.fresnel_m:.3g} m, "
+        f"and the Rayleigh distance {array.rayleigh_m:.3g} m.\n\n"
         "The least errors (1σ) with focus's probes, and the gain over the best DFT beam:"
     )
     table = Table(box=box.SIMPLE)

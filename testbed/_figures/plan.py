@@ -16,7 +16,7 @@ def plot_plan(path: Path, array: Array, source: Source) -> None:
     angles_deg = np.linspace(-75, 75, 31)
     sines = np.sin(np.radians(angles_deg))
     ranges_m = np.geomspace(
-        array.aperture_m / 2, max(2 * modified_rayleigh_m(array), 10 * array.aperture_m), 26
+        array.aperture_m / 2, max(2 * float(modified_rayleigh_m(array)), 10 * array.aperture_m), 26
     )
     places = [[resolution(array, source, sine, range_m) for sine in sines] for range_m in ranges_m]
     with styled_figure(10, 4.2) as figure:

@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 from testbed._figures.style import save_figure, styled_figure
 from testbed._palette import COLOURS
 from testbed._wording import angle_words, is_far, range_words
-from testbed.algorithms._beams import Focused, is_dft_sweep
+from testbed.algorithms._beams import steered_sines
 from testbed.algorithms._checks import Floats
 from testbed.algorithms._geometry import Array
 from testbed.algorithms._pattern import modified_rayleigh_m
@@ -25,11 +25,11 @@ def plot_training(
     path: Path, array: Array, readings: Sequence[Reading], found: Estimate, truth: Truth | None = None
 ) -> None:
     """`readings` has one entry for each batch."""
-    close_up = found.detected and array.elements > 64 and _sweep_sines(array, readings[0]) is not None
+    close_up = found.detected and array.elements > 64 and steered_sines(readings[0].beams) is not None
     with styled_figure(13 if close_up else 10, 4) as figure:
         *panels, room = figure.subplots(1, 3 if close_up else 2)
         for panel in panels:
-            _draw_probes(panel, array, readings, found)
+            _draw_probes(panel, readings, found)
         if close_up:
             half = array.aperture_m * (1 - found.sine**2) / found.range_m + 8 * array.beamwidth
             edges_deg = np.degrees(np.arcsin(np.clip([found.sine - half, found.sine + half], -1, 1)))
@@ -43,17 +43,8 @@ def plot_training(
         save_figure(figure, path)
 
 
-def _sweep_sines(array: Array, reading: Reading) -> Floats | None:
-    """Where the beams point, if they are all far-field beams."""
-    beams = reading.beams
-    if is_dft_sweep(beams):
-        return array.sweep(len(beams)).sines
-    steered = isinstance(beams, Focused) and not (beams.inverse_m.any() or beams.widths.any())
-    return beams.sines if isinstance(beams, Focused) and steered else None
-
-
-def _draw_probes(axes: Axes, array: Array, readings: Sequence[Reading], found: Estimate) -> None:
-    sines = _sweep_sines(array, readings[0])
+def _draw_probes(axes: Axes, readings: Sequence[Reading], found: Estimate) -> None:
+    sines = steered_sines(readings[0].beams)
     shown = join_readings(readings) if sines is None else readings[0]
     across = np.arange(len(shown.amplitudes)) + 1 if sines is None else np.degrees(np.arcsin(sines))
     order, peak = np.argsort(across), shown.amplitudes.max() or 1.0

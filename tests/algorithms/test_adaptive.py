@@ -59,7 +59,9 @@ def test_batches_save_round_trips():
     assert batches(8) < 0.6 * batches(1)
 
 
-@pytest.mark.parametrize(("elements", "wavelengths_apart"), [(4, 0.5), (21, 0.25), (64, 1.0), (2048, 0.5)])
+@pytest.mark.parametrize(
+    ("elements", "wavelengths_apart"), [(4, 0.5), (21, 0.25), (64, 1.0), (32, 4.0), (2048, 0.5)]
+)
 def test_any_array(channel_rig, elements, wavelengths_apart):
     array = testbed.Array(elements, 299_792_458 / 0.01, 0.01 * wavelengths_apart)
     channel = array.channel(0.37, 2 * array.fresnel_m)

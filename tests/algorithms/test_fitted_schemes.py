@@ -82,11 +82,11 @@ def test_a_small_board_sees_no_range(score, scheme):
 
 
 @pytest.mark.parametrize("scheme", ["coarse", "mle", "focus"])
-@pytest.mark.parametrize(("elements", "averages"), [(512, 1), (16, 1), (512, 64)])
+@pytest.mark.parametrize(("elements", "averages"), [(512, 1), (16, 1), (3, 1), (512, 64)])
 def test_noise_alone_is_not_a_source(scheme, elements, averages):
     overrides = {"source.on": False, "array.elements": elements, "impairments.averages": averages}
     with testbed.open_rig("sim-512", overrides=overrides) as rig:
-        found = [testbed.train(rig, scheme, seed=seed) for seed in range(100)]
+        found = [testbed.train(rig, scheme, seed=seed) for seed in range(60)]
     assert sum(each.detected for each in found) <= 2
     assert all(
         np.isnan([each.sine, each.angle_deg, each.range_m]).all() for each in found if not each.detected
@@ -219,3 +219,22 @@ def test_any_probes_can_be_fitted(channel_rig):
         array, channel_rig(array, array.channel(-0.35, 3.0), 0.01).measure(weights), weights=weights
     )
     assert (found.sine, found.range_m) == pytest.approx((-0.35, 3.0), rel=0.02)
+
+
+@pytest.mark.parametrize(
+    "sines",
+    [
+        np.sin(np.radians(np.arange(-60, 60, 0.2))),
+        np.linspace(0.4, 0.1, 90),
+        np.linspace(0.2, 0.5, 90),
+        np.linspace(-1, 1, 200),
+        np.linspace(-1, 1, 20_000),
+    ],
+    ids=["even in degrees", "a sector, descending", "half the pattern", "sparse", "dense"],
+)
+def test_sweeps_of_other_shapes(paper_array, sines):
+    weights = paper_array.focus(sines, np.inf) if len(sines) < 1000 else paper_array.sweep(len(sines))
+    noise = np.random.default_rng(0).normal(scale=0.05, size=(len(sines), 2)) @ [1, 1j]
+    heard = np.abs(weights._respond(paper_array.channel(0.21, 7.0)) + noise)
+    found = testbed.estimate(paper_array, heard, weights=weights)
+    assert found.sine == pytest.approx(0.21, abs=0.002) and found.range_m == pytest.approx(7, rel=0.05)

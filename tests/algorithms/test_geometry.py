@@ -121,3 +121,12 @@ def test_a_sweep_is_recognised_in_its_weights_but_not_out_of_order():
 def test_bad_arguments_are_refused_by_name(call, cause):
     with pytest.raises(ValueError, match=cause):
         call()
+
+
+def test_beams_stand_in_for_their_weights():
+    beams = Array(8, 1e9).focus([0.1, 0.5], 3.0)
+    weights = np.array(beams)
+    assert_array_equal(beams.conj().T, weights.conj().T)
+    assert_array_equal(np.vstack([beams, beams])[2:], beams.real + 1j * beams.imag)
+    beams *= 0.5
+    assert_array_equal(beams, weights / 2)

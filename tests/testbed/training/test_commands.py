@@ -104,7 +104,7 @@ def test_importing_and_help_load_nothing_heavy():
     script = (
         "import sys, testbed._cli; sys.argv = ['testbed', '--help']\n"
         "try: testbed._cli.main()\n"
-        "finally: print([m for m in ('PySide6', 'iio', 'adi', 'matplotlib', 'zmq', 'h5py') if m in sys.modules])"
+        "finally: print([*{'PySide6', 'iio', 'adi', 'matplotlib', 'zmq', 'h5py'} & {*sys.modules}])"
     )
     *help_text, loaded = subprocess.check_output([sys.executable, "-c", script], text=True).splitlines()
     assert loaded == "[]" and "train" in "".join(help_text)
