@@ -6,8 +6,9 @@ The names here, in `testbed.algorithms` and in `testbed.drivers` are public. All
 from testbed._bring_up import calibrate, doctor
 from testbed._calibrations import load_calibration, save_calibration
 from testbed._campaigns import resume_campaign, run_campaign
+from testbed._control import Stopped
 from testbed._events import Finished, Probed, Started
-from testbed._remote import connect
+from testbed._remote import Missed, State, connect
 from testbed._rigs import open_rig
 from testbed._runs import Run, Training, load_run
 from testbed._studies import Evaluation, Summary, evaluate
@@ -26,11 +27,14 @@ __all__ = [
     "Evaluation",
     "Finished",
     "InputError",
+    "Missed",
     "Probed",
     "Reading",
     "RigError",
     "Run",
     "Started",
+    "State",
+    "Stopped",
     "Summary",
     "Training",
     "calibrate",
