@@ -44,6 +44,7 @@ def estimate(
     range_m: shared.RangeOption = None,
     calibration: shared.CalibrationOption = None,
     plot: Annotated[Path | None, typer.Option(help="Draw the sweep and the room to this file.")] = None,
+    _: Annotated[bool, typer.Option("--emulate", hidden=True)] = False,  # no instrument is needed
     as_json: shared.JsonOption = False,
     unit: Annotated[str | None, _hint("LEVEL", "amplitude, power or dB (dBm too).")] = None,
     angles: Annotated[

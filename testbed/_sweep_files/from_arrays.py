@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from testbed._sweep_files.grid import Grid
 from testbed._sweep_files.hints import Hints
+from testbed._sweep_files.layout import FEWEST_BEAMS
 from testbed._sweep_files.vocabulary import LABELS, Role, role_of
 from testbed._tables import Heading
 from testbed._tables.rows import check_extent
@@ -59,6 +60,7 @@ def _choose(path: Path, arrays: Arrays, hints: Hints) -> list[str]:
             cure = suggestion(hints.variable, arrays)
             raise InputError(f"{path} has no array {hints.variable!r:.70}. {cure}")
         return named if len(named) == 1 else [hints.variable]
+    arrays = {name: array for name, array in arrays.items() if max(array.shape) >= FEWEST_BEAMS} or arrays
     names = [name for name in arrays if role_of(_heading(name)) is Role.LEVEL]
     if len(arrays) == 1 or len(names) == 1:
         return names or list(arrays)

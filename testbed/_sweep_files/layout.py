@@ -107,12 +107,22 @@ def take_apart(path: Path, grid: Grid, hints: Hints) -> Parts:
     unknown = [column for column in rest if column.role in (Role.UNKNOWN, Role.GROUP)]
     levels = [column for column in rest if column.role is Role.LEVEL]
     names = _names(rest)
-    offered = rest if hints.sweep else levels or unknown
+    offered = rest if hints.sweep else _without_settings(levels or unknown)
     sweeps = {names[column]: column for column in offered if not np.isnan(column.values).all()}
     if not sweeps:
         raise InputError(f"{path} has no levels: no column of it holds amplitudes, powers or dB.")
     taken = set(sweeps.values())
     return Parts(labels, sweeps, [column for column in rest if column not in taken])
+
+
+def _without_settings(columns: list[Series]) -> list[Series]:
+    """A column such as `tx_power_dbm` never changes. One such as `run 2` is a sweep, even if it is flat."""
+
+    def is_setting(column: Series) -> bool:
+        values = column.values[~np.isnan(column.values)]
+        return bool(re.fullmatch(r"\D+", column.heading.text) and (values == values[:1]).all())
+
+    return [column for column in columns if not is_setting(column)] or columns
 
 
 def stacked_rows(path: Path, grid: Grid) -> dict[str, Indices]:

@@ -11,6 +11,7 @@ from testbed.algorithms._checks import Floats, InputError
 
 _CURE = "Say what the levels are with --unit dB, --unit power or --unit amplitude."
 _MOST = {"amplitude": 1e100, "power": 1e200, "dB": 1000}
+_WHOLE_DB = 10 ** (1 / 20) - 1  # what rounding may cost
 _SETTING = re.compile(r"[\w ]*[:=]?\s*[-+−]?\d[\d.,]*\s*(dB\w*|[mµu]?W)\b", re.IGNORECASE)
 _NOT_AMPLITUDE = re.compile(r"\b(dBm?|dBFS|mW|power|RSSI)\b", re.IGNORECASE)
 
@@ -29,6 +30,15 @@ def amplitudes_of(sweep: Series, grid: Grid, given: LevelUnit | None) -> tuple[F
             "If the levels are in dB or dBm, give --unit dB."
         )
     return np.sqrt(values) if unit == "power" else values, f"linear {unit}, {reason}"
+
+
+def is_conversion(sweep: Series, other: Series, grid: Grid) -> bool:
+    """Whether `other` is that sweep again in another unit, as `power_dbm` is beside `amplitude`."""
+    if len({level_unit(sweep.heading), level_unit(other.heading)} - {None}) < 2:
+        return False
+    both = np.nan_to_num([amplitudes_of(each, grid, None)[0] for each in (sweep, other)])
+    tops = both.max(axis=1, keepdims=True)
+    return bool(tops.all() and np.allclose(both[0] / tops[0], both[1] / tops[1], rtol=_WHOLE_DB, atol=0.01))
 
 
 def _unit_of(sweep: Series, grid: Grid) -> tuple[LevelUnit, str]:

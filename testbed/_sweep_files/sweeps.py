@@ -9,14 +9,8 @@ import numpy as np
 from testbed._sweep_files.aiming import Aim, aim
 from testbed._sweep_files.grid import Grid, Series
 from testbed._sweep_files.hints import Hints
-from testbed._sweep_files.layout import (
-    FEWEST_BEAMS,
-    Parts,
-    runs_in_rows,
-    stacked_rows,
-    take_apart,
-)
-from testbed._sweep_files.levels import amplitudes_of
+from testbed._sweep_files.layout import FEWEST_BEAMS, Parts, runs_in_rows, stacked_rows, take_apart
+from testbed._sweep_files.levels import amplitudes_of, is_conversion
 from testbed._sweep_files.sources import directions_from_file, open_grid
 from testbed.algorithms._beams import Beams
 from testbed.algorithms._checks import Floats, Indices, InputError, suggestion
@@ -88,6 +82,7 @@ def read_sweeps(path: str | os.PathLike[str], array: Array, **options: object) -
     in_rows = runs_in_rows(path, grid, array, hints, hints.beams if apart is None else len(apart.values))
     grid = grid.transposed() if in_rows else grid
     parts = take_apart(path, grid, hints)
+    parts = parts if hints.sweep or hints.unit else _without_conversions(parts, grid)
     notes = [str(path), *grid.notes, *(["a sweep a row"] if in_rows else [])]
     notes += [f"{line.title} left out" for line in parts.left_out[:9]]
 
@@ -100,6 +95,13 @@ def read_sweeps(path: str | os.PathLike[str], array: Array, **options: object) -
             told = (f"File: {'; '.join(notes)}", f"Levels: {source}, as {unit}", *aimed.notes)
             sweeps.append(_assemble(array, name, levels, aimed, amplitudes, told))
     return sweeps
+
+
+def _without_conversions(parts: Parts, grid: Grid) -> Parts:
+    first, *others = parts.sweeps.values()
+    again = [other for other in others if is_conversion(first, other, grid)]
+    sweeps = {name: levels for name, levels in parts.sweeps.items() if levels not in again}
+    return Parts(parts.labels, sweeps, [*again, *parts.left_out])
 
 
 def _chosen(path: Path, grid: Grid, parts: Parts, hints: Hints) -> list[tuple[Indices, dict[str, Series]]]:

@@ -23,6 +23,7 @@ LABELS = (Role.SINE, Role.ANGLE, Role.BEAM, Role.COUNTER)
 
 _AMPLITUDE = "amplitude amplitudes amp amps ampl magnitude magnitudes mag abs voltage envelope"
 _POWER = "power powers pwr pow prx energy intensity"
+_POWER_SYMBOLS = ("p", "pr", "p_r", "p_rx", "p_out", "pout")  # whole names: `P1` may be a position
 _LOGARITHMIC = "rssi rss rsrp snr sinr gain level levels strength"
 # The first role with a word in the heading is taken: `beam power` is a level, and `beam angle` an angle.
 _WORDS = {
@@ -38,7 +39,7 @@ _WORDS = {
 _LEVEL_UNITS: dict[str, LevelUnit] = {
     **dict.fromkeys(("dB", "dBm", "dBW", "dBFS", "dBi", "dBc", "dBV", "dBmV", "dBuV"), "dB"),
     **dict.fromkeys(("W", "mW", "uW", "nW", "pW", "v2", "v^2"), "power"),
-    **dict.fromkeys(("V", "mV", "uV"), "amplitude"),
+    **dict.fromkeys(("V", "mV", "uV", "complex"), "amplitude"),
 }
 _ANGLE_UNITS: dict[str, AngleUnit] = {"deg": "deg", "rad": "rad", "sine": "sine", "sin": "sine"}
 
@@ -64,7 +65,8 @@ def role_of(heading: Heading) -> Role:
 def level_unit(heading: Heading) -> LevelUnit | None:
     if heading.unit in _LEVEL_UNITS:
         return _LEVEL_UNITS[heading.unit]
-    if _has(heading, f"{_POWER} squared") or heading.text.endswith(("²", "^2")):
+    is_symbol = heading.name in _POWER_SYMBOLS or heading.text.endswith(("²", "^2"))
+    if is_symbol or _has(heading, f"{_POWER} squared sq"):
         return "power"
     return "amplitude" if _has(heading, _AMPLITUDE) else None
 

@@ -1,5 +1,6 @@
 """One cell: a number in any of its spellings, or a heading with its unit."""
 
+import math
 import re
 import unicodedata
 from collections.abc import Iterable
@@ -37,9 +38,17 @@ _NUMBER = re.compile(
     (?:[ed](?P<exponent>[-+]?\d{1,4}))?\ ?(?P<unit>[^\W\d]*|[°%])""",
     re.IGNORECASE | re.VERBOSE,
 )
-_ORDINARY = re.compile(r"-?[0-9]{1,30}(?:\.[0-9]{1,30})?(?:[eE][-+]?[0-9]{1,3})?")
+_UNSIGNED = r"[0-9]{1,30}(?:\.[0-9]{1,30})?(?:[eE][-+]?[0-9]{1,3})?"
+_ORDINARY = re.compile(f"-?{_UNSIGNED}")
+_COMPLEX = re.compile(rf"\(?[-+]?({_UNSIGNED}) ?[-+] ?-?({_UNSIGNED})[ij]\)?")
 _SETTING = re.compile(r"(?<![^\W_])(\d+) ?(?:dB[a-z]*|[mu]?W)(?![^\W_])", re.IGNORECASE)
-_HUMP = re.compile(r"(?<=[a-z]{2})(?<!d(?=B))(?=dB|[A-Z][a-z])|(?<=[A-Z])(?=dB)")  # as in rxPowerdBm
+# Where words meet with nothing between them: at a capital, or else before a word that matters.
+_SEAM = re.compile(
+    r"""(?<=[A-Za-z][a-z])(?<!d(?=B))(?=[A-Z][a-z])|(?<=[A-Za-z])(?=dB)
+    |(?i:(?<=[a-z])(?=power|pwr|amplitude|angle|index|(?:db|dbm|dbfs|deg|degrees)(?![a-z]))
+        |(?<=angle|theta)(?=rad)|(?<=power)(?=mw))""",
+    re.VERBOSE,
+)
 _LONGEST_NUMBER = 400
 
 
@@ -70,13 +79,18 @@ def _match(cell: str) -> re.Match[str] | None:
 
 
 def is_number(cell: str) -> bool:
-    return bool(_ORDINARY.fullmatch(cell) or _match(cell))
+    return bool(_ORDINARY.fullmatch(cell) or _match(cell) or _COMPLEX.fullmatch(cell))
 
 
 def parse_number(cell: str, mark: Mark = ".") -> Number | None:
-    """The cell's number and unit, if it is one. `mark` decides only what `1,234` and `1.234` mean."""
+    """The cell's number and unit, if it is one. `mark` decides only what `1,234` and `1.234` mean.
+
+    A complex number gives its magnitude, in the unit `complex`.
+    """
     if mark == "." and _ORDINARY.fullmatch(cell):
         return Number(float(cell), "")
+    if parts := _COMPLEX.fullmatch(cell):
+        return Number(math.hypot(float(parts[1]), float(parts[2])), "complex")
     if (match := _match(cell)) is None:
         return None
     digits, own = match["digits"].replace("∞", "inf"), _decimal_mark(match) or mark
@@ -121,7 +135,7 @@ class Heading:
     def of(cls, text: str) -> Self:
         # In `snr_10dB` the unit is that of the number, not of the column.
         rest, unit = _without_brackets(_SETTING.sub(r"\1", plain(text)[:200]))
-        words = [word.lower() for word in re.findall(r"[^\W\d_]+|\d+|[°%]", _HUMP.sub(" ", rest))]
+        words = [word.lower() for word in re.findall(r"[^\W\d_]+|\d+|[°%]", _SEAM.sub(" ", rest))]
         # A unit of one letter counts only at the end: `m` alone is an index, and `range_m` a length.
         for at, word in reversed(list(enumerate(words))):
             if word in UNITS and (len(word) > 1 or word in "°%" or 0 < at == len(words) - 1):

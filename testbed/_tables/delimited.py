@@ -13,6 +13,7 @@ from testbed.algorithms._checks import InputError
 # A tie goes to the earlier. The empty delimiter leaves each line whole.
 _DELIMITERS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", "": "", " ": "spaces"}
 _COMMENT = re.compile(r"""\s*(?:"(?=#[^"]*"[,;\t]*$))?(?:#(?![A-Z/0]+[!?]|N/A)|%|!|//)+""")
+_NO_CONTENT = re.compile(r"sep=.|[-=+|:_#%\s]{4,}")
 _PIECE = 2**21  # characters counted at once, so that a huge table is refused early
 _SAMPLE_LINES, _SAMPLE_CHARACTERS = 200, 50_000
 
@@ -24,9 +25,9 @@ def read_delimited(path: Path, mark: Mark | None, cure: str) -> tuple[list[Row],
     for so_far in accumulate(_fewest_cells(text[at : at + _PIECE]) for at in range(0, len(text), _PIECE)):
         check_extent(path, cells=so_far)
     lines = _joined_within_quotes(text.split("\n"))
-    lines = {
-        number: line for number, line in lines.items() if not re.fullmatch(r"sep=.|[-=+|:_\s]{4,}", line)
-    }
+    lines = {number: line for number, line in lines.items() if not _NO_CONTENT.fullmatch(line)}
+    if len(lines) == 1:  # a list as Python, JSON and MATLAB print it
+        lines = {number: line.strip().removeprefix("[").removesuffix("]") for number, line in lines.items()}
     check_extent(path, columns=_fewest_cells(max(lines.values(), key=len, default="")))
     sample = _sample([line for line in lines.values() if not _COMMENT.match(line)])
     delimiter = _choose_delimiter(sample)

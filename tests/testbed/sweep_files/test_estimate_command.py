@@ -11,7 +11,7 @@ DEEPSENSE = ("--set", "array.elements=16", "--set", "array.frequency=60 GHz")
 
 def test_json_is_the_python_estimate_and_the_reading_goes_to_standard_error(cli, clean, write):
     path = write("angle_deg,amplitude", clean.deg.round(1)[::-1], clean.amplitude[::-1])
-    done = cli("estimate", path, *RIG, "--json")
+    done = cli("estimate", path, *RIG, "--emulate", "--json")
     assert done.json == estimate_record(testbed.estimate(clean.array, clean.amplitude))
     assert "as degrees" in done.stderr and "a whole DFT sweep of 64" in done.stderr
 

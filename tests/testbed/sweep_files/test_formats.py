@@ -53,7 +53,7 @@ def saved(request, tmp_path):
 
 def test_named_arrays_give_the_clean_sweep(saved, clean):
     for variables in (
-        {"y": clean.amplitude, "frequency": 28e9},
+        {"y": clean.amplitude, "frequency": 28e9, "xyz": np.arange(3.0)},
         {"h": clean.field},
         {
             "angle_deg": np.float32(clean.deg.round(1))[::-1],

@@ -39,11 +39,36 @@ def assert_clean(sweeps, clean):
         ("BEAM POWER,BEAM ANGLE [rad]", "power rad"),
         (",sin(θ),|S21| dB,phase,time_s", "index sine db rad index"),
         ("Winkel (°),Pegel (dB)", "deg db"),
+        ("BeamIndex,RxPower", "index power"),
+        ("ANGLERAD,RXPOWERDBM", "rad db"),
+        ("theta,P_rx", "deg power"),
+        ("# angle_deg, rssi_dbm\n# ------", "deg db"),
+        ("sine,amplitude,power,rssi_dbm", "sine amplitude power db"),
+        ("", "field"),
+        ("beam,S21", "index field"),
     ],
 )
 def test_units_come_from_the_header_or_the_values(clean, write, header, columns):
     path = write(header, *(getattr(clean, name) for name in columns.split()))
     assert_clean(read_sweeps(path, clean.array), clean)
+
+
+def test_a_steady_setting_is_no_sweep_but_a_numbered_run_is(clean, write):
+    steady = np.full(64, 10)
+    sweeps = read_sweeps(write("beam,tx_dbm,rx_dbm", clean.index, steady, clean.db), clean.array)
+    assert_clean(sweeps, clean)
+    assert "(tx_dbm) left out" in sweeps[0].notes[0]
+    assert len(read_sweeps(write("run 1,run 2", steady, clean.amplitude), clean.array)) == 2
+
+
+def test_different_sweeps_in_different_units_are_both_read(clean, write):
+    assert len(read_sweeps(write("amp,power", clean.amplitude, clean.power[::-1]), clean.array)) == 2
+
+
+def test_a_printed_list_and_matlabs_complex_numbers_are_read(clean, write):
+    assert_clean(read_sweeps(write(str(clean.amplitude.tolist())), clean.array), clean)
+    cells = [f"{each.real}{each.imag:+}i" for each in clean.field]
+    assert_clean(read_sweeps(write("", cells), clean.array), clean)
 
 
 def test_beams_may_count_from_one_or_be_named(clean, write):
