@@ -66,6 +66,8 @@ class Averaging(Protocol):
 
 @runtime_checkable
 class Positioner(Protocol):
+    """A stage that carries the source, or a rig that has one."""
+
     def move_to(self, sine: float, range_m: float) -> None:
         """Move the source, and return once it has stopped."""
 

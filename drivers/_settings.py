@@ -28,6 +28,7 @@ UNITS: dict[str, dict[str, float]] = {
     "time": {"s": 1, "ms": 1e-3, "us": 1e-6, "µs": 1e-6, "μs": 1e-6, "min": 60, "h": 3600},
     "angle": {"deg": 1, "°": 1, "degrees": 1, "rad": 57.29577951308232},
     "level": {"dB": 1},
+    "power": {"dBm": 1},
 }
 _QUANTITY = re.compile(r"([-+]?(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d{1,3})?|[-+]?inf)\s*(\S*)", re.IGNORECASE)
 _LONGEST_QUANTITY = 64
@@ -63,15 +64,25 @@ def _question_degrees(value: object) -> object:
     return value
 
 
+def _question_hertz(value: object) -> object:
+    """No radio works below a kilohertz."""
+    hertz = parse_quantity(value, "frequency")
+    if isinstance(hertz, int | float) and 0 < hertz < 1e3:
+        raise InputError(f'a bare number is in Hz. Is it "{hertz:g} MHz" or "{hertz:g} GHz"?')
+    return hertz
+
+
 def in_units(kind: str) -> BeforeValidator:
     return BeforeValidator(partial(parse_quantity, kind=kind))
 
 
 Hertz = Annotated[float, in_units("frequency")]
+RadioHertz = Annotated[float, BeforeValidator(_question_hertz)]
 Metres = Annotated[float, in_units("length")]
 Seconds = Annotated[float, in_units("time")]
 Degrees = Annotated[float, in_units("angle")]
 Decibels = Annotated[float, in_units("level")]
+Dbm = Annotated[float, in_units("power")]
 Sine = Annotated[float, Field(ge=-1, le=1), BeforeValidator(_question_degrees)]
 Seed = Annotated[int, Field(ge=0, lt=2**63)]
 

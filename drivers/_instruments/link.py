@@ -5,6 +5,7 @@ link is never used again as it is: it is brought back in step, or dropped and se
 """
 
 import logging
+import re
 import socket
 import time
 from abc import ABC, abstractmethod
@@ -12,8 +13,9 @@ from collections.abc import Callable
 from contextlib import ExitStack, suppress
 from typing import Annotated, ClassVar, Generic, TypeVar
 
-from pydantic import Field
+from pydantic import Field, field_validator
 
+from testbed.algorithms._checks import InputError
 from testbed.drivers._instruments.roles import PartSettings
 from testbed.drivers._protocols import RigError
 from testbed.drivers._settings import Seconds
@@ -41,6 +43,14 @@ class LinkSettings(PartSettings):
     retries: Annotated[int, Field(ge=0, le=20)] = 2
 
     address_example: ClassVar[str]
+
+    @field_validator("address")
+    @classmethod
+    def _has_a_possible_port(cls, address: str | None) -> str | None:
+        port = re.fullmatch(r"(?:ip:|socket://).+:(\d{1,5})", address or "")
+        if port and not 0 < int(port[1]) < 2**16:
+            raise InputError(f"a TCP port is from 1 to 65535, not {port[1]}")
+        return address
 
     def resource(self) -> str:
         """The address, spelled so that two names of one instrument are equal."""

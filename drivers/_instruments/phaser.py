@@ -14,7 +14,7 @@ from testbed.algorithms._geometry import Array
 from testbed.drivers._instruments import iio
 from testbed.drivers._instruments.adar1000 import Adar1000, ChipMap, Chips, ChipSettings
 from testbed.drivers._instruments.link import Refusal
-from testbed.drivers._settings import Hertz
+from testbed.drivers._settings import RadioHertz
 
 _ELEMENTS = 8
 _LO_SPAN_HZ = (10.5e9, 12.7e9)
@@ -24,7 +24,7 @@ _HELD_LOW = ("TR", "TX_SW", "RX_LOAD", "DIV_MR", "DIV_S0", "DIV_S1", "DIV_S2")
 
 
 class PhaserSettings(ChipSettings):
-    if_frequency: Annotated[Hertz, Field(ge=70e6, le=6e9)] = 2.0e9
+    if_frequency: Annotated[RadioHertz, Field(ge=70e6, le=6e9)] = 2.0e9
 
     def chip_map(self) -> ChipMap:
         return {"BEAM0": (6, 7, 4, 5), "BEAM1": (2, 3, 0, 1)}

@@ -18,7 +18,7 @@ from testbed.drivers._instruments import iio
 from testbed.drivers._instruments.link import Instrument, Refusal
 from testbed.drivers._instruments.phaser import Phaser, PhaserSettings
 from testbed.drivers._instruments.tone import amplitude_at, strongest_peak
-from testbed.drivers._settings import Decibels, Hertz
+from testbed.drivers._settings import Decibels, RadioHertz
 
 _FULL_SCALE = 2048
 _TUNING_SPAN_HZ = (70e6, 6e9)
@@ -31,17 +31,17 @@ _QUICK_SAMPLES, _DEEP_SAMPLES, _MOST_SEARCH_STEPS = 2**13, 2**16, 2000
 # Noise alone passes each of these about once in a million tries.
 _FOUND_SNR, _HEARD_SNR = 27.0, 18.0
 
-_Frequency = Annotated[Hertz, Field(gt=0)]
+_Frequency = Annotated[RadioHertz, Field(gt=0)]
 
 
 class PlutoSettings(iio.IioSettings):
     gain_db: Annotated[Decibels, Field(ge=-3, le=71)] = 30.0
-    sample_rate: Annotated[Hertz, Field(ge=521e3, le=61.44e6)] = 30e6
+    sample_rate: Annotated[RadioHertz, Field(ge=521e3, le=61.44e6)] = 30e6
     samples: Annotated[int, Field(ge=128, le=2**20)] = 1024
     averages: Annotated[int, Field(ge=1, le=10_000)] = 1
     channels: Literal[1, 2] | None = None
     search: tuple[_Frequency, _Frequency] | None = None
-    mixer_frequency: Annotated[Hertz, Field(ge=0)] = 0.0
+    mixer_frequency: Annotated[RadioHertz, Field(ge=0)] = 0.0
 
     def span_hz(self, array: Array) -> tuple[float, float]:
         near = _SEARCH_STEP * self.sample_rate / 2

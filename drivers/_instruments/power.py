@@ -7,6 +7,7 @@ from pydantic import Field
 
 from testbed.drivers._instruments.link import LinkFault
 from testbed.drivers._instruments.roles import PartSettings
+from testbed.drivers._settings import Dbm
 
 _WIDEST_DBM = 300
 
@@ -14,7 +15,7 @@ DECIMAL = r"[-+]?(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:[eE][-+]?[0-9]{1,3})?"
 
 
 class PowerSettings(PartSettings):
-    clip_dbm: Annotated[float, Field(ge=-_WIDEST_DBM, le=_WIDEST_DBM)] | None = None
+    clip_dbm: Annotated[Dbm, Field(ge=-_WIDEST_DBM, le=_WIDEST_DBM)] | None = None
     averaged: bool | None = None
 
     def clips(self, amplitude: float) -> bool:

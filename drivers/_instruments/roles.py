@@ -14,12 +14,16 @@ Settling = Annotated[Seconds, Field(ge=0, le=600)]
 
 @runtime_checkable
 class Beamformer(Protocol):
+    """The instrument that sets each element's weight."""
+
     def apply(self, weights: Complexes) -> None:
         """Set one beam, of shape (N,) and in the board's own element order. Return once it is in force."""
 
 
 @runtime_checkable
 class Receiver(Protocol):
+    """The instrument that hears the array's output."""
+
     def read(self) -> float:
         """One linear amplitude, in any unit, measured wholly after this call began."""
 

@@ -15,6 +15,7 @@ from testbed.drivers._instruments.roles import BeamformerSettings, PartSettings,
 from testbed.drivers._protocols import RigError
 
 _ENTRY_POINTS = "testbed.instruments"
+_ABSENT = object()
 _NEEDS = {"beamformer": "apply", "receiver": "read", "positioner": "move_to"}
 
 
@@ -68,11 +69,11 @@ class LabInstrument:
     def __init__(self, name: str, build: Callable[[], object]) -> None:
         self._name = name
         self._own = self._guarded(build)
-        self.identity = str(getattr(self._own, "identity", type(self._own).__name__))
+        self.identity = str(getattr(self, "identity", type(self._own).__name__))
 
     @property
     def clipped(self) -> bool:
-        return bool(getattr(self._own, "clipped", False))
+        return bool(self._guarded(getattr, self._own, "clipped", False))
 
     def check_role(self, role: str) -> None:
         if not callable(getattr(self._own, _NEEDS[role], None)):
@@ -81,7 +82,9 @@ class LabInstrument:
             )
 
     def __getattr__(self, name: str) -> Any:
-        member = getattr(self._own, name)
+        member = self._guarded(getattr, self._own, name, _ABSENT)  # a property may talk to the instrument
+        if member is _ABSENT:
+            raise AttributeError(name)
         if callable(member):
             member = vars(self)[name] = partial(self._guarded, member)
         return member

@@ -7,7 +7,7 @@ from pydantic import Field
 from testbed.algorithms._geometry import Array
 from testbed.drivers._instruments.roles import PartSettings
 from testbed.drivers._instruments.wiring import ElementOrder, order_of
-from testbed.drivers._settings import Decibels, Hertz
+from testbed.drivers._settings import Decibels, Hertz, RadioHertz
 from testbed.sim._emulators.faults import Fault
 
 
@@ -28,7 +28,7 @@ class PlantedBeamformer(Planted):
 class PlantedReceiver(Planted):
     # The drifts are for each reading, so that a seed repeats a run.
     drift_db: Annotated[Decibels, Field(ge=-10, le=10)] = 0.0
-    frequency: Annotated[Hertz, Field(ge=1e6)] | None = None
+    frequency: Annotated[RadioHertz, Field(ge=1e6)] | None = None
     frequency_drift: Hertz = 0.0
 
 

@@ -86,6 +86,8 @@ class HardwareRig:
 
     def _read(self) -> float:
         amplitude = self._receiver.read()
+        if isinstance(amplitude, np.ndarray) and amplitude.size == 1:
+            amplitude = amplitude.item()
         # float comes first, since the check against Real is slow.
         if not (isinstance(amplitude, (float, Real)) and 0 <= float(amplitude) < math.inf):
             raise RigError(

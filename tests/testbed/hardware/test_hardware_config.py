@@ -31,6 +31,12 @@ def test_no_shipped_rig_has_an_address(name):
             ("serial-64", {"receiver.address": a}, "must name one port")
             for a in ("", "hwgrep://x", "socket://:1")
         ],
+        ("phaser", {"receiver.address": "ip:127.0.0.1:99999"}, "1 to 65535"),
+        ("serial-64", {"receiver.address": "socket://127.0.0.1:0"}, "1 to 65535"),
+        ("phaser", {"receiver.sample_rate": 30}, 'Is it "30 MHz"'),
+        ("phaser", {"receiver.search": [10, 10.7]}, 'or "10 GHz"'),
+        ("adar1000-32", {"array.frequency": 5e9, "receiver.mixer_frequency": 2.4}, 'or "2.4 GHz"'),
+        ("serial-64", {"receiver.clip_dbm": "400 dBm"}, "equal to 300"),
         ("phaser", {"receiver.driver": "plutto"}, "Did you mean 'pluto'"),
         ("phaser", {"receiver": {}}, "needs a driver"),
         ("phaser", {"receiver.gain": 3}, "Did you mean 'gain_db'"),

@@ -26,6 +26,13 @@ class Detector:
         self.clipped = heard > 7.9
         return heard if self.answer is None else self.answer
 
+class Flagging:
+    def read(self):
+        return 0.5
+    @property
+    def clipped(self):
+        raise OSError("unplugged")
+
 class Rail:
     def move_to(self, sine, range_m):
         ROOM["place"] = sine, range_m
@@ -88,6 +95,17 @@ def test_under_emulation_a_labs_code_is_never_run(config, caplog):
 def test_a_failing_class_is_named(config, answer, message):
     named = pytest.raises(testbed.RigError, match=rf"The receiver \(.*lab.py:Detector\).*{message}")
     with testbed.open_rig(config, overrides={"receiver.answer": answer}) as rig, named:
+        testbed.train(rig)
+
+
+def test_a_reading_may_be_an_array_of_one_and_a_failing_property_is_named(config):
+    with testbed.open_rig(config, overrides={"receiver.answer": np.array([0.5])}) as rig:
+        assert rig.measure(rig.array.focus(0.0, 1.0)).tolist() == [0.5]
+    named = pytest.raises(testbed.RigError, match=r"The receiver .* OSError: unplugged")
+    with (
+        testbed.open_rig(config, overrides={"receiver.driver": f"{config.parent}/lab.py:Flagging"}) as rig,
+        named,
+    ):
         testbed.train(rig)
 
 
