@@ -45,6 +45,7 @@ def write_report(run: Run, path: Path) -> None:
         warnings=Counter(code for codes in table.get("warnings", ()) for code in codes.split()).most_common(),
         provenance=provenance,
         setups=provenance["setups"][:_MOST_LISTED],
+        most_listed=_MOST_LISTED,
         iso_time=iso_time,
         settings_words=settings_words,
         as_text=_as_text,

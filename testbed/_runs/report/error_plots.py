@@ -8,13 +8,15 @@ from matplotlib.colors import LogNorm
 from matplotlib.figure import Figure
 
 from testbed._figures.style import data_uri, literal, styled_figure
+from testbed._palette import COLOURS
 from testbed._runs.run import Run
 from testbed._runs.summary import mean, median, settings_words
 from testbed._runs.table import Columns
 from testbed.algorithms._checks import Floats
 
 _ERRORS = {"angle_error_deg": "Angle error (°)", "range_error_m": "Range error (m)"}
-_MOST_SCHEMES = 8
+_MOST_DRIFTS_NAMED = 8
+_DASHES = ("-", "--", ":", "-.")
 _MAPS_IN_A_ROW = 4
 _MOST_TICKS = 24
 
@@ -65,7 +67,7 @@ def drift(run: Run) -> str | None:
                 (times_s - began_s) / unit_s, 10 * np.log10(powers / powers[0]), ".-", label=literal(settings)
             )
         axes.set(xlabel=f"Time ({unit})", ylabel="Change in the reference (dB)")
-        if 1 < len(series) <= _MOST_SCHEMES:
+        if 1 < len(series) <= _MOST_DRIFTS_NAMED:
             _legend(figure, axes)
         return data_uri(figure)
 
@@ -142,7 +144,7 @@ def _levels(table: Columns, name: str) -> Floats:
 
 
 def _by_scheme(table: Columns) -> Iterator[tuple[str, Columns]]:
-    for scheme in list(dict.fromkeys(table["scheme"]))[:_MOST_SCHEMES]:
+    for scheme in dict.fromkeys(table["scheme"]):
         rows = table["scheme"] == scheme
         yield literal(scheme), {name: column[rows] for name, column in table.items()}
 
@@ -159,5 +161,10 @@ def _log_limits(values: Floats) -> tuple[float, float]:
 
 
 def _legend(figure: Figure, axes: Axes) -> None:
+    """Once the colours run out, lines differ in their dashes too. The figure grows to hold the names."""
+    for panel in figure.axes:
+        for number, line in enumerate(panel.lines):
+            line.set(linestyle=_DASHES[number // len(COLOURS) % len(_DASHES)])
     labels = [str(line.get_label()) for line in axes.lines]
+    figure.set_figheight(figure.get_figheight() + 0.18 * ((len(labels) - 1) // 4))
     figure.legend(axes.lines, labels, loc="outside upper center", ncols=4, frameon=False)

@@ -6,7 +6,7 @@ from scipy.optimize import brentq
 from scipy.special import fresnel
 
 import testbed
-from testbed._runs.report import write_report
+from testbed._runs.report import error_plots, write_report
 from testbed._runs.spots import find_spots
 from testbed._runs.summary import scored, summarise
 
@@ -119,3 +119,12 @@ def test_a_scan_of_one_line_gives_one_cut(tmp_path, positions, cut, closed):
     cuts = spot.measured.cuts(spot.measured.peak)
 
     assert (cuts[cut].extent()[1], cuts[1 - cut]) == (closed, None)
+
+
+def test_no_scheme_is_left_out_of_a_plot_or_drawn_like_another(tmp_path, monkeypatch):
+    monkeypatch.setattr(error_plots, "data_uri", lambda figure: figure)
+    schemes = [{"name": "coarse", "label": f"s{number}"} for number in range(10)]
+    run = testbed.run_campaign({"set": SMALL, "schemes": schemes}, tmp_path / "a.run")
+
+    for axes in error_plots.cdfs(scored(run)).axes:
+        assert len({(line.get_color(), line.get_linestyle()) for line in axes.lines}) == 10
