@@ -2,13 +2,12 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from itertools import groupby
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from testbed._events import Probed
+from testbed._events import Probed, batches_of
 from testbed.algorithms._beams import Beams, Focused, Scaled, Sweep
 from testbed.algorithms._calibration import Calibration
 from testbed.algorithms._checks import Flags, Floats
@@ -88,8 +87,7 @@ class Training:
 
     def readings(self) -> list[Reading]:
         """One for each batch, as the scheme was sent them."""
-        batches = groupby(self.slices, lambda each: each.batch)
-        return [join_readings([each.reading for each in slices]) for _, slices in batches]
+        return batches_of(self.slices)
 
     def fitted(self) -> Floats:
         """What the estimate predicts for each probe, or NaN where it predicts nothing."""

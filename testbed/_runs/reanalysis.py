@@ -1,22 +1,22 @@
 """Refitting a run's stored probes. The new estimates are kept beside the original ones, under a name."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import count
 from pathlib import Path
 
 from testbed._calibrations import calibration_record
+from testbed._events import batches_of
 from testbed._runs.codebooks import store_estimate
 from testbed._runs.database import Writer, encode, insert, storable
 from testbed._runs.run import ORIGINAL, Run, load_run
 from testbed._runs.table import held_beams
 from testbed._runs.training import Training
 from testbed._training import estimate_from
-from testbed.algorithms._beams import join
 from testbed.algorithms._calibration import Calibration
 from testbed.algorithms._caveats import clipping_caveats
 from testbed.algorithms._checks import InputError
-from testbed.algorithms._results import Estimate, Reading, Span, join_readings, warned
+from testbed.algorithms._results import Estimate, Span, warned
 
 _FEWEST_PROBES = 4
 
@@ -35,15 +35,14 @@ class Recipe:
         return None if self.uncalibrated else self.calibration or training.calibration
 
     def refit(self, training: Training) -> Estimate:
-        options = dict(self.options)
-        if self.scheme == "mle" and training._averaged is not None:
+        options, is_fit = dict(self.options), self.scheme == "mle"
+        if is_fit and training._averaged is not None:
             options.setdefault("averaged", training._averaged)
-        readings = []
-        for batch in training._batches():
-            heard = join_readings([each.reading for each in batch])
-            # Only the likelihood allows for what the hardware made of a beam.
-            beams = join([each.applied if self.scheme == "mle" else each.asked for each in batch])
-            readings.append(Reading(heard.amplitudes, heard.clipped, beams))
+        # Only the likelihood allows for what the hardware made of a beam.
+        readings = batches_of(
+            replace(each, reading=replace(each.reading, beams=each.applied if is_fit else each.asked))
+            for each in training._slices()
+        )
         found = estimate_from(
             readings,
             self.scheme,

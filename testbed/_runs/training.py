@@ -3,20 +3,19 @@
 import sqlite3
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from itertools import groupby
 from pathlib import Path
 from typing import Any, Literal
 
 import numpy as np
 
-from testbed._events import Event, Finished, Probed, Started
+from testbed._events import Event, Finished, Probed, Started, batches_of
 from testbed._runs.codebooks import Codebooks
 from testbed._runs.database import decode, reading
 from testbed.algorithms._beams import join
 from testbed.algorithms._calibration import Calibration, in_effect
 from testbed.algorithms._checks import Complexes, Floats
 from testbed.algorithms._geometry import Array
-from testbed.algorithms._results import Estimate, Reading, Span, join_readings
+from testbed.algorithms._results import Estimate, Reading, Span
 from testbed.drivers._protocols import Truth
 
 
@@ -76,7 +75,7 @@ class Training:
 
     def readings(self) -> list[Reading]:
         """What the scheme was sent: one `Reading` for each batch."""
-        return [join_readings([each.reading for each in batch]) for batch in self._batches()]
+        return batches_of(self._slices())
 
     def events(self) -> list[Event]:
         """The training again, as `on_event` was told of it."""
@@ -85,9 +84,6 @@ class Training:
         if self.estimate is not None:
             events.append(Finished(estimate=self.estimate, time_s=self.ended_s or self.started_s))
         return events
-
-    def _batches(self) -> list[list[Probed]]:
-        return [list(slices) for _, slices in groupby(self._slices(), key=lambda each: each.batch)]
 
     def _slices(self) -> list[Probed]:
         with reading(self._path) as db:
