@@ -11,10 +11,18 @@ from testbed._config import RigConfig, Table
 from testbed._controller import Controller
 from testbed._rigs import OpenRig, open_rig
 from testbed.drivers._protocols import Rig
+from testbed.sim._scene import Scene
 
 Prompt = Callable[[str], object]
 
 _log = logging.getLogger("testbed")
+
+
+def mover_of(rig: Rig) -> Callable[[float, float], object] | None:
+    """What moves the source: the rig itself, or an emulated one's scene, which no operator can reach."""
+    scene = getattr(rig, "scene", None)
+    in_scene = scene.move_to if isinstance(scene, Scene) else getattr(rig, "_move_in_scene", None)
+    return getattr(rig, "move_to", in_scene)
 
 
 @dataclass(frozen=True)
@@ -61,7 +69,7 @@ class Bench:
 
     def release(self) -> None:
         """Let go of the rig, so that the next `open` connects afresh if it can."""
-        if self._setup is not None and hasattr(self._setup.rig, "move_to"):
+        if self._setup is not None and mover_of(self._setup.rig):
             self._place = None
         if self._campaign.rig is not None:
             self._setup = None
@@ -76,7 +84,7 @@ class Bench:
         if place is None or place == self._place:
             return
         self._place, self._stuck_before = None, place
-        if move_to := getattr(rig, "move_to", None):
+        if move_to := mover_of(rig):
             move_to(*place)
         else:
             assert self._prompt is not None
@@ -85,7 +93,7 @@ class Bench:
 
     def check_alive(self, rig: Rig) -> None:
         """Raise whatever keeps the rig from working at all, to tell a dead rig from a bad training."""
-        if self._stuck_before is not None and hasattr(rig, "move_to"):
+        if self._stuck_before is not None and mover_of(rig):
             stuck, places = self._stuck_before, self._campaign.places
             self.move(rig, next((place for place in places if place != stuck), stuck))
         Controller(rig).measure(rig.array.focus(0, float("inf")))

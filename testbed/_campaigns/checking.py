@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 
+from testbed._campaigns.bench import mover_of
 from testbed._campaigns.campaign import Campaign
 from testbed._campaigns.positions import place_words
 from testbed._config import RigConfig
@@ -62,7 +63,7 @@ def check_rig(campaign: Campaign, rig: Rig, *, has_operator: bool) -> None:
     Controller(rig)
     _check_array(campaign, rig.array)
     _check_places(campaign, rig)
-    if campaign.places and not has_operator and not hasattr(rig, "move_to"):
+    if campaign.places and not has_operator and not mover_of(rig):
         raise InputError("This rig cannot move the source, and there is no operator to ask.")
 
 

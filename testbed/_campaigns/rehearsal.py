@@ -9,6 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
+from testbed._campaigns.bench import mover_of
 from testbed._campaigns.campaign import Campaign
 from testbed._campaigns.checking import SIMULATED, check_rig
 from testbed._campaigns.running import Step, Watch, prepared, start
@@ -83,10 +84,10 @@ def _stand_in(campaign: Campaign, config: RigConfig | None) -> tuple[RigConfig, 
         return config, True
     if config is not None and config.driver == "hardware":
         like = {"driver": "sim", "impairments.phase_bits": 6}
-        return load_rig_config(config, like), config.positioner is not None
+        return load_rig_config(config, like), config.positioner is not None or campaign.emulate
     with open_rig(config or str(campaign.rig), emulate=campaign.emulate) as rig:
         check_rig(campaign, rig, has_operator=True)
-        return _simulator(rig.array), hasattr(rig, "move_to")
+        return _simulator(rig.array), mover_of(rig) is not None
 
 
 def _simulator(array: Array) -> RigConfig:

@@ -9,7 +9,11 @@ from testbed._calibrations import as_calibration
 from testbed._cli import shared
 from testbed._config import DEFAULT_RIG, load_rig_config, parse_assignments
 from testbed._rigs import is_address
+from testbed._runs import load_run
+from testbed._runs.database import is_run_file
 from testbed._schemes import checked_options, find_scheme
+from testbed._station import Train
+from testbed.algorithms._checks import InputError
 from testbed.drivers._settings import validate
 
 commands = typer.Typer()
@@ -38,15 +42,17 @@ def gui(
     """Watch and drive a rig in a live window, or step through a run file."""
     from testbed._gui.launch import check_picture_path, start_qt
     from testbed._gui.link import Target
-    from testbed._runs import load_run
-    from testbed._runs.database import is_run_file
-    from testbed._station import Train
 
     options = checked_options(find_scheme(scheme), shared.scheme_arguments(option), name=scheme)
     training = {"scheme": scheme, "options": options, "seed": seed, "range_m": range_m}
     first = validate(Train, training | {"continuous": screenshot is None}, "The training")
     opened: Target | Path
     if not is_address(subject) and is_run_file(subject):
+        if assignments or emulate or calibration:
+            raise InputError(
+                f"{subject} is shown as it was recorded, so it takes no --set, --emulate or --calibration. "
+                "To refit it, use: testbed campaign reanalyse"
+            )
         opened = load_run(subject).path
     else:
         opened = Target(subject, emulate, parse_assignments(assignments or []), as_calibration(calibration))

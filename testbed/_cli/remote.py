@@ -4,7 +4,7 @@ import time
 from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import typer
 
@@ -12,15 +12,16 @@ from testbed._cli import shared
 from testbed._cli.estimates import estimate_document, print_estimate
 from testbed._config import DEFAULT_RIG, parse_assignments
 from testbed._control import Stopped
-from testbed._remote import connect
+from testbed._records import to_json
+from testbed._remote import State, connect
 from testbed._remote.address import DEFAULT_BIND
+from testbed._remote.client import Client
 from testbed._rigs import is_address
+from testbed._station.commands import CAMPAIGN_JOBS
+from testbed._station.local import LocalStation
+from testbed._station.mount import Setup
 from testbed.algorithms._checks import InputError
 from testbed.drivers._protocols import RigError
-
-if TYPE_CHECKING:
-    from testbed._remote.client import Client
-    from testbed._station import State
 
 commands = typer.Typer()
 remote = typer.Typer(help="Start, steer and watch jobs that run on a server.", no_args_is_help=True)
@@ -46,8 +47,6 @@ def serve(
 ) -> None:
     """Own a rig, so that other processes and machines can use it."""
     from testbed._remote.server import Server, check_exposure
-    from testbed._station.local import LocalStation
-    from testbed._station.mount import Setup
 
     if is_address(rig):
         raise InputError(f"{rig} is a server already. To listen there, write --bind {rig}.")
@@ -102,7 +101,6 @@ def watch(
     as_json: Annotated[bool, typer.Option("--json", help="Print each message as a line of JSON.")] = False,
 ) -> None:
     """Print each estimate and each change, until Ctrl-C."""
-    from testbed._records import to_json
     from testbed._remote.codec import message_record
     from testbed._remote.wording import news
 
@@ -157,7 +155,7 @@ def run(
     """Start a campaign on the server."""
     with connect(address) as server:
         server.run_campaign(campaign, out, note=note)
-        _see_off(server, address, wait)
+        _see_off(server, address, wait, is_campaign=True)
 
 
 @remote.command()
@@ -176,11 +174,12 @@ def resume(
 ) -> None:
     """Go on with the paused job, or complete a run in the server's run folder."""
     with connect(address) as server:
+        is_campaign = run is not None or server.state.job in CAMPAIGN_JOBS
         if run is None:
             server.resume()
         else:
             server.resume_campaign(run)
-        _see_off(server, address, wait)
+        _see_off(server, address, wait, is_campaign=is_campaign)
 
 
 @remote.command()
@@ -192,13 +191,11 @@ def stop(address: AddressArgument) -> None:
     shared.say("Stopped.")
 
 
-def _states(server: "Client") -> Iterator["State"]:
-    from testbed._station import State
-
+def _states(server: Client) -> Iterator[State]:
     return (message for message in server.watch() if isinstance(message, State))
 
 
-def _see_off(server: "Client", address: str, wait: bool) -> None:
+def _see_off(server: Client, address: str, wait: bool, *, is_campaign: bool) -> None:
     """Stay until the job has ended, or else until a campaign is past its checks."""
     server.release()  # so that another terminal can pause it, or answer its prompt
     prompt = None
@@ -207,17 +204,17 @@ def _see_off(server: "Client", address: str, wait: bool) -> None:
         for state in _states(server):
             if not state.job:
                 break
-            if not wait and (state.campaign or not state.job.endswith("campaign")):
+            if not wait and (state.campaign or not is_campaign):
                 _leave_running(address)
                 return
-            if state.campaign:
+            if is_campaign and state.campaign:
                 progress.update(bar, completed=state.campaign.done, total=state.campaign.total)
             if state.prompt not in (None, prompt):
                 shared.say(f"{state.prompt} Then run: testbed remote resume {address}")
             prompt = state.prompt
     if state.problem:
         raise state.problem.as_error()
-    if campaign := state.campaign:
+    if is_campaign and (campaign := state.campaign):
         summary = f"{campaign.run}: {campaign.done} of {campaign.total} done, {campaign.failed} failed."
         if campaign.done < campaign.total:
             raise Stopped(f"The campaign was stopped. {summary}")

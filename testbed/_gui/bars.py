@@ -6,11 +6,11 @@ from PySide6.QtCore import QSignalBlocker, Qt
 from PySide6.QtWidgets import QFrame, QHBoxLayout, QProgressBar, QSizePolicy, QSlider, QStatusBar, QToolBar
 
 from testbed._gui.link import Link, Notice
-from testbed._gui.model import CAMPAIGN_JOBS
 from testbed._gui.replay import Replay
 from testbed._gui.units import duration_words
 from testbed._gui.widgets import action, button, label, tooltip
 from testbed._station import State
+from testbed._station.commands import CAMPAIGN_JOBS
 
 _MOST_CHARACTERS = 400
 _DOING = {

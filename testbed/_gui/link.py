@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 from pydantic import ValidationError
 
 from testbed._calibrations import CalibrationLike
-from testbed._gui.model import CAMPAIGN_JOBS, Model
+from testbed._gui.model import Model
 from testbed._rigs import is_address
 from testbed._station import (
     Command,
@@ -23,6 +23,7 @@ from testbed._station import (
     Subscription,
     open_station,
 )
+from testbed._station.commands import CAMPAIGN_JOBS
 from testbed.drivers._settings import explain
 
 PATIENCE_S = 3.0

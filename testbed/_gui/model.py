@@ -11,6 +11,7 @@ import numpy as np
 from testbed._events import Finished, Probed, Started
 from testbed._gui.training import Training
 from testbed._station import Message, Missed, Score, Spot, State
+from testbed._station.commands import CAMPAIGN_JOBS
 from testbed._wording import is_far
 from testbed.algorithms._calibration import Calibration
 from testbed.algorithms._checks import Complexes, Floats
@@ -18,7 +19,6 @@ from testbed.algorithms._geometry import Array
 from testbed.algorithms._results import Estimate
 from testbed.drivers._protocols import Truth
 
-CAMPAIGN_JOBS = ("run_campaign", "resume_campaign")
 PAST_SWEEPS = 120
 _TRAIL = 200
 _BRIEF_S = 0.15

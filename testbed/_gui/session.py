@@ -62,6 +62,8 @@ def take_screenshot(subject: Target | Path, first: Train, path: Path) -> None:
         if isinstance(subject, Target):
             _train_once(window, first)
         _wait(window, lambda: window.settled)
+        window.grab()  # an axis makes room for its numbers only once it has drawn them
+        _wait(window, lambda: window.settled)
         save_picture(window, path, scale=1)
     finally:
         _destroy(window)
@@ -72,9 +74,17 @@ def _train_once(window: Window, first: Train) -> None:
     link = window.link
     _wait(window, lambda: link.state.link == "open" and link.state.job != "reconnect")
     before, deadline_s = link.state.trainings, time.monotonic() + _BUSY_SERVER_S
+    old_news = link.state.problem if link.remote else None  # what went wrong with another client's job
+
+    def trained() -> bool:
+        if link.state.problem and link.state.problem != old_news:
+            raise link.state.problem.as_error()
+        return link.state.trainings > before and link.state.job is None
+
     if link.state.job is None:
+        trained()  # a local rig may have opened, and refused its calibration
         link.send(first)
-        _wait(window, lambda: link.state.trainings > before and link.state.job is None)
+        _wait(window, trained)
     else:
         _wait(window, lambda: link.state.trainings > before + 1 or time.monotonic() > deadline_s)
     link.close()  # so that the picture holds still
@@ -84,7 +94,8 @@ def _wait(window: Window, done: Callable[[], bool]) -> None:
     while True:
         window.refresh()
         QApplication.processEvents()
-        if problem := window.link.complaint or window.link.state.problem:
+        link = window.link
+        if problem := link.complaint or (link.state.problem if link.state.link == "lost" else None):
             raise problem.as_error()
         if done():
             return

@@ -12,7 +12,6 @@ from testbed._gui.bars import Banner, StatusLine, Stepper
 from testbed._gui.controls import Controls
 from testbed._gui.docks import SIZE, Dock, ViewDock, arrange
 from testbed._gui.link import Link, Target
-from testbed._gui.model import CAMPAIGN_JOBS
 from testbed._gui.panels.runs import RUN_FILES
 from testbed._gui.replay import Replay
 from testbed._gui.theme import DARK, LIGHT, THEMES, Theme
@@ -28,6 +27,7 @@ from testbed._gui.views.view import PlotView, save_picture
 from testbed._gui.views.waterfall import WaterfallView
 from testbed._gui.widgets import action, choose_file
 from testbed._station import State, Train
+from testbed._station.commands import CAMPAIGN_JOBS
 
 _FRAME_MS = 25
 _LAYOUT_VERSION = 1

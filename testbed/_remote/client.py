@@ -6,12 +6,13 @@ from contextlib import closing
 from typing import TYPE_CHECKING, Self
 
 from testbed._config import PathLike
+from testbed._station import Message, State, Subscription
+from testbed._station.commands import COMMANDS
 from testbed.algorithms._results import Span
 from testbed.drivers._settings import validate
 
 if TYPE_CHECKING:
     from testbed._remote.station import RemoteStation
-    from testbed._station import Message, State, Subscription
 
 
 def connect(address: str, *, keys: PathLike | None = None, timeout_s: float | None = None) -> "Client":
@@ -53,7 +54,7 @@ class Client:
         self._station = station
 
     @property
-    def state(self) -> "State":
+    def state(self) -> State:
         """The server's latest state: `job`, `paused`, `estimate`, `campaign`, `problem` and more."""
         return self._station.state
 
@@ -92,7 +93,7 @@ class Client:
         """Let another client take control. This one goes on watching, and its next command asks again."""
         self._station.release()
 
-    def wait(self, timeout_s: float | None = None) -> "State":
+    def wait(self, timeout_s: float | None = None) -> State:
         """The state once the job has ended, or has a `prompt`. A failed job's error is raised."""
         station = self._station
         state = station.wait_for(
@@ -103,7 +104,7 @@ class Client:
             raise state.problem.as_error()
         return state
 
-    def watch(self) -> Iterator["Message"]:
+    def watch(self) -> Iterator[Message]:
         """The state at this call, then each `Started`, `Probed` and `Finished` event and each new state.
 
         A reader that falls far behind gets `Missed` in place of the oldest. A lost server raises `RigError`.
@@ -121,13 +122,9 @@ class Client:
         self.close()
 
     def _send(self, op: str, **fields: object) -> None:
-        from testbed._station.commands import COMMANDS
-
         self._station.send(validate(COMMANDS[op], fields, op)).result()
 
-    def _messages(self, subscription: "Subscription") -> Iterator["Message"]:
-        from testbed._station import State
-
+    def _messages(self, subscription: Subscription) -> Iterator[Message]:
         with closing(subscription):
             while True:
                 for message in subscription.take(1.0):  # an endless wait would ignore Ctrl-C on Windows

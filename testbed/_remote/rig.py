@@ -43,6 +43,8 @@ class RemoteRig:
             raise
         # Protocol checks look at the class, so each remote rig gets one with only the members it should have.
         members = {name: member for name, member in vars(_Abilities).items() if name in fixed["abilities"]}
+        if "scene" in fixed["abilities"]:
+            members["_move_in_scene"] = _Abilities.move_to  # for a campaign on an emulated rig with no stage
         rig: Self = object.__new__(type(cls.__name__, (cls,), members))
         rig._peer, rig._link, rig._fixed, rig._lease_s, rig.array = peer, link, fixed, lease_s, fixed["array"]
         return rig
@@ -56,7 +58,7 @@ class RemoteRig:
         self._leave = weakref.finalize(self, _leave, self._peer, done, self._link)
 
     def measure(self, weights: ArrayLike) -> Floats:
-        parts = filter(len, as_beams(self.array, weights)._chunks())
+        parts = as_beams(self.array, weights)._chunks()
         heard = [self._link.ask("measure", {"beams": beams_record(part)}) for part in parts]
         self._clipped = np.array([flag for each in heard for flag in each["clipped"]], dtype=bool)
         return np.array([amplitude for each in heard for amplitude in each["amplitudes"]], dtype=float)
@@ -78,7 +80,7 @@ class _Abilities(RemoteRig):
     def realise(self, weights: ArrayLike) -> Beams:
         parts = []
         for part in as_beams(self.array, weights)._chunks():
-            changed = len(part) and self._link.ask("realise", {"beams": beams_record(part)})["beams"]
+            changed = self._link.ask("realise", {"beams": beams_record(part)})["beams"]
             parts.append(restore_beams(self.array, changed) if changed else part)
         return join(parts)
 

@@ -68,6 +68,7 @@ def _array_of_a_rig_that_can(station: LocalStation, op: str) -> Array:
     state = station.state
     if state.array is None:
         raise RigError(f"The rig {state.name} has never been open.")
-    if op != "measure" and op not in state.abilities:
+    granted = ("measure", "move_to") if "scene" in state.abilities else ("measure",)
+    if op not in (*granted, *state.abilities):
         raise InputError(f"The rig {state.name} has no {op}.")
     return state.array

@@ -9,6 +9,7 @@ from pathlib import Path
 from queue import SimpleQueue
 from typing import Self
 
+from testbed._campaigns.positions import Place
 from testbed._config import PathLike, read_config
 from testbed._records import Record
 from testbed._remote.codec import restore_message, restore_places, restore_score, settings_record
@@ -16,7 +17,7 @@ from testbed._remote.link import Link, Peer, release
 from testbed._remote.wire import Refusal
 from testbed._station import Command, Missed, Problem, RunCampaign, Score, State, Stop
 from testbed._station.feed import Feed
-from testbed._station.state import Place, Results
+from testbed._station.state import Results
 from testbed.drivers._protocols import RigError
 
 _REDIAL_AFTER_S = 0.5

@@ -19,7 +19,7 @@ from testbed.algorithms._beams import Dense, Sweep
 from testbed.algorithms._calibration import Calibration
 from testbed.algorithms._checks import Complexes
 from testbed.algorithms._results import Span
-from testbed.drivers._protocols import Rig, Truth
+from testbed.drivers._protocols import Rig, Truth, truth_of
 
 __all__ = ["Entry", "Kind", "Recorder", "check_new_run"]
 
@@ -132,9 +132,10 @@ class Recorder:
         """Open an attempt. If the source never `reached` its place, the rig is asked nothing."""
         entry, rig = self._entry, self._rig
         truth = None if entry.place is None else Truth(*entry.place)
+        told = truth_of(rig) if reached else None
         # A rig does not know where the operator carried the source.
-        if reached and (entry.place is None or hasattr(rig, "move_to")):
-            truth = getattr(rig, "truth", None) or truth
+        if told and (hasattr(rig, "move_to") or entry.place in (None, (told.sine, told.range_m))):
+            truth = told
         stage = getattr(rig, "stage_position", None) if reached else None
         setup = self._setup or self._store_setup()
         with self._writer.transaction() as db:

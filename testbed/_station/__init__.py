@@ -5,6 +5,7 @@ from concurrent.futures import Future
 from typing import Protocol, Self
 
 from testbed._calibrations import CalibrationLike
+from testbed._campaigns.positions import Place
 from testbed._config import DEFAULT_RIG, PathLike
 from testbed._rigs import is_address
 from testbed._station.commands import (
@@ -29,7 +30,7 @@ from testbed._station.commands import (
 from testbed._station.feed import Subscription
 from testbed._station.local import LocalStation
 from testbed._station.mount import Setup
-from testbed._station.state import Message, Missed, Place, Problem, Progress, Score, Spot, State
+from testbed._station.state import Message, Missed, Problem, Progress, Score, Spot, State
 from testbed.algorithms._checks import InputError
 
 __all__ = [

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from testbed._bring_up import calibrate_through, doctor_through
 from testbed._calibrations import as_calibration, save_calibration
+from testbed._campaigns.bench import mover_of
 from testbed._control import Control
 from testbed._controller import MAX_SEED, Controller
 from testbed._events import Event, Finished
@@ -24,7 +25,7 @@ from testbed.algorithms._beams import Beams
 from testbed.algorithms._calibration import Calibration, check_calibration, corrected
 from testbed.algorithms._checks import InputError
 from testbed.algorithms._results import Reading
-from testbed.drivers._protocols import Holder, Positioner, Quantiser, truth_of
+from testbed.drivers._protocols import Holder, Quantiser, truth_of
 from testbed.drivers._settings import validate
 from testbed.sim._scene import Impairments, Source
 
@@ -94,10 +95,10 @@ class Bench:
         self._feed.update(beam=np.asarray(rig.realise(row) if isinstance(rig, Quantiser) else row)[0])
 
     def move_to(self, sine: float, range_m: float) -> None:
-        if not isinstance(self.rig, Positioner):
+        if (move_to := mover_of(self.rig)) is None:
             raise InputError(f"{self._feed.state.name} has no stage to move the source.")
         self._begin_entry()
-        self.rig.move_to(sine, range_m)
+        move_to(sine, range_m)
 
     def close(self) -> None:
         try:

@@ -10,6 +10,7 @@ from typing import Any
 
 from testbed._campaigns.campaign import Campaign
 from testbed._campaigns.loading import load_campaign
+from testbed._campaigns.positions import Place
 from testbed._campaigns.running import Step, Watch, resume, start
 from testbed._control import Control
 from testbed._events import Listener
@@ -17,7 +18,7 @@ from testbed._runs import Run, load_run
 from testbed._station.commands import ResumeCampaign, RunCampaign
 from testbed._station.feed import Feed
 from testbed._station.mount import Mount
-from testbed._station.state import Place, Progress, Results, Score
+from testbed._station.state import Progress, Results, Score
 from testbed.algorithms._checks import InputError
 from testbed.algorithms._results import Estimate
 from testbed.drivers._protocols import RigError

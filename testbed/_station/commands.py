@@ -150,6 +150,7 @@ class Stop(Command):
 
 _KINDS: list[type[Command]] = [*Job.__subclasses__(), *Errand.__subclasses__(), Pause, Resume, Stop]
 COMMANDS = {kind.op: kind for kind in _KINDS}
+CAMPAIGN_JOBS = RunCampaign.op, ResumeCampaign.op
 
 
 def merged(earlier: Command, later: Command) -> Command | None:

@@ -12,8 +12,9 @@ from time import monotonic
 from types import UnionType
 from typing import Any, Self
 
+from testbed._campaigns.positions import Place
 from testbed._control import Stopped
-from testbed._schemes import checked_options, find_scheme
+from testbed._schemes import check_options
 from testbed._station.bench import Bench
 from testbed._station.commands import (
     Command,
@@ -33,7 +34,7 @@ from testbed._station.commands import (
 )
 from testbed._station.feed import Feed
 from testbed._station.mount import Mount, Setup
-from testbed._station.state import Place, Problem, Score, State
+from testbed._station.state import Problem, Score, State
 from testbed._station.turns import Interrupted, Switches, Turn
 from testbed.algorithms._checks import InputError
 from testbed.algorithms._results import search_span
@@ -114,7 +115,7 @@ class LocalStation(Feed):
             case Pause() | Resume():
                 self._switch(paused=isinstance(command, Pause))
             case Train():
-                checked_options(find_scheme(command.scheme), command.options, name=command.scheme)
+                check_options(command.scheme, command.options)
                 search_span(command.range_m, default_near_m=0)
                 self._enqueue(Turn(command, partial(self._train, command)))
             case _:

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from typing import Any, Literal, Self
 
 from testbed._bring_up import Diagnosis
+from testbed._campaigns.positions import Place
 from testbed._control import Stopped
 from testbed._events import Event
 from testbed._extras import MissingExtra
@@ -16,8 +17,6 @@ from testbed.algorithms._geometry import Array
 from testbed.algorithms._results import Estimate
 from testbed.drivers._protocols import RigError, Truth
 from testbed.sim._scene import Impairments, Source
-
-Place = tuple[float, float]
 
 
 @dataclass(frozen=True)

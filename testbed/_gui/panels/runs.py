@@ -5,11 +5,11 @@ from datetime import datetime
 from PySide6.QtWidgets import QComboBox, QLineEdit
 
 from testbed._gui.link import Link
-from testbed._gui.model import CAMPAIGN_JOBS
 from testbed._gui.panels.panel import Panel
 from testbed._gui.panels.rig import shipped
 from testbed._gui.widgets import action, button, choose_file
 from testbed._station import Record, ResumeCampaign, RunCampaign, State, StopRecording
+from testbed._station.commands import CAMPAIGN_JOBS
 
 RUN_FILES = "Run files (*.run *.db *.sqlite);;All files (*)"
 

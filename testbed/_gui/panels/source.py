@@ -71,19 +71,15 @@ class SourcePanel(Panel):
         self._stage = self.remark()
 
     def move_source(self, sine: float, range_m: float) -> None:
-        """By the stage if there is one; an emulated source that has none is just put there."""
-        if "move_to" in self.link.state.abilities:
-            self.link.send(Move(sine=sine, range_m=range_m))
-        else:
-            self.link.send(ChangeScene(source={"sine": sine, "range_m": range_m}))
+        self.link.send(Move(sine=sine, range_m=range_m))
 
     def present(self, state: State) -> None:
-        staged, source = "move_to" in state.abilities, state.source
-        self.go.setEnabled(staged or source is not None)
+        source = state.source
+        movable = "move_to" in state.abilities or source is not None
         for jog in self.jogs:
-            jog.setEnabled(staged)
-        for control in (*self._arrows, self.angle_step, self.range_step):
-            control.setEnabled(staged)
+            jog.setEnabled(movable)
+        for control in (self.go, *self._arrows, self.angle_step, self.range_step):
+            control.setEnabled(movable)
         if place := source or state.truth:
             self.angle.follow(float(degrees(place.sine)))
             self.range.follow(place.range_m)

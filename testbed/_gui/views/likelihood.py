@@ -46,7 +46,7 @@ class LikelihoodView(PlotView):
             self._map.clear()
             if last and found and found.gain is None:
                 return "This scheme fits no likelihood. The focus, adaptive and mle schemes do."
-            return "No source was found." if last and not found else WAITING
+            return "No source was found." if last and not found else model.remark or WAITING
         x, y = map(tuple, self.plot.box.viewRange()) if self.plot.zoomed else self._frame(array, found)
         sines, inverse_m = np.sin(np.radians(cell_centres(x, _CELLS))), cell_centres(y, _CELLS)
 

@@ -133,9 +133,9 @@ class SweepView(PlotView):
         self.holding = self.switch("Hold", "Keep this trace, to compare with later ones", key="Ctrl+3")
         whole, close = self.add_plot(None, None), self.add_plot(None, None, column=1)
         close.item.getAxis("left").setStyle(showValues=False)
-        for column, share in enumerate((1, 1)):
+        for column in (0, 1):
             self.canvas.ci.layout.setColumnPreferredWidth(column, 0)
-            self.canvas.ci.layout.setColumnStretchFactor(column, share)
+            self.canvas.ci.layout.setColumnStretchFactor(column, 1)
         close.box.setYLink(whole.box)
         self._earlier = whole.add(Line("heard", opacity=0.25, smooth=False))
         self._window = whole.add(Band("faint", opacity=0.18))

@@ -1,4 +1,5 @@
 import csv
+import json
 
 import pytest
 
@@ -6,19 +7,19 @@ from testbed._campaigns.loading import load_campaign
 from testbed._campaigns.running import prepared
 
 
-def test_a_nights_work_from_the_command_line(cli, tmp_path):
+def test_a_nights_work_from_the_command_line(cli, command, tmp_path):
     summary = cli("campaign", "run", "campaign", "--out", "n.run", "--note", "[bold]door open").stdout
     assert "n.run: complete, 54 of 54 trainings." in summary
 
     status = cli("campaign", "status", "n.run", "--json").json
     assert (status["done"], status["total"], status["notes"]) == (54, 54, ["[bold]door open"])
 
-    refit = cli("campaign", "reanalyse", "n.run", "--json").json
+    refit = json.loads(command("campaign", "reanalyse", "n.run", "--json").stdout)
     assert [(each["scheme"], each["trainings"]) for each in refit["summary"]] == [
         ("coarse", 27),
         ("focus", 27),
     ]
-    cli("campaign", "export", "n.run", "n.csv", "--analysis", refit["analysis"])
+    command("campaign", "export", "n.run", "n.csv", "--analysis", refit["analysis"])
     with (tmp_path / "n.csv").open(encoding="utf-8") as file:
         rows = list(csv.DictReader(file))
     assert {"scheme", "repeat", "true_sine", "true_range_m", "sine", "range_m", "probes"} <= rows[0].keys()
@@ -36,7 +37,7 @@ def test_a_dry_run_writes_nothing(cli, tmp_path):
     assert list(tmp_path.iterdir()) == []
 
 
-def test_an_operator_who_leaves_stops_the_run_resumably(cli, tmp_path):
+def test_an_operator_who_leaves_stops_the_run_resumably(cli, command, tmp_path):
     (tmp_path / "lab.py").write_text(
         "import testbed\n"
         "class Rig:\n"
@@ -48,11 +49,11 @@ def test_an_operator_who_leaves_stops_the_run_resumably(cli, tmp_path):
 
     stopped = cli("campaign", "run", "c.toml", "--out", "n.run", input="\n", status=1)
     assert "Move the source to +30.00°, 2.000 m" in stopped.stderr
-    status = cli("campaign", "status", "n.run").stdout
+    status = command("campaign", "status", "n.run").stdout
     assert "stopped, 1 of 2 trainings.\nStopped by: The rig cannot move the source" in status
 
     assert cli("campaign", "resume", "n.run", "--json", input="\n").json["state"] == "complete"
-    cli("campaign", "report", "n.run")
+    command("campaign", "report", "n.run")
     assert "no operator answered" in (tmp_path / "n.html").read_text(encoding="utf-8")
 
 

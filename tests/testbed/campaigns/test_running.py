@@ -314,3 +314,12 @@ def test_a_dry_run_foresees_the_probes_and_the_disk(out, monkeypatch):
     run = testbed.run_campaign(table, out)
     assert (foreseen.total, foreseen.probes) == (120, run.table()["probes"].sum())
     assert foreseen.disk_bytes == pytest.approx(out.stat().st_size, rel=0.3)
+
+
+def test_an_emulated_source_with_no_stage_moves_without_an_operator(out):
+    table = {"rig": "phaser", "schemes": ["mle"], "positions": {"sine": [-0.4, 0.1], "range_m": 2}}
+
+    found = testbed.run_campaign(table, out, emulate=True, prompt=pytest.fail).table()
+
+    assert_allclose(found["sine"], [-0.4, 0.1], atol=0.03)
+    assert np.isfinite(found["rate_loss"]).all()  # the true channel was stored

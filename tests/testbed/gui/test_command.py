@@ -8,6 +8,10 @@ import time
 
 import pytest
 
+from testbed import InputError
+from testbed._cli.gui import gui
+from testbed._runs.recorder import Recorder
+
 linux_only = pytest.mark.skipif(sys.platform != "linux", reason="other systems always have a display")
 
 
@@ -42,6 +46,12 @@ def test_a_screenshot_needs_no_display_and_has_one_size(cli, headless, tmp_path)
 )
 def test_mistakes_are_refused_before_a_window_opens(cli, headless, arguments, words):
     assert words in cli("gui", *arguments, status=2, env=headless).stderr
+
+
+def test_a_run_file_takes_no_options_of_a_rig(tmp_path):
+    Recorder.create(path := tmp_path / "a.run").close()
+    with pytest.raises(InputError, match="as it was recorded"):
+        gui(str(path), emulate=True)
 
 
 @linux_only

@@ -4,9 +4,10 @@ from contextlib import contextmanager
 
 import pytest
 
+from testbed import RigError
 from testbed._gui import link
 from testbed._remote.server import Server
-from testbed._station import open_station
+from testbed._station import ResumeCampaign, Train, open_station
 
 pytestmark = pytest.mark.needs_qt
 
@@ -116,3 +117,18 @@ def test_a_remote_campaign_outlives_the_window_and_the_next_one_catches_up(
         watcher.press("■ Stop")
         watcher.wait(lambda: station.state.job is None)
         assert not watcher.window.campaign.veil.empty
+
+
+def test_a_screenshot_fails_for_its_own_training_and_not_for_an_earlier_job(open_window, tmp_path):
+    from testbed._gui.session import take_screenshot
+
+    with serving(tmp_path) as (station, address):
+        station.send(ResumeCampaign(run="absent.run"))
+        station.wait_for(lambda state: state.problem and not state.job, 60)
+
+        take_screenshot(link.Target(address), Train(scheme="coarse"), tmp_path / "shot.png")
+
+        assert station.state.trainings == 1 and (tmp_path / "shot.png").exists()
+        station.bench.rig.measure = lambda _: []
+        with pytest.raises(RigError, match=r"0 amplitudes|bad reading"):
+            take_screenshot(link.Target(address), Train(), tmp_path / "shot.png")

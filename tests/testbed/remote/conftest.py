@@ -10,9 +10,7 @@ from types import SimpleNamespace
 
 import pytest
 import zmq
-from typer.testing import CliRunner
 
-from testbed._cli import app
 from testbed._remote.server import Server
 from testbed._station import open_station
 
@@ -161,19 +159,6 @@ def plain_client(stack):
         return PlainClient(socket, name)
 
     return connect
-
-
-@pytest.fixture
-def command(tmp_path, monkeypatch):
-    """Runs a command in this process, which is much quicker than the `cli` fixture. Its errors are raised."""
-    monkeypatch.chdir(tmp_path)
-
-    def run(*arguments, status=0):
-        result = CliRunner().invoke(app, list(map(str, arguments)), catch_exceptions=False)
-        assert result.exit_code == status, result.output
-        return result
-
-    return run
 
 
 @pytest.fixture

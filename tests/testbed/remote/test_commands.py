@@ -9,7 +9,7 @@ import pytest
 import testbed
 from testbed import InputError, RigError
 from testbed._control import Stopped
-from testbed._station import Stop
+from testbed._station import Pause, Progress, Stop, Train
 
 ENDLESS = 'schemes = ["coarse"]\nrepeats = 1000000'
 
@@ -91,3 +91,16 @@ def test_a_training_on_the_server_has_the_exit_status_of_a_local_one(serve, comm
 def test_a_server_that_cannot_start_says_why(command, arguments, cause):
     with pytest.raises(InputError, match=cause):
         command("serve", *arguments, "--bind", "tcp://127.0.0.1:0")
+
+
+def test_a_resumed_training_is_not_judged_by_an_earlier_campaign(serve, command, eventually):
+    served = serve("Bare")
+    served.station.update(campaign=Progress("old.run", done=1, failed=0, total=9, started_s=0))
+    served.rig.may_measure.clear()
+    served.station.send(Train(scheme="coarse"))
+    eventually(lambda: served.rig.log)
+    served.station.send(Pause())
+    served.rig.may_measure.set()
+
+    assert "old.run" not in command("remote", "resume", served.address, "--wait").output
+    assert served.station.state.trainings == 1

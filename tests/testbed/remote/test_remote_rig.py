@@ -122,3 +122,12 @@ def test_a_campaign_can_drive_a_served_rig(serve, tmp_path):
     there = testbed.run_campaign({**campaign, "rig": served.address}, tmp_path / "there.run")
     local = testbed.run_campaign({**campaign, "rig": "sim-512", "set": here}, tmp_path / "here.run")
     assert [each.estimate for each in there] == [each.estimate for each in local] and there.done == 2
+
+
+def test_a_campaign_moves_a_served_emulated_source_that_has_no_stage(serve, tmp_path):
+    served = serve("phaser", emulate=True)
+    table = {"rig": served.address, "schemes": ["mle"], "positions": [[-0.4, 2]]}
+
+    run = testbed.run_campaign(table, tmp_path / "a.run", prompt=pytest.fail)
+
+    assert run[0].estimate.sine == pytest.approx(-0.4, abs=0.03)
