@@ -175,8 +175,8 @@ class Belief:
         halves = self._halves[parents] + _CHILDREN[1, :, None] * sizes
         levels = np.broadcast_to(self._levels[parents] - 1, middles.shape)
         shares = self._prior(middles, halves, levels)
-        log_priors = self._log_priors[parents] + np.log(shares / shares.sum(axis=0), dtype=np.float32)
-        middles, halves, levels, log_priors = (each.ravel() for each in (middles, halves, levels, log_priors))
+        log_priors = (self._log_priors[parents] + np.log(shares / shares.sum(0), dtype=np.float32)).ravel()
+        middles, halves, levels = middles.ravel(), halves.ravel(), levels.ravel()
         sums = self._sums_for(middles, halves, levels, self._probes)
         log_weights = _log_evidence(sums, self._probes.shape[1]) + log_priors
 

@@ -102,7 +102,8 @@ def moved(surface: Surface, point: Point, step: Floats) -> tuple[float, float, f
 
 def inside(surface: Surface, place: Start) -> Start:
     (low_sine, high_sine), (low_inverse, high_inverse) = surface.bounds
-    return min(max(place[SINE], low_sine), high_sine), min(max(place[INVERSE], low_inverse), high_inverse)
+    sine, inverse_m = map(float, place)
+    return min(max(sine, low_sine), high_sine), min(max(inverse_m, low_inverse), high_inverse)
 
 
 def _bound_for(point: Point, step: Floats, known: Sequence[Point]) -> bool:

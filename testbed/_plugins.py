@@ -2,14 +2,18 @@
 
 import hashlib
 import importlib.util
+import inspect
 import sys
 import traceback
+from collections.abc import Callable, Mapping
+from functools import partial
 from pathlib import Path
 from types import ModuleType
 from typing import Any
 
 from testbed._files import path_from
 from testbed.algorithms._checks import InputError, suggestion
+from testbed.algorithms._geometry import Array
 
 
 def names_a_file(name: str) -> bool:
@@ -34,6 +38,20 @@ def load_object(name: str) -> Any:
         ]
         raise InputError(f"{path} has no function or class {attribute!r}. {suggestion(attribute, own)}")
     return getattr(module, attribute)
+
+
+def bound(
+    build: Callable[..., object], keywords: Mapping[str, object], array: Array | None, *, name: str, keys: str
+) -> Callable[[], object]:
+    """A lab's class with its config's keywords, and the array if it asks for one: checked, but not called."""
+    arguments, signature = dict(keywords), inspect.signature(build)
+    if array is not None and "array" in signature.parameters:
+        arguments["array"] = array
+    try:
+        signature.bind(**arguments)
+    except TypeError as error:
+        raise InputError(f"{name} does not fit the keys of {keys}: {error}.") from None
+    return partial(build, **arguments)
 
 
 def blame(error: BaseException) -> str:

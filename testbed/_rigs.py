@@ -1,12 +1,11 @@
 """Opening a rig by name, path or address."""
 
-import inspect
 from collections.abc import Mapping
 from operator import attrgetter
 from typing import Any, Protocol, Self
 
 from testbed._config import DEFAULT_RIG, PathLike, RigConfig, load_rig_config
-from testbed._plugins import load_object
+from testbed._plugins import bound, load_object
 from testbed.algorithms._checks import InputError
 from testbed.algorithms._geometry import Array
 from testbed.drivers._protocols import Rig
@@ -89,17 +88,10 @@ def array_of(rig: PathLike, overrides: Mapping[str, object] | None = None) -> Ar
 
 
 def _open_lab_rig(config: RigConfig) -> OpenRig:
-    build, arguments = load_object(config.driver), dict(config.options)
-    signature = inspect.signature(build)
-    if config.array is not None and "array" in signature.parameters:
-        arguments["array"] = config.array.build()
-    try:
-        signature.bind(**arguments)
-    except TypeError as error:
-        raise InputError(
-            f"{config.driver} does not fit the config's [array] and [options]: {error}."
-        ) from None
-    rig = build(**arguments)
+    array = None if config.array is None else config.array.build()
+    rig = bound(
+        load_object(config.driver), config.options, array, name=config.driver, keys="[array] and [options]"
+    )()
     if not isinstance(rig, Rig):
         raise InputError(f"{config.driver} is not a rig: it needs .array and .measure(weights).")
     # Protocol checks look past __getattr__, so the wrapper's class lists each of the rig's members.

@@ -3,8 +3,6 @@
 import math
 import tempfile
 from collections import Counter
-from collections.abc import Iterator
-from contextlib import contextmanager
 from datetime import datetime
 from pathlib import Path
 from typing import Annotated
@@ -18,7 +16,6 @@ from testbed import _bring_up
 from testbed._calibrations import as_calibration, calibration_record, save_calibration
 from testbed._cli import shared
 from testbed._config import DEFAULT_RIG, RigConfig, load_rig_config, parse_assignments
-from testbed._events import Event, Listener, Probed
 from testbed._records import to_json
 from testbed._rigs import is_address
 from testbed.algorithms._bring_up.checks import Check
@@ -70,7 +67,7 @@ def doctor(
     checks, probes = _check_instruments(config, emulate), 0
     if _bring_up.Diagnosis(checks).ok:
         try:
-            with shared.opened(rig, assignments, emulate) as opened, _progress() as watch:
+            with shared.opened(rig, assignments, emulate) as opened, shared.probing_bar() as watch:
                 at = _settle(opened, place, move=move) or (None, None)
                 found = _bring_up.doctor(opened, *at, calibration=known, seed=seed, on_event=watch)
                 checks, probes = checks + found.checks, found.probes
@@ -117,7 +114,7 @@ def calibrate(
         if (place := _settle(opened, place, move=move)) is None:
             raise InputError(_GIVE_PLACE)
         try:
-            with _progress() as watch:
+            with shared.probing_bar() as watch:
                 calibration = _bring_up.calibrate(opened, *place, probes=probes, seed=seed, on_event=watch)
         except _bring_up.NoSource as error:
             shared.say(f"Error: {error}")
@@ -191,18 +188,6 @@ def _check_instruments(config: RigConfig | None, emulate: bool) -> tuple[Check, 
         )
         for each in check_instruments(config, emulate=emulate)
     )
-
-
-@contextmanager
-def _progress() -> Iterator[Listener]:
-    with shared.progress_bar() as progress:
-        bar = progress.add_task("Probing")
-
-        def watch(event: Event) -> None:
-            if isinstance(event, Probed):
-                progress.update(bar, total=event.total, completed=event.start + len(event.asked))
-
-        yield watch
 
 
 def _save_somewhere(calibration: Calibration, path: Path) -> Path | None:

@@ -13,6 +13,7 @@ from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeRemainingColumn
 
 from testbed._config import parse_assignments
+from testbed._events import Event, Listener, Probed
 from testbed._records import to_json
 from testbed._rigs import OpenRig, open_rig
 from testbed.algorithms._checks import InputError
@@ -92,6 +93,19 @@ def progress_bar(*, transient: bool = True) -> Iterator[Progress]:
         *columns, console=errors, transient=transient, disable=not errors.is_terminal, redirect_stdout=False
     ) as progress:
         yield progress
+
+
+@contextmanager
+def probing_bar() -> Iterator[Listener]:
+    """A listener that shows how far each batch has come."""
+    with progress_bar() as progress:
+        bar = progress.add_task("Probing")
+
+        def watch(event: Event) -> None:
+            if isinstance(event, Probed):
+                progress.update(bar, total=event.total, completed=event.start + len(event.asked))
+
+        yield watch
 
 
 def check_writable(path: Path) -> None:

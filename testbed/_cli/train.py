@@ -11,7 +11,7 @@ from testbed._cli import shared
 from testbed._cli.estimates import estimate_document, print_estimate
 from testbed._config import DEFAULT_RIG, load_rig_config, parse_assignments
 from testbed._controller import Controller
-from testbed._events import Event, Probed, batches_of
+from testbed._events import Event, Listener, batches_of
 from testbed._rigs import is_address
 from testbed._runs.recorder import Recorder, check_new_run
 from testbed._schemes import check_options, check_scheme
@@ -41,27 +41,24 @@ def train(
     shared.check_plot(plot)
     if out is not None:
         check_new_run(out)
-    slices: list[Probed] = []
-    recorder = None
+    events: list[Event] = []
+    listeners: list[Listener] = [events.append]
 
-    def watch(event: Event) -> None:
-        if recorder is not None:
-            recorder(event)
-        if isinstance(event, Probed):
-            slices.append(event)
-            progress.update(bar, total=event.total, completed=event.start + len(event.asked))
+    def tell(event: Event) -> None:
+        for listener in listeners:
+            listener(event)
 
     with ExitStack() as stack:
         opened = stack.enter_context(shared.opened(rig, assignments, emulate))
-        controller = Controller(opened, calibration=calibrated, on_event=watch)
+        controller = Controller(opened, calibration=calibrated, on_event=tell)
         if out is not None:
             check_scheme(scheme, opened.array, options, range_m=range_m)
             config = None if is_address(rig) else load_rig_config(rig, parse_assignments(assignments or []))
             recorder = stack.enter_context(Recorder.create(out, note=note))
             recorder.use(opened, config=config, calibration=calibrated)
             recorder.describe(range_m=range_m, options=options)
-        progress = stack.enter_context(shared.progress_bar())
-        bar = progress.add_task("Probing")
+            listeners.append(recorder)
+        listeners.append(stack.enter_context(shared.probing_bar()))
         found = controller.train(scheme, seed=seed, range_m=range_m, options=options)
         array, truth = opened.array, truth_of(opened)
 
@@ -69,9 +66,9 @@ def train(
         shared.print_json(estimate_document(array, found, truth))
     else:
         print_estimate(array, found, truth)
-    if plot is not None and slices:
+    if plot is not None and found.probes:
         from testbed._figures.training import plot_training
 
-        plot_training(plot, array, batches_of(slices), found, truth)
+        plot_training(plot, array, batches_of(events), found, truth)
     if not found.detected:
         raise typer.Exit(shared.Status.NO_SOURCE)

@@ -1,6 +1,5 @@
 """A lab's own instrument class, named as `file.py:Name` or by an entry point."""
 
-import inspect
 from collections.abc import Callable
 from functools import partial
 from importlib.metadata import entry_points
@@ -8,7 +7,7 @@ from typing import Any
 
 from pydantic import ConfigDict
 
-from testbed._plugins import blame, load_object, names_a_file
+from testbed._plugins import blame, bound, load_object, names_a_file
 from testbed.algorithms._checks import InputError
 from testbed.algorithms._geometry import Array
 from testbed.drivers._instruments.roles import BeamformerSettings, PartSettings, PositionerSettings
@@ -46,14 +45,7 @@ def entry_point_names() -> set[str]:
 def lab_factory(role: str, driver: str, settings: PartSettings, array: Array) -> Callable[[], object]:
     """The class with its arguments, checked but not yet called."""
     build = load_object(driver) if names_a_file(driver) else _load_entry_point(driver)
-    arguments, signature = dict(settings.model_extra or {}), inspect.signature(build)
-    if "array" in signature.parameters:
-        arguments["array"] = array
-    try:
-        signature.bind(**arguments)
-    except TypeError as error:
-        raise InputError(f"{driver} does not fit the keys of [{role}]: {error}.") from None
-    return partial(build, **arguments)
+    return bound(build, settings.model_extra or {}, array, name=driver, keys=f"[{role}]")
 
 
 def _load_entry_point(name: str) -> Any:

@@ -27,6 +27,7 @@ def test_a_rig_of_two_members_gets_plain_arrays():
     rig = OwnRig()
     found = testbed.train(rig)
     assert (found.sine, found.range_m, found.probes) == pytest.approx((0.3, 4.0, 131), rel=1e-4)
+    assert "np." not in repr(found)
     assert all(type(batch) is np.ndarray for batch in rig.batches)
 
 
