@@ -20,6 +20,8 @@ MODEL_ERROR = 0.1  # as a share of the amplitude
 RAYLEIGH_MEAN_SQUARED = math.pi / 4
 _WEAKEST_SNR, _SNR_STEP = 10.0, 2.8  # of a focused beam
 _STRONGEST_ELEMENT_SNR = 200.0  # past this the model's errors outweigh the noise
+_FINDABLE = 20  # the SNR that a beam needs, if the probes allow just one look everywhere
+_CLOSE_UP_WAVELENGTHS = 10
 _SPLIT_MASS = 0.012
 _MOST_SPLIT_ROUNDS = 4
 _LOBE = 0.6  # the `mismatch` at a main lobe's edge
@@ -40,8 +42,9 @@ class Draws(NamedTuple):
 class Belief:
     """Its arrays are by cell, or by SNR and then cell. `ceiling` is where the receiver seems to clip."""
 
-    def __init__(self, array: Array, span: Span) -> None:
+    def __init__(self, array: Array, span: Span, probes: int) -> None:
         self.array, self.span = array, span
+        self._bins_a_probe = array.elements / probes
         self.footprints = Footprints(array.elements)
         steps = math.log(_STRONGEST_ELEMENT_SNR * array.elements / _WEAKEST_SNR, _SNR_STEP)
         self._snrs = (_WEAKEST_SNR * _SNR_STEP ** np.arange(steps)).astype(np.float32)[:, None]
@@ -49,9 +52,11 @@ class Belief:
         self._unit, self.ceiling = 0.0, math.inf
         self._middles, self._halves, self._levels = self._roots()
         priors = self._prior(self._middles, self._halves, self._levels)
-        self._log_priors = np.log(priors / (priors.sum() * len(self._snrs))).astype(np.float32)
+        snr_priors = self._log_snr_priors(self._halves)
+        self._log_shares = np.log(priors / (priors * np.exp(snr_priors)).sum()).astype(np.float32)
+        self._log_priors = self._log_shares + snr_priors
         self._sums: Floats = np.zeros((3, len(self._snrs), len(self._middles)), dtype=np.float32)
-        self._log_weights: Floats = self._sums[0] + self._log_priors
+        self._log_weights: Floats = self._log_priors
         self._normalise()
 
     def update(self, aims: Aims, reading: Reading) -> None:
@@ -154,8 +159,8 @@ class Belief:
         )
         power, heard = mean * mean, probes[2]
         mean_squared = self._snrs * power[:, None] + RAYLEIGH_MEAN_SQUARED
-        # Rice's variance is 0.23 with no signal, and rises to a half.
-        variance = self._snrs * (spread + MODEL_ERROR**2 * power)[:, None] + (0.5 - 0.21 / mean_squared)
+        # Rice's variance rises from about a quarter, with no signal, to a half.
+        variance = self._snrs * (spread + MODEL_ERROR**2 * power)[:, None] + (0.5 - 0.19 / mean_squared)
         if probes[3].min() < math.inf:
             mean_squared = np.minimum(mean_squared, probes[3, :, None, None])
         weights = 1 / variance
@@ -175,8 +180,9 @@ class Belief:
         halves = self._halves[parents] + _CHILDREN[1, :, None] * sizes
         levels = np.broadcast_to(self._levels[parents] - 1, middles.shape)
         shares = self._prior(middles, halves, levels)
-        log_priors = (self._log_priors[parents] + np.log(shares / shares.sum(0), dtype=np.float32)).ravel()
+        log_shares = (self._log_shares[parents] + np.log(shares / shares.sum(0), dtype=np.float32)).ravel()
         middles, halves, levels = middles.ravel(), halves.ravel(), levels.ravel()
+        log_priors = log_shares + self._log_snr_priors(halves)
         sums = self._sums_for(middles, halves, levels, self._probes)
         log_weights = _log_evidence(sums, self._probes.shape[1]) + log_priors
 
@@ -185,7 +191,8 @@ class Belief:
             return np.concatenate([old, new[..., len(parents) :]], axis=-1)
 
         self._middles, self._halves = grown(self._middles, middles), grown(self._halves, halves)
-        self._levels, self._log_priors = grown(self._levels, levels), grown(self._log_priors, log_priors)
+        self._levels, self._log_shares = grown(self._levels, levels), grown(self._log_shares, log_shares)
+        self._log_priors = grown(self._log_priors, log_priors)
         self._sums, self._log_weights = grown(self._sums, sums), grown(self._log_weights, log_weights)
 
     def _roots(self) -> tuple[Floats, Floats, Indices]:
@@ -205,15 +212,27 @@ class Belief:
         return middles.astype(np.float32), halves.astype(np.float32), levels.astype(np.intp)
 
     def _prior(self, middles: Floats, halves: Floats, levels: Indices) -> Floats:
-        """Even in sine; in range, half of it lies beyond twice the Fresnel limit."""
+        """By the aperture that a source sees, and thinning out inside twice the Fresnel limit."""
         array, sizes = self.array, _SIZES[levels]
         sines = np.abs(middles * array.beamwidth)
-        per_inverse_m = array.rayleigh_m / 4 * np.maximum(1 - sines * sines, 0.02)
+        squared_cosines = np.maximum(1 - sines * sines, 0.02)
+        per_inverse_m = array.rayleigh_m / 4 * squared_cosines
         least, most = 1 / self.span[1], 1 / self.span[0]
         edges = np.clip([(halves - sizes) / per_inverse_m, (halves + sizes) / per_inverse_m], least, most)
         beyond = edges / (edges + 0.5 / array.fresnel_m)
+        # A small array has little near field, and is often used within a few apertures: even in 1/r.
+        beyond += edges * (_CLOSE_UP_WAVELENGTHS * array.wavelength_m)
         visible = sines - sizes * array.beamwidth / 2 < 1
-        return np.asarray(sizes * (beyond[1] - beyond[0]) * visible + 1e-12)
+        return np.asarray(sizes * (beyond[1] - beyond[0]) * np.sqrt(squared_cosines + 0.05) * visible + 1e-12)
+
+    def _log_snr_priors(self, halves: Floats) -> Floats:
+        """Even in dB, less the sources too faint to find in time, on which the search would waste probes.
+
+        A near source is loud unless the link is very weak, so there the limit is higher, up to a point.
+        """
+        nearer = 1 + halves * np.float32(4 * self.array.fresnel_m / self.array.rayleigh_m)
+        limits = self._bins_a_probe * np.minimum(_FINDABLE * nearer * nearer, self.array.elements)
+        return np.asarray(np.clip(3 * np.log(self._snrs / limits), -9, 0))
 
 
 def _inverse_scale(sums: Floats, count: int) -> Floats:

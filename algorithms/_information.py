@@ -5,9 +5,11 @@ import numpy as np
 from testbed.algorithms._belief import MODEL_ERROR, RAYLEIGH_MEAN_SQUARED, Belief, Draws
 from testbed.algorithms._checks import Floats, Indices
 from testbed.algorithms._footprint import Aims
+from testbed.algorithms._survey import is_small
 
 _DRAWS, _CANDIDATES = 128, 48
 _NARROWEST_BINS = 0.5
+_AUDIBLE_SNR = 5
 _NOISE_SCATTER = 0.6  # of an amplitude, against the noise's own
 # Amplitudes are counted in steps of half their scatter, and then blurred by it.
 _STEPS = 128
@@ -22,6 +24,9 @@ def most_telling(belief: Belief, count: int, rng: np.random.Generator) -> Aims:
         draws.middles - aims.middles[:, None], draws.halves - aims.halves[:, None], 0
     )
     snrs = draws.snrs * gains * gains
+    # Until a source is heard, only hearing it counts. A small array hears it in any beam, and must focus.
+    if not is_small(belief.array) and belief.log_odds() < 0:
+        snrs = np.minimum(snrs, _AUDIBLE_SNR)
     steps = _steps(np.minimum(np.sqrt(snrs + RAYLEIGH_MEAN_SQUARED) * draws.noises, belief.ceiling), draws)
 
     chosen = [int(_entropies(steps, None).argmax())]
@@ -43,7 +48,7 @@ def _candidates(draws: Draws, elements: int, count: int, rng: np.random.Generato
     # The gap between two draws finds the belief's own scale, however many it has.
     gaps = np.abs(middles - draws.middles[other]) + np.abs(halves - draws.halves[other])
     widest = np.minimum(1.5 * gaps + 2, elements / 4)
-    reach = widest * (_NARROWEST_BINS / widest) ** (shrink**1.5)
+    reach = widest * (_NARROWEST_BINS / widest) ** (shrink**4)
     return Aims(
         middles + (2 * along - 1) * (0.8 * reach + 0.3), halves + np.copysign(reach, side - 0.5), halves
     )

@@ -16,7 +16,7 @@ from testbed.algorithms._schemes.repeating import repeated
 
 _SECTORS = 4
 _SURE, _UNSURE = 1e-3, 0.05  # chances that the source is outside the likeliest lobe
-_LOG_ODDS_TO_STOP, _LOG_ODDS_TO_REPORT = 9.0, 5.0
+_LOG_ODDS_TO_STOP, _LOG_ODDS_TO_REPORT = 9.0, 4.0
 # The closing probes stand on the main lobe's slopes and its top: offsets of middle and half-width, in bins.
 _CLOSING = np.array([[0.42, -0.42, 0, 0, 0], [0, 0, 1.7, -1.7, 0]])
 _REPEATED = 3
@@ -36,7 +36,7 @@ def adaptive(
     span = search_span(range_m, default_near_m=array.aperture_m / 2)
     patience = max(array.elements, 128)
     left = budget or patience
-    belief, readings = Belief(array, span), list[Reading]()
+    belief, readings = Belief(array, span, left), list[Reading]()
 
     aims, closing = _sectors(array), False
     while left:
