@@ -9,7 +9,7 @@ from testbed.algorithms._survey import is_small
 
 _DRAWS, _CANDIDATES = 128, 48
 _NARROWEST_BINS = 0.5
-_AUDIBLE_SNR = 5
+_AUDIBLE_SNR, _LOG_ODDS_OF_HEARING = 5, 3
 _NOISE_SCATTER = 0.6  # of an amplitude, against the noise's own
 # Amplitudes are counted in steps of half their scatter, and then blurred by it.
 _STEPS = 128
@@ -25,7 +25,7 @@ def most_telling(belief: Belief, count: int, rng: np.random.Generator) -> Aims:
     )
     snrs = draws.snrs * gains * gains
     # Until a source is heard, only hearing it counts. A small array hears it in any beam, and must focus.
-    if not is_small(belief.array) and belief.log_odds() < 0:
+    if not is_small(belief.array) and belief.log_odds() < _LOG_ODDS_OF_HEARING:
         snrs = np.minimum(snrs, _AUDIBLE_SNR)
     steps = _steps(np.minimum(np.sqrt(snrs + RAYLEIGH_MEAN_SQUARED) * draws.noises, belief.ceiling), draws)
 

@@ -13,7 +13,8 @@ from testbed._config import DEFAULT_RIG, load_rig_config, parse_assignments
 from testbed._controller import Controller
 from testbed._events import Event, Listener, batches_of
 from testbed._rigs import is_address
-from testbed._runs.recorder import Recorder, check_new_run
+from testbed._runs.database import check_new_run
+from testbed._runs.recorder import Recorder
 from testbed._schemes import check_options, check_scheme
 from testbed.drivers._protocols import truth_of
 

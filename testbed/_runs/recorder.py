@@ -14,14 +14,12 @@ from testbed._config import PathLike, RigConfig
 from testbed._events import Event, Finished, Probed, Started
 from testbed._records import Record
 from testbed._runs.codebooks import store_beams, store_channel, store_estimate
-from testbed._runs.database import Writer, check_new_run, encode, insert, next_number, storable
+from testbed._runs.database import Writer, encode, insert, next_number, storable
 from testbed.algorithms._beams import Dense, Sweep
 from testbed.algorithms._calibration import Calibration
 from testbed.algorithms._checks import Complexes
 from testbed.algorithms._results import Span
 from testbed.drivers._protocols import Rig, Truth, truth_of
-
-__all__ = ["Entry", "Kind", "Recorder", "check_new_run"]
 
 Kind = Literal["training", "reference", "aim"]
 
