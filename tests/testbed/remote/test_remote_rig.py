@@ -45,7 +45,7 @@ def test_it_has_exactly_the_abilities_of_the_served_rig(serve, replay_config, ki
 
 
 @pytest.mark.parametrize("scheme", ["coarse", "focus", "adaptive", "exhaustive"])
-@pytest.mark.parametrize("faults", [{}, {"phase_bits": 3, "saturation_db": 25, "averages": 4}])
+@pytest.mark.parametrize("faults", [{}, {"phase_bits": 3, "saturation_db": 33, "averages": 4}])
 def test_a_seeded_training_equals_the_local_one(serve, scheme, faults):
     served = serve(impairments=faults)
     response = np.exp(0.1j * (np.arange(64) % 3)) * np.linspace(0.9, 1.1, 64)
@@ -54,7 +54,7 @@ def test_a_seeded_training_equals_the_local_one(serve, scheme, faults):
         held, served.rig.held = served.rig.held, None
         with testbed.open_rig(served.address) as rig:
             there = testbed.train(rig, scheme, seed=2**62 + 1, calibration=calibration)
-        assert there == here
+        assert there == here and here.detected
         np.testing.assert_array_equal(served.rig.held, held)
 
 
