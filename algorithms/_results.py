@@ -50,7 +50,7 @@ class Caveat:
     message: str
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(frozen=True, kw_only=True, eq=False)
 class Estimate:
     """Where the source is, and the beam to serve it with. With no source, the numbers are NaN.
 
@@ -79,7 +79,7 @@ class Estimate:
     detected: bool
     sine: float
     range_m: float
-    weights: Complexes = field(repr=False, compare=False)
+    weights: Complexes = field(repr=False)
     probes: int = 0
     warnings: tuple[Caveat, ...] = ()
     gain: float | None = None
@@ -95,6 +95,24 @@ class Estimate:
     def __setstate__(self, state: dict[str, Any]) -> None:
         self.__dict__.update(state)
         self.__post_init__()
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Estimate) and self._key() == other._key()
+
+    def __hash__(self) -> int:
+        return hash(self._key())
+
+    def _key(self) -> tuple[object, ...]:
+        """Without a source the numbers are NaN, which would make an estimate unequal to its own copy."""
+        numbers = (
+            self.sine,
+            self.range_m,
+            self.gain,
+            self.noise_power,
+            self.sine_interval,
+            self.range_interval,
+        )
+        return self.probes, self.warnings, numbers if self.detected else None
 
     @property
     def angle_deg(self) -> float:

@@ -99,6 +99,11 @@ def test_an_estimate_is_immutable_even_after_a_trip_between_processes():
         found.weights[0] = 0
 
 
+def test_finding_nothing_equals_its_own_copy():
+    nothing = testbed.estimate(ARRAY, np.zeros(128))
+    assert pickle.loads(pickle.dumps(nothing)) == nothing != testbed.train(OwnRig(), "mle")
+
+
 @pytest.mark.parametrize(
     ("arguments", "cause"),
     [
