@@ -1,9 +1,29 @@
 """Probing a channel that is known in full, as the simulated and replayed rigs do."""
 
+from typing import Self
+
 import numpy as np
 
 from testbed.algorithms._beams import Beams, Scaled, Sweep
 from testbed.algorithms._checks import Complexes, Floats
+
+
+class OfflineRig:
+    """What those two share: seeded noise, and nothing to release."""
+
+    takes_descriptions = True
+
+    def reseed(self, seed: int) -> None:
+        self._rng = np.random.default_rng([seed, 0])
+
+    def close(self) -> None:
+        """There is nothing to release."""
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
 
 
 def field_heard(beams: Beams, channel: Complexes) -> Complexes:

@@ -1,7 +1,7 @@
 """The replayed rig: measured channels from known places, probed as if they were in the room."""
 
 from pathlib import Path
-from typing import Annotated, Any, Self
+from typing import Annotated, Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -11,7 +11,7 @@ from testbed.algorithms._beams import as_beams
 from testbed.algorithms._checks import MAX_DENSE_WEIGHTS, Complexes, Floats, InputError, check_places
 from testbed.algorithms._geometry import Array
 from testbed.drivers._archives import read_npz
-from testbed.drivers._listening import add_noise, field_heard
+from testbed.drivers._listening import OfflineRig, add_noise, field_heard
 from testbed.drivers._protocols import Truth
 from testbed.drivers._settings import Decibels, Settings
 
@@ -31,10 +31,9 @@ class ReplaySettings(Settings):
     snr_db: Annotated[Decibels, Field(ge=-300, le=300)] | None = None
 
 
-class ReplayRig:
+class ReplayRig(OfflineRig):
     """A probe is |w·h| of a recorded channel. The source can stand only where it was recorded."""
 
-    takes_descriptions = True
     averaged = False
 
     def __init__(self, settings: ReplaySettings, *, seed: int = 0) -> None:
@@ -85,18 +84,6 @@ class ReplayRig:
                 f"The nearest is at sine {sines[row]:.3f}, {ranges_m[row]:.3f} m."
             )
         return row
-
-    def reseed(self, seed: int) -> None:
-        self._rng = np.random.default_rng([seed, 0])
-
-    def close(self) -> None:
-        """There is nothing to release."""
-
-    def __enter__(self) -> Self:
-        return self
-
-    def __exit__(self, *_: object) -> None:
-        self.close()
 
 
 def _check_version(stored: Arrays) -> None:

@@ -1,7 +1,5 @@
 """The simulated rig: a scene, heard through a beamformer and a receiver."""
 
-from typing import Self
-
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -9,15 +7,13 @@ from testbed.algorithms._beams import Beams, Dense, as_beams
 from testbed.algorithms._checks import Complexes, Flags, Floats
 from testbed.algorithms._geometry import Array
 from testbed.algorithms._quantise import quantise
-from testbed.drivers._listening import add_noise, field_heard
+from testbed.drivers._listening import OfflineRig, add_noise, field_heard
 from testbed.drivers._protocols import Truth
 from testbed.sim._scene import Scene
 
 
-class SimulatedRig:
+class SimulatedRig(OfflineRig):
     """Seeded, and bit for bit the same however a batch is sliced."""
-
-    takes_descriptions = True
 
     def __init__(self, scene: Scene, *, seed: int = 0) -> None:
         self.scene = scene
@@ -67,15 +63,3 @@ class SimulatedRig:
 
     def move_to(self, sine: float, range_m: float) -> None:
         self.scene.move_to(sine, range_m)
-
-    def reseed(self, seed: int) -> None:
-        self._rng = np.random.default_rng([seed, 0])
-
-    def close(self) -> None:
-        """There is nothing to release."""
-
-    def __enter__(self) -> Self:
-        return self
-
-    def __exit__(self, *_: object) -> None:
-        self.close()

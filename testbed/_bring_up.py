@@ -11,9 +11,9 @@ from testbed.algorithms._bring_up.calibrating import calibration_from, obstacle
 from testbed.algorithms._bring_up.checks import Check
 from testbed.algorithms._bring_up.diagnosis import diagnose
 from testbed.algorithms._bring_up.survey import survey
-from testbed.algorithms._bring_up.wiring import Place
 from testbed.algorithms._calibration import Calibration, check_calibration
 from testbed.algorithms._checks import InputError, check_places, whole_number
+from testbed.algorithms._places import Place
 from testbed.drivers._protocols import Rig, RigError, Seeded
 
 __all__ = ["calibrate", "doctor"]

@@ -10,6 +10,7 @@ from testbed._training import train
 from testbed.algorithms._bound import bound_for
 from testbed.algorithms._geometry import Array
 from testbed.algorithms._pattern import modified_rayleigh_m
+from testbed.algorithms._schemes.focus import first_probes
 from testbed.algorithms._scoring import predicted_gain_db
 from testbed.sim._rig import SimulatedRig
 from testbed.sim._scene import Impairments, Scene, Source
@@ -38,7 +39,7 @@ class Duration:
 
 def resolution(array: Array, source: Source, sine: float, range_m: float) -> Resolution:
     snr_db = source.snr_db + 20 * math.log10(source.snr_range_m / range_m)
-    focused = array._aim(sine + array.beamwidth * np.array([0, -0.5, 0.5]), 1 / range_m)
+    focused = first_probes(array, sine, 1 / range_m)
     bound = bound_for([array.sweep(), focused], sine, range_m, gain=1.0, noise_power=10 ** (-snr_db / 10))
     sine_error, range_error_m = np.sqrt(np.diag(bound)[:2]).tolist()
     unseen = range_m > modified_rayleigh_m(array, sine) or range_error_m > range_m / 2

@@ -5,9 +5,9 @@ import numpy as np
 from testbed.algorithms._bring_up.checks import LOUDER, Check, receiver_checks
 from testbed.algorithms._bring_up.elements import element_checks
 from testbed.algorithms._bring_up.survey import GOOD_ERROR_DEG, Survey, typical_gain
-from testbed.algorithms._bring_up.wiring import Place
 from testbed.algorithms._calibration import Calibration
 from testbed.algorithms._checks import Complexes
+from testbed.algorithms._places import Place
 from testbed.algorithms._results import Caveat
 
 # The first is what a calibration corrects; the second counts only by the error that it leaves.

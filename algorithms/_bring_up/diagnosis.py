@@ -9,10 +9,10 @@ from numpy.typing import ArrayLike
 from testbed.algorithms._bring_up.checks import Check, receiver_checks
 from testbed.algorithms._bring_up.elements import element_checks
 from testbed.algorithms._bring_up.survey import survey
-from testbed.algorithms._bring_up.wiring import Place
 from testbed.algorithms._calibration import Calibration, corrected
 from testbed.algorithms._detection import chance_of_noise
 from testbed.algorithms._geometry import Array
+from testbed.algorithms._places import Place
 from testbed.algorithms._results import Reading
 
 _LOUD_REPEATS = 8

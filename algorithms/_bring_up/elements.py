@@ -7,9 +7,10 @@ import numpy as np
 from testbed.algorithms._bring_up.checks import LOUDER, Check, check_drift, unread
 from testbed.algorithms._bring_up.order_and_sign import check_order_and_sign
 from testbed.algorithms._bring_up.survey import GOOD_ERROR_DEG, Survey, typical_gain
-from testbed.algorithms._bring_up.wiring import Match, Phases, Place, place_words
+from testbed.algorithms._bring_up.wiring import Match, Phases
 from testbed.algorithms._calibration import Calibration
 from testbed.algorithms._checks import Flags, Floats
+from testbed.algorithms._places import Place, place_words
 
 _SILENT_GAIN = 0.1
 _DEAD_GAIN = 0.3

@@ -15,8 +15,7 @@ from testbed.algorithms._calibration import Calibration, correction
 from testbed.algorithms._checks import Complexes, Flags, Floats, Indices
 from testbed.algorithms._geometry import Array
 from testbed.algorithms._pattern import nearness
-
-Place = tuple[float, float]
+from testbed.algorithms._places import Place
 
 # How well a tape measure places the source.
 _SINE_SLACK = 0.035
@@ -29,11 +28,6 @@ _BETWEEN = np.linspace(-0.6, 0.6, 9)
 _LEAST_MISFIT = 0.03  # 10° rms: no real array is closer than this to any model
 _DECISIVE = 5.0  # nats
 _DECISIVE_AN_ELEMENT = 0.15  # echoes err alike on neighbours, so a large array needs a larger margin
-
-
-def place_words(place: Place) -> str:
-    sine, range_m = place
-    return f"{math.degrees(math.asin(sine)):+.1f}°, " + ("far" if math.isinf(range_m) else f"{range_m:.3g} m")
 
 
 @dataclass(frozen=True, eq=False)

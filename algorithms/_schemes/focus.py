@@ -41,8 +41,7 @@ def focus(
     sweep = yield array.sweep(beams)
     found = fit(array, [sweep], span, averaged=averaged)
 
-    sine, inverse_m = found.place
-    beside = array._aim(sine + array.beamwidth * np.array([0, -0.5, 0.5]), inverse_m)
+    beside = first_probes(array, *found.place)
     first = yield beside
     if is_small(array):
         found = fit(array, [sweep, first], span, averaged=averaged)
@@ -61,6 +60,11 @@ def focus(
     if found.probes < last_probe and (doubtful or found.misfits):
         found = yield from _explore(found, last_probe - found.probes)
     return found.estimate()
+
+
+def first_probes(array: Array, sine: float, inverse_m: float) -> Beams:
+    """On the place, and half a beam to either side."""
+    return array._aim(sine + array.beamwidth * np.array([0, -0.5, 0.5]), inverse_m)
 
 
 def _leaning(array: Array, place: Start, first: Reading) -> list[Start]:

@@ -19,9 +19,9 @@ from testbed._config import DEFAULT_RIG, RigConfig, load_rig_config, parse_assig
 from testbed._records import to_json
 from testbed._rigs import is_address
 from testbed.algorithms._bring_up.checks import Check
-from testbed.algorithms._bring_up.wiring import Place, place_words
 from testbed.algorithms._calibration import Calibration
 from testbed.algorithms._checks import InputError
+from testbed.algorithms._places import Place, place_words
 from testbed.drivers._protocols import Positioner, Rig, RigError, truth_of
 
 commands = typer.Typer()

@@ -21,10 +21,6 @@ def room_xy(sines: ArrayLike, ranges_m: ArrayLike) -> tuple[Floats, Floats]:
     return np.multiply(ranges_m, sines), np.multiply(ranges_m, np.sqrt(1 - np.square(sines)))
 
 
-def place_words(sine: float, range_m: float) -> str:
-    return f"{degrees(sine):+.1f}°, " + (f"{range_m:.3g} m" if range_m < np.inf else "far")
-
-
 def duration_words(seconds: float) -> str:
     for limit, scale, unit in (
         (0.9995, 1e-3, "ms"),

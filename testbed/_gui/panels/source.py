@@ -9,9 +9,10 @@ from PySide6.QtWidgets import QCheckBox, QComboBox, QPushButton, QSlider
 
 from testbed._gui.link import Link
 from testbed._gui.panels.panel import Number, Panel
-from testbed._gui.units import degrees, place_words
+from testbed._gui.units import degrees
 from testbed._gui.widgets import action, button, tooltip
 from testbed._station import ChangeScene, Jog, Move, State
+from testbed.algorithms._places import place_words
 
 _JOGS = (
     ("◀", "Jog left", "Alt+Left", -1, 0),
@@ -86,7 +87,7 @@ class SourcePanel(Panel):
         if state.places != self._places:
             self._places = state.places
             self.recorded.clear()
-            self.recorded.addItems([place_words(*place) for place in state.places])
+            self.recorded.addItems([place_words(place) for place in state.places])
         self.form.setRowVisible(self.recorded, bool(state.places))
         axes = ", ".join(f"{axis} {value:g}" for axis, value in state.stage.items())
         self._stage.setText(f"The stage is at {axes}.")

@@ -10,11 +10,12 @@ from PySide6.QtWidgets import QHBoxLayout, QScrollArea, QSizePolicy, QWidget
 from testbed._gui.model import Model
 from testbed._gui.theme import Role, Theme
 from testbed._gui.training import Training
-from testbed._gui.units import decibels, duration_words, place_words
+from testbed._gui.units import decibels, duration_words
 from testbed._gui.views.view import Columns, View
 from testbed._gui.widgets import label, tooltip
 from testbed._wording import angle_words, is_far, range_words
 from testbed.algorithms._geometry import Array
+from testbed.algorithms._places import place_words
 from testbed.algorithms._results import Estimate
 from testbed.algorithms._scoring import gain_over_dft_db, predicted_gain_db
 
@@ -137,7 +138,7 @@ class Readouts(View):
         notes = [f"▲ {alarm}" for alarm in alarms]
         if spot:
             heard = f"{decibels(spot.amplitude):.1f} dB{', clipped' if spot.clipped else ''}"
-            notes.insert(0, f"Focused by hand on {place_words(spot.sine, spot.range_m)}: {heard}.")
+            notes.insert(0, f"Focused by hand on {place_words((spot.sine, spot.range_m))}: {heard}.")
         if model.found and is_far(array, model.found):
             notes.append("Far field: the range is only a lower bound.")
         elif model.found and not notes:
