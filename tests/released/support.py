@@ -1,12 +1,15 @@
 """Stored values, and processes that run either today's code or the release's."""
 
+import io
 import json
 import math
 import os
+import runpy
 import subprocess
 import sys
-from contextlib import contextmanager
+from contextlib import contextmanager, redirect_stdout
 from pathlib import Path
+from unittest import mock
 
 HERE = Path(__file__).parent
 DATA = HERE / "data"
@@ -31,25 +34,55 @@ def environment(source):
 
 def python(*arguments, cwd, source=None):
     """What Python prints, with the package taken from `source` if one is given."""
-    command = [sys.executable, *map(str, arguments)]
-    done = subprocess.run(
-        command, cwd=cwd, env=environment(source), capture_output=True, text=True, timeout=300
-    )
+    line = [sys.executable, *map(str, arguments)]
+    done = subprocess.run(line, cwd=cwd, env=environment(source), capture_output=True, text=True, timeout=300)
     assert done.returncode == 0, done.stdout + done.stderr
     return done.stdout
+
+
+def command(*arguments):
+    """The exit status and output of `python -m testbed`, without the cost of a new process."""
+    with (
+        mock.patch("sys.argv", ["testbed", *map(str, arguments)]),
+        mock.patch("signal.signal"),
+        redirect_stdout(io.StringIO()) as printed,
+    ):
+        try:
+            runpy.run_module("testbed", run_name="__main__")
+        except SystemExit as end:
+            return int(end.code or 0), printed.getvalue()
+    return 0, printed.getvalue()
+
+
+@contextmanager
+def started(*arguments, cwd, source=None):
+    """The output of a command that runs until it is stopped."""
+    line = [sys.executable, "-m", "testbed", *map(str, arguments)]
+    with subprocess.Popen(
+        line, cwd=cwd, env=environment(source), stdout=subprocess.PIPE, text=True
+    ) as process:
+        try:
+            yield process.stdout
+        finally:
+            process.terminate()
 
 
 @contextmanager
 def serving(folder, *flags, source=None):
     """The address of a server of a small simulated rig."""
-    command = [sys.executable, "-m", "testbed", "serve", "--bind=tcp://127.0.0.1:0", *SET_SMALL, *flags]
-    with subprocess.Popen(
-        command, cwd=folder, env=environment(source), stdout=subprocess.PIPE, text=True
-    ) as server:
-        try:
-            yield server.stdout.readline().split()[-1]
-        finally:
-            server.terminate()
+    with started(
+        "serve", "--bind=tcp://127.0.0.1:0", *SET_SMALL, *flags, cwd=folder, source=source
+    ) as output:
+        yield output.readline().split()[-1]
+
+
+def shape(value):
+    """A JSON value's keys and types. A list stands for its first item."""
+    if isinstance(value, dict):
+        return {key: shape(each) for key, each in value.items()}
+    if isinstance(value, list):
+        return {"[]": shape(value[0])} if value else {}
+    return {bool: "boolean", int: "number", float: "number", str: "text", type(None): None}[type(value)]
 
 
 def differences(pinned, found, rel=1e-9, where=""):
