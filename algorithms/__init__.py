@@ -1,7 +1,7 @@
 """The theory behind the schemes, for a researcher's own work. Nothing here does I/O."""
 
-from testbed.algorithms._bound import cramer_rao
-from testbed.algorithms._pattern import (
+from testbed.algorithms._inference.bound import cramer_rao
+from testbed.algorithms._theory.pattern import (
     central_gain,
     modified_rayleigh_m,
     nearness,
@@ -9,7 +9,7 @@ from testbed.algorithms._pattern import (
     pattern_width,
     range_from_width,
 )
-from testbed.algorithms._precoding import precode, user_rates
+from testbed.algorithms._theory.precoding import precode, user_rates
 
 __all__ = [
     "central_gain",

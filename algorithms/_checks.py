@@ -1,34 +1,16 @@
-"""The error for bad input, and the limits past which input is refused."""
+"""Checks of numbers from outside, and the limits past which they are refused."""
 
-from collections.abc import Iterable
-from difflib import get_close_matches
 from numbers import Integral, Real
-from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
-Floats = NDArray[np.floating[Any]]
-Complexes = NDArray[np.complexfloating[Any, Any]]
-Flags = NDArray[np.bool_]
-Indices = NDArray[np.intp]
+from testbed.algorithms._errors import InputError
+from testbed.algorithms._types import Floats
 
 MAX_ELEMENTS = 16_384
 MAX_PROBES = 1_000_000
 MAX_DENSE_WEIGHTS = 2**25  # 512 MB of complex numbers
-
-
-class InputError(ValueError):
-    """The caller's fault: a bad argument, config or file. The message names the place and the cure."""
-
-
-def suggestion(word: str, known: Iterable[str]) -> str:
-    """A sentence that offers the nearest known word, or lists them all."""
-    choices = sorted(known)
-    near = get_close_matches(word.lower(), choices, n=1)
-    if near:
-        return f"Did you mean {near[0]!r}?"
-    return f"Choose from: {', '.join(choices)}." if choices else "There are none to choose from."
 
 
 def whole_number(name: str, value: object, low: int, high: int) -> int:

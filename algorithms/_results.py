@@ -8,9 +8,11 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from testbed.algorithms._beams import Beams, join
-from testbed.algorithms._checks import Complexes, Flags, Floats, InputError, real_numbers
-from testbed.algorithms._geometry import Array
+from testbed.algorithms._checks import real_numbers
+from testbed.algorithms._errors import InputError
+from testbed.algorithms._geometry.beams import join
+from testbed.algorithms._geometry.contracts import Aperture, Beams
+from testbed.algorithms._types import Complexes, Flags, Floats
 
 
 @dataclass(frozen=True, eq=False)
@@ -119,13 +121,13 @@ class Estimate:
         return math.degrees(math.asin(self.sine))
 
     @classmethod
-    def at(cls, array: Array, sine: float, range_m: float, *, probes: int = 0) -> Self:
+    def at(cls, array: Aperture, sine: float, range_m: float, *, probes: int = 0) -> Self:
         """A source found at that place, with the beam focused on it. The controller fills in `probes`."""
         weights = array.focus(sine, range_m)[0]
         return cls(detected=True, sine=float(sine), range_m=float(range_m), weights=weights, probes=probes)
 
     @classmethod
-    def nothing(cls, array: Array, *, probes: int = 0) -> Self:
+    def nothing(cls, array: Aperture, *, probes: int = 0) -> Self:
         """No source was found."""
         weights = np.full(array.elements, np.nan, dtype=np.complex128)
         return cls(detected=False, sine=math.nan, range_m=math.nan, weights=weights, probes=probes)

@@ -14,8 +14,8 @@ from pathlib import Path
 import numpy as np
 
 import testbed
-from testbed._bring_up import Diagnosis
-from testbed.algorithms._scoring import gain_over_dft_db, rate_loss
+from testbed._jobs.bring_up import Diagnosis
+from testbed.algorithms._theory.scoring import gain_over_dft_db, rate_loss
 
 TARGET_LOSS = 0.02
 SCRAMBLED = {"impairments.phase_error_deg": 1e4, "source.range_m": 8.0}

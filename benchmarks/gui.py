@@ -15,7 +15,7 @@ from collections import Counter
 import numpy as np
 import psutil
 
-from testbed._gui.launch import start_qt
+from testbed._ui.gui.launch import start_qt
 
 WARM_UP_S = 8
 LEAST_FRAMES_PER_S = 30
@@ -27,10 +27,10 @@ def run(duration_s: float, scheme: str) -> bool:
     from PySide6.QtCore import QEvent, QObject, Qt, QTimer
     from PySide6.QtWidgets import QApplication
 
-    from testbed._gui.link import Target
-    from testbed._gui.session import favour_the_window
-    from testbed._gui.window import Window
-    from testbed._station import Move, Train
+    from testbed._jobs.station import Move, Train
+    from testbed._ui.gui.link import Target
+    from testbed._ui.gui.session import favour_the_window
+    from testbed._ui.gui.window import Window
 
     window = Window(Target("sim-512"), Train(scheme=scheme, continuous=True))
     for name in ("Elements", "Campaign", "Doctor"):  # these wait behind tabs at first

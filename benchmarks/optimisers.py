@@ -6,8 +6,8 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 import testbed
-from testbed.algorithms._annealing import annealed_fit
-from testbed.algorithms._fit import fit
+from testbed.algorithms._inference.annealing import annealed_fit
+from testbed.algorithms._inference.fit import fit
 
 TRIALS = 300
 

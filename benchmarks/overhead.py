@@ -22,11 +22,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 import testbed
-from testbed._controller import Controller
-from testbed._runs.recorder import Recorder
-from testbed._schemes import SchemeFunction
-from testbed.algorithms._checks import Floats
+from testbed._core.controller import Controller
+from testbed._core.schemes import SchemeFunction
+from testbed._formats.runs.recorder import Recorder
 from testbed.algorithms._results import Scheme
+from testbed.algorithms._types import Floats
 from testbed.drivers import Rig
 
 POINTS = 512

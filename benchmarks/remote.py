@@ -14,7 +14,7 @@ from pathlib import Path
 import numpy as np
 
 import testbed
-from testbed._station import Station, Stop, Train, open_station
+from testbed._jobs.station import Station, Stop, Train, open_station
 
 SLOW_RIG = """
 import time

@@ -11,9 +11,9 @@ import adi
 import numpy as np
 
 import testbed
-from testbed._config import load_rig_config
-from testbed._hardware.emulation import Emulation
-from testbed._hardware.layout import read_layout
+from testbed._formats.configs import load_rig_config
+from testbed._rigs.hardware.emulation import Emulation
+from testbed._rigs.hardware.layout import read_layout
 
 
 def trips_for_each(emulators, action, count):

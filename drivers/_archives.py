@@ -11,7 +11,7 @@ import numpy as np
 from numpy.lib import format as npy
 from numpy.typing import NDArray
 
-from testbed.algorithms._checks import InputError
+from testbed.algorithms._errors import InputError
 
 _MOST_MEMBERS = 10_000
 

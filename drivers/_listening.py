@@ -4,8 +4,7 @@ from typing import Self
 
 import numpy as np
 
-from testbed.algorithms._beams import Beams, Scaled, Sweep
-from testbed.algorithms._checks import Complexes, Floats
+from testbed.algorithms._types import Complexes, Floats
 
 
 class OfflineRig:
@@ -24,16 +23,6 @@ class OfflineRig:
 
     def __exit__(self, *_: object) -> None:
         self.close()
-
-
-def field_heard(beams: Beams, channel: Complexes) -> Complexes:
-    """Σ wₙhₙ for each beam, bit for bit the same however the batch was sliced."""
-    if isinstance(beams, Scaled):
-        return field_heard(beams.beams, channel * beams.factors)
-    if isinstance(beams, Sweep):
-        return beams._respond(channel)
-    # Not a matrix product: its rounding depends on the number of rows.
-    return np.concatenate([(part._weights() * channel).sum(axis=1) for part in beams._chunks()])
 
 
 def add_noise(field: Complexes, noise_power: float, rng: np.random.Generator, *, averages: int = 1) -> Floats:

@@ -7,13 +7,15 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from pydantic import Field
 
-from testbed.algorithms._beams import as_beams
-from testbed.algorithms._checks import MAX_DENSE_WEIGHTS, Complexes, Floats, InputError, check_places
-from testbed.algorithms._geometry import Array
+from testbed.algorithms._checks import MAX_DENSE_WEIGHTS, check_places
+from testbed.algorithms._errors import InputError
+from testbed.algorithms._geometry.beams import as_beams
+from testbed.algorithms._geometry.line import Array
+from testbed.algorithms._types import Complexes, Floats
 from testbed.drivers._archives import read_npz
-from testbed.drivers._listening import OfflineRig, add_noise, field_heard
-from testbed.drivers._protocols import Truth
-from testbed.drivers._settings import Decibels, Settings
+from testbed.drivers._config.settings import Decibels, Settings
+from testbed.drivers._contracts import Truth
+from testbed.drivers._listening import OfflineRig, add_noise
 
 _FORMAT_VERSION = 1
 _MAX_BYTES = 2**30
@@ -65,7 +67,7 @@ class ReplayRig(OfflineRig):
         return {"rig": f"replay of {self._settings.file.name}"}
 
     def measure(self, weights: ArrayLike) -> Floats:
-        field = field_heard(as_beams(self.array, weights), self._channels[self._row])
+        field = as_beams(self.array, weights).respond_exactly(self._channels[self._row])
         return add_noise(field, self.truth.noise_power or 0.0, self._rng)
 
     def move_to(self, sine: float, range_m: float) -> None:

@@ -3,12 +3,12 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from testbed.algorithms._beams import Beams, Dense, as_beams
-from testbed.algorithms._checks import Complexes, Flags, Floats
-from testbed.algorithms._geometry import Array
-from testbed.algorithms._quantise import quantise
-from testbed.drivers._listening import OfflineRig, add_noise, field_heard
-from testbed.drivers._protocols import Truth
+from testbed.algorithms._geometry.beams import Dense, as_beams
+from testbed.algorithms._geometry.contracts import Aperture, Beams
+from testbed.algorithms._geometry.rounding import quantise
+from testbed.algorithms._types import Complexes, Flags, Floats
+from testbed.drivers._contracts import Truth
+from testbed.drivers._listening import OfflineRig, add_noise
 from testbed.sim._scene import Scene
 
 
@@ -22,7 +22,7 @@ class SimulatedRig(OfflineRig):
         self.reseed(seed)
 
     @property
-    def array(self) -> Array:
+    def array(self) -> Aperture:
         return self.scene.array
 
     @property
@@ -39,7 +39,7 @@ class SimulatedRig(OfflineRig):
 
     def measure(self, weights: ArrayLike) -> Floats:
         scene, faults = self.scene, self.scene.impairments
-        field = field_heard(self.realise(weights), scene.channel)
+        field = self.realise(weights).respond_exactly(scene.channel)
         amplitudes = add_noise(field, scene.noise_power, self._rng, averages=faults.averages)
         if faults.rssi_step_db is not None:
             with np.errstate(divide="ignore"):

@@ -6,10 +6,12 @@ from typing import Annotated
 import numpy as np
 from pydantic import Field
 
-from testbed.algorithms._checks import MAX_ELEMENTS, Complexes, InputError
-from testbed.algorithms._geometry import Array
-from testbed.drivers._protocols import Truth
-from testbed.drivers._settings import Decibels, Degrees, Metres, Settings, Sine, in_units
+from testbed.algorithms._checks import MAX_ELEMENTS
+from testbed.algorithms._errors import InputError
+from testbed.algorithms._geometry.contracts import Aperture
+from testbed.algorithms._types import Complexes
+from testbed.drivers._config.settings import Decibels, Degrees, Metres, Settings, Sine, in_units
+from testbed.drivers._contracts import Truth
 
 _NEAREST_M, _FARTHEST_M = 1e-6, 1e9
 
@@ -42,7 +44,7 @@ class Impairments(Settings):
 class Scene:
     """The channel from a source that can move. `seed` fixes the element errors and the room."""
 
-    def __init__(self, array: Array, source: Source, impairments: Impairments, *, seed: int = 0) -> None:
+    def __init__(self, array: Aperture, source: Source, impairments: Impairments, *, seed: int = 0) -> None:
         self.array, self._seed = array, seed
         self.change(source, impairments)
 

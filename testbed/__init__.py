@@ -3,22 +3,22 @@
 The names here, in `testbed.algorithms` and in `testbed.drivers` are public. All others may change.
 """
 
-from testbed._bring_up import calibrate, doctor
-from testbed._calibrations import load_calibration, save_calibration
-from testbed._campaigns import resume_campaign, run_campaign
-from testbed._control import Stopped
-from testbed._events import Finished, Probed, Started
+from testbed._core.control import Stopped
+from testbed._core.events import Finished, Probed, Started
+from testbed._formats.calibrations import load_calibration, save_calibration
+from testbed._formats.runs import Run, Training, load_run
+from testbed._formats.sweep_files import read_sweeps
+from testbed._jobs.bring_up import calibrate, doctor
+from testbed._jobs.campaigns import resume_campaign, run_campaign
+from testbed._jobs.studies import Evaluation, Summary, evaluate
+from testbed._jobs.training import estimate, train
 from testbed._remote import Missed, State, connect
-from testbed._rigs import open_rig
-from testbed._runs import Run, Training, load_run
-from testbed._studies import Evaluation, Summary, evaluate
-from testbed._sweep_files import read_sweeps
-from testbed._training import estimate, train
-from testbed.algorithms._calibration import Calibration
-from testbed.algorithms._checks import InputError
-from testbed.algorithms._geometry import Array
+from testbed._rigs.opening import open_rig
+from testbed.algorithms._calibration.correction import Calibration
+from testbed.algorithms._errors import InputError
+from testbed.algorithms._geometry.line import Array
 from testbed.algorithms._results import Estimate, Reading
-from testbed.drivers._protocols import RigError
+from testbed.drivers._contracts import RigError
 
 __all__ = [
     "Array",

@@ -1,4 +1,4 @@
-from testbed._cli import main
+from testbed._ui.cli import main
 
 if __name__ == "__main__":
     main()

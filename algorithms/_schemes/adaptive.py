@@ -6,11 +6,11 @@ from typing import Annotated
 import numpy as np
 from annotated_types import Ge, Le
 
-from testbed.algorithms._belief import Belief
-from testbed.algorithms._fit import fit, no_source
-from testbed.algorithms._footprint import Aims, aimed_beams
-from testbed.algorithms._geometry import Array
-from testbed.algorithms._information import most_telling
+from testbed.algorithms._geometry.contracts import Aperture
+from testbed.algorithms._inference.belief.footprints import Aims, aimed_beams, place_of
+from testbed.algorithms._inference.belief.information import most_telling
+from testbed.algorithms._inference.belief.quadtree import Belief
+from testbed.algorithms._inference.fit import fit, no_source
 from testbed.algorithms._results import Caveat, Estimate, Reading, Scheme, Span, search_span, warned
 from testbed.algorithms._schemes.repeating import repeated
 
@@ -24,7 +24,7 @@ _RAN_OUT = Caveat("unsure", "The probes ran out before the search was sure. Rais
 
 
 def adaptive(
-    array: Array,
+    array: Aperture,
     *,
     rng: np.random.Generator,
     range_m: Span | None = None,
@@ -51,7 +51,7 @@ def adaptive(
 
     if belief.log_odds() < _LOG_ODDS_TO_REPORT:
         return warned(no_source(array), *([_RAN_OUT] if budget and budget < patience else []))
-    sines, inverse_m = array._place_of(*np.transpose(belief.likeliest(3)))
+    sines, inverse_m = place_of(array, *np.transpose(belief.likeliest(3)))
     starts = list(zip(sines.tolist(), inverse_m.tolist(), strict=True))
     found = fit(array, readings, span, averaged=averaged, starts=starts)
     if belief.doubt() > _UNSURE:
@@ -60,7 +60,7 @@ def adaptive(
     return found.estimate()
 
 
-def _sectors(array: Array) -> Aims:
+def _sectors(array: Aperture) -> Aims:
     """Diverging beams that between them cover every direction."""
     half = min(1 / array.beamwidth, array.elements / 2) / _SECTORS
     middles = (2 * np.arange(_SECTORS) + 1 - _SECTORS) * half
@@ -76,7 +76,7 @@ def _unsure(found: Estimate, belief: Belief, rng: np.random.Generator) -> Estima
     """The fit knows only a few peaks, so its intervals are stretched over all that is still believed."""
     assert found.sine_interval is not None and found.range_interval is not None
     draws = belief.draw(1000, rng)
-    places = belief.array._place_of(draws.middles, draws.halves)
+    places = place_of(belief.array, draws.middles, draws.halves)
     sines, inverse_m = np.quantile(places, [0.025, 0.975], axis=1).T
     with np.errstate(divide="ignore"):
         ranges_m = [*np.clip(1 / inverse_m, *belief.span).tolist(), *found.range_interval]

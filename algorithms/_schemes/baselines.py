@@ -1,23 +1,24 @@
 """Published schemes to compare against. They search from the Fresnel limit unless told otherwise."""
 
-from dataclasses import dataclass
 from functools import lru_cache
 from typing import Annotated
 
 import numpy as np
 from annotated_types import Ge, Le
 
-from testbed.algorithms._beams import Beams, Focused
-from testbed.algorithms._caveats import place_caveats
-from testbed.algorithms._checks import MAX_PROBES, Complexes, Floats, Indices, InputError
-from testbed.algorithms._detection import chance_of_noise
-from testbed.algorithms._fit import source_heard
-from testbed.algorithms._geometry import Array
-from testbed.algorithms._outline import Outline
-from testbed.algorithms._pattern import central_gain, nearness, pattern_gain
+from testbed.algorithms._checks import MAX_PROBES
+from testbed.algorithms._errors import InputError
+from testbed.algorithms._geometry.beams import Codebook, Focused
+from testbed.algorithms._geometry.contracts import Aperture, Beams
+from testbed.algorithms._inference.caveats import place_caveats
+from testbed.algorithms._inference.detection import chance_of_noise
+from testbed.algorithms._inference.fit import source_heard
 from testbed.algorithms._results import Estimate, Scheme, Span, search_span, warned
 from testbed.algorithms._schemes.choosing import strongest_of
 from testbed.algorithms._schemes.options import BeamCount, Count, Fraction
+from testbed.algorithms._theory.outline import Outline
+from testbed.algorithms._theory.pattern import central_gain, nearness, pattern_gain
+from testbed.algorithms._types import Floats, Indices
 
 RingSpacing = Annotated[float, Ge(0.1), Le(100)]
 _HALF_POWER = 0.5**0.5
@@ -26,7 +27,7 @@ _MOST_WEIGHTS_KEPT = 2**23  # 128 MB
 
 
 def exhaustive(
-    array: Array,
+    array: Aperture,
     *,
     range_m: Span | None = None,
     beams: BeamCount | None = None,
@@ -47,7 +48,7 @@ def exhaustive(
 
 
 def fast(
-    array: Array,
+    array: Aperture,
     *,
     range_m: Span | None = None,
     beams: BeamCount | None = None,
@@ -65,7 +66,7 @@ def fast(
 
 
 def joint(
-    array: Array,
+    array: Aperture,
     *,
     range_m: Span | None = None,
     beams: BeamCount | None = None,
@@ -86,7 +87,7 @@ def joint(
     return (yield from strongest_of(array, sweep, outline.aim(middle), np.clip(ranges_m, near_m, far_m)))
 
 
-def _codewords(array: Array, sines: Floats, near_m: float, ring_spacing: float) -> tuple[Floats, Floats]:
+def _codewords(array: Aperture, sines: Floats, near_m: float, ring_spacing: float) -> tuple[Floats, Floats]:
     """The sine and range of every codeword at these angles, ring by ring from the far field inward."""
     first_ring_m = array.rayleigh_m / (4 * ring_spacing**2) * (1 - sines**2)
     depths = np.floor(first_ring_m / near_m)
@@ -100,7 +101,7 @@ def _codewords(array: Array, sines: Floats, near_m: float, ring_spacing: float) 
 
 
 @lru_cache(maxsize=1)
-def _rings(array: Array, angles: int, near_m: float, ring_spacing: float) -> Beams:
+def _rings(array: Aperture, angles: int, near_m: float, ring_spacing: float) -> Beams:
     """The codewords after the far-field ones. Making their weights takes 20 times as long as using them."""
     sines, ranges_m = _codewords(array, array.sweep(angles).sines, near_m, ring_spacing)
     rings = Focused(array, sines[angles:], 1 / ranges_m[angles:], np.zeros(len(sines) - angles))
@@ -108,22 +109,7 @@ def _rings(array: Array, angles: int, near_m: float, ring_spacing: float) -> Bea
         return rings
     weights = np.asarray(rings)
     weights.flags.writeable = False
-    return _Kept(array, rings.sines, rings.inverse_m, rings.widths, weights)
-
-
-@dataclass(frozen=True, eq=False)
-class _Kept(Focused):
-    """Focused beams whose weights are already made."""
-
-    weights: Complexes
-
-    def _rows(self, rows: slice | Indices) -> Beams:
-        return _Kept(
-            self.array, self.sines[rows], self.inverse_m[rows], self.widths[rows], self.weights[rows]
-        )
-
-    def _weights(self) -> Complexes:
-        return self.weights
+    return Codebook(array, rings.sines, rings.inverse_m, rings.widths, weights)
 
 
 def _round_the_median(outline: Outline, threshold: float, count: int) -> Indices:
@@ -134,7 +120,7 @@ def _round_the_median(outline: Outline, threshold: float, count: int) -> Indices
 
 
 def _range_from_edges(
-    array: Array, outline: Outline, beam: int, near_m: float, edge_power: float | None
+    array: Aperture, outline: Outline, beam: int, near_m: float, edge_power: float | None
 ) -> float:
     amplitudes = outline.amplitudes
     strong = np.flatnonzero(amplitudes > _HALF_POWER * amplitudes[beam])

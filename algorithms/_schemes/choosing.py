@@ -1,13 +1,13 @@
 """The last step of every scheme without a likelihood: probe the candidates, and keep the strongest."""
 
-from testbed.algorithms._caveats import place_caveats
-from testbed.algorithms._checks import Floats
-from testbed.algorithms._fit import source_heard
-from testbed.algorithms._geometry import Array
+from testbed.algorithms._geometry.contracts import Aperture
+from testbed.algorithms._inference.caveats import place_caveats
+from testbed.algorithms._inference.fit import source_heard
 from testbed.algorithms._results import Estimate, Reading, Scheme, warned
+from testbed.algorithms._types import Floats
 
 
-def strongest_of(array: Array, sweep: Reading, sines: Floats, ranges_m: Floats) -> Scheme:
+def strongest_of(array: Aperture, sweep: Reading, sines: Floats, ranges_m: Floats) -> Scheme:
     """Candidates come likeliest first, because a tie goes to the first."""
     focused = yield array.focus(sines, ranges_m)
     # Read from a file, a sweep's focused probes go unanswered.

@@ -5,9 +5,9 @@ from typing import Literal
 
 import numpy as np
 
-from testbed.algorithms._annealing import annealed_fit
-from testbed.algorithms._fit import fit
-from testbed.algorithms._geometry import Array
+from testbed.algorithms._geometry.contracts import Aperture
+from testbed.algorithms._inference.annealing import annealed_fit
+from testbed.algorithms._inference.fit import fit
 from testbed.algorithms._results import Estimate, Reading, Scheme, Span, search_span
 from testbed.algorithms._schemes.options import BeamCount
 
@@ -15,7 +15,7 @@ Optimiser = Literal["scoring", "annealing"]
 
 
 def fit_probes(
-    array: Array,
+    array: Aperture,
     readings: Sequence[Reading],
     *,
     range_m: Span | None = None,
@@ -33,7 +33,7 @@ def fit_probes(
 
 
 def mle(
-    array: Array,
+    array: Aperture,
     *,
     range_m: Span | None = None,
     rng: np.random.Generator | None = None,

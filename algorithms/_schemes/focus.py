@@ -9,14 +9,14 @@ from annotated_types import Ge, Le
 from numpy.typing import ArrayLike
 from scipy.special import fdtrc
 
-from testbed.algorithms._beams import Beams
-from testbed.algorithms._climb import Start
-from testbed.algorithms._fit import Fit, fit, no_source, refit
-from testbed.algorithms._geometry import Array
+from testbed.algorithms._geometry.beams import aimed
+from testbed.algorithms._geometry.contracts import Aperture, Beams
+from testbed.algorithms._inference.climb import Start
+from testbed.algorithms._inference.fit import Fit, fit, no_source, refit
+from testbed.algorithms._inference.starts.grids import Survey, is_small, local_grid, room_grid
 from testbed.algorithms._results import Caveat, Reading, Scheme, Span, search_span, warned
 from testbed.algorithms._schemes.options import BeamCount
 from testbed.algorithms._schemes.repeating import repeated
-from testbed.algorithms._survey import Survey, is_small, local_grid, room_grid
 
 _FIRST_PROBES = 3
 _DOUBT = 0.014  # the share of the beam's power at stake, above which the first probes are repeated
@@ -29,7 +29,7 @@ _SHAPELESS = Caveat(
 
 
 def focus(
-    array: Array,
+    array: Aperture,
     *,
     range_m: Span | None = None,
     beams: BeamCount | None = None,
@@ -62,12 +62,12 @@ def focus(
     return found.estimate()
 
 
-def first_probes(array: Array, sine: float, inverse_m: float) -> Beams:
+def first_probes(array: Aperture, sine: float, inverse_m: float) -> Beams:
     """On the place, and half a beam to either side."""
-    return array._aim(sine + array.beamwidth * np.array([0, -0.5, 0.5]), inverse_m)
+    return aimed(array, (sine + array.beamwidth * np.array([0, -0.5, 0.5]), inverse_m))
 
 
-def _leaning(array: Array, place: Start, first: Reading) -> list[Start]:
+def _leaning(array: Aperture, place: Start, first: Reading) -> list[Start]:
     """Where the first probes point, if that is not where the sweep did."""
     middle, low, high = first.amplitudes
     if abs(high - low) <= 0.15 * middle:
@@ -92,14 +92,14 @@ def _explore(found: Fit, count: int) -> Generator[ArrayLike, Reading, Fit]:
     cover(surface.readings[1].beams)
     probes: list[Reading] = []
     while len(probes) < count and not covered.all():
-        probe = yield array._aim(*grid.place(int(np.where(covered, -1, survey.explained).argmax())))
+        probe = yield aimed(array, grid.place(int(np.where(covered, -1, survey.explained).argmax())))
         survey.add(probe.beams, surface.less_floor(probe.amplitudes / surface.unit))
         cover(probe.beams)
         probes.append(probe)
     return replace(refit(found, probes, [*survey.best(4), *found.places]), scattered=found.misfits)
 
 
-def _listen_for_a_shapeless_signal(array: Array, sweep: Reading) -> Scheme:
+def _listen_for_a_shapeless_signal(array: Aperture, sweep: Reading) -> Scheme:
     """An uncalibrated array turns a source into a sweep like noise. Unlike noise, its strong beams repeat."""
     strongest = np.argsort(sweep.amplitudes)[-_FIRST_PROBES:]
     again = yield array.sweep(len(sweep.amplitudes))[strongest]

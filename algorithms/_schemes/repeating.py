@@ -6,11 +6,11 @@ from dataclasses import replace
 from numpy.typing import ArrayLike
 from scipy.special import fdtr
 
-from testbed.algorithms._beams import Beams
-from testbed.algorithms._checks import Floats
-from testbed.algorithms._fit import Fit, refit
+from testbed.algorithms._geometry.contracts import Beams
+from testbed.algorithms._inference.fit import Fit, refit
+from testbed.algorithms._inference.likelihood import GAIN
 from testbed.algorithms._results import Reading
-from testbed.algorithms._surface import GAIN
+from testbed.algorithms._types import Floats
 
 _FALSE_ALARM = 0.003  # at each look
 _SUSPICIOUS = 0.2

@@ -7,20 +7,20 @@ from typing import Annotated
 import numpy as np
 from annotated_types import Ge, Le
 
-from testbed.algorithms._checks import Floats
-from testbed.algorithms._geometry import Array
-from testbed.algorithms._outline import Outline
-from testbed.algorithms._pattern import edge_shift, exact_threshold, nearness, range_from_width
+from testbed.algorithms._geometry.contracts import Aperture
 from testbed.algorithms._results import Scheme, Span, search_span
 from testbed.algorithms._schemes.choosing import strongest_of
 from testbed.algorithms._schemes.options import BeamCount, Count, Fraction
+from testbed.algorithms._theory.outline import Outline
+from testbed.algorithms._theory.pattern import edge_shift, exact_threshold, nearness, range_from_width
+from testbed.algorithms._types import Floats
 
 Bins = Annotated[float, Ge(0), Le(1e6)]
 Threshold = Annotated[float, Ge(0.01), Le(0.99)]
 
 
 def coarse(
-    array: Array,
+    array: Aperture,
     *,
     range_m: Span | None = None,
     beams: BeamCount | None = None,
@@ -45,7 +45,7 @@ def coarse(
 
 
 def refined(
-    array: Array,
+    array: Aperture,
     *,
     range_m: Span | None = None,
     beams: BeamCount | None = None,
@@ -71,7 +71,7 @@ def refined(
 
 
 def _range_m(
-    array: Array,
+    array: Aperture,
     sine: Floats,
     width_at: Callable[[float], float],
     threshold: float,

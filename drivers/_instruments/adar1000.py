@@ -6,13 +6,14 @@ from typing import Annotated, Any
 import numpy as np
 from pydantic import Field, field_validator
 
-from testbed.algorithms._checks import Indices, InputError
-from testbed.algorithms._geometry import Array
+from testbed.algorithms._errors import InputError
+from testbed.algorithms._geometry.contracts import Aperture
+from testbed.algorithms._types import Indices
+from testbed.drivers._config.settings import Decibels, Settings
 from testbed.drivers._instruments import iio
 from testbed.drivers._instruments.port import OneLine
 from testbed.drivers._instruments.roles import BeamformerSettings
 from testbed.drivers._instruments.shifters import UNKNOWN, CodedBeamformer, Steps, changed_elements
-from testbed.drivers._settings import Decibels, Settings
 
 UNUSED = -1
 _PHASE_BITS = 7
@@ -47,7 +48,7 @@ class ChipSettings(BeamformerSettings, iio.IioSettings):
         """By each chip's label, the elements that its four channels feed."""
         raise NotImplementedError
 
-    def probe_s(self, array: Array) -> float:
+    def probe_s(self, array: Aperture) -> float:
         return 5 * len(self.chip_map()) * iio.ROUND_TRIP_S
 
 
@@ -58,7 +59,7 @@ class Adar1000Settings(ChipSettings):
     def chip_map(self) -> ChipMap:
         return self.chips
 
-    def check(self, array: Array) -> None:
+    def check(self, array: Aperture) -> None:
         super().check(array)
         if len({label.lower() for label in self.chips}) < len(self.chips):
             raise InputError("chips: two labels differ only in case, so they name one chip.")

@@ -6,12 +6,12 @@ from typing import Annotated
 import numpy as np
 from pydantic import Field
 
-from testbed.algorithms._geometry import Array
+from testbed.algorithms._geometry.contracts import Aperture
+from testbed.drivers._config.settings import Decibels, Seconds
 from testbed.drivers._instruments.port import Port, PortSettings
 from testbed.drivers._instruments.power import PowerSettings
 from testbed.drivers._instruments.roles import BeamformerSettings
 from testbed.drivers._instruments.shifters import CodedBeamformer, Steps
-from testbed.drivers._settings import Decibels, Seconds
 
 
 class BoardSettings(BeamformerSettings, PortSettings):
@@ -28,7 +28,7 @@ class BoardSettings(BeamformerSettings, PortSettings):
 
 
 class SerialBoard(CodedBeamformer[Port]):
-    def __init__(self, name: str, settings: BoardSettings, array: Array) -> None:
+    def __init__(self, name: str, settings: BoardSettings, array: Aperture) -> None:
         super().__init__(name, settings, settings.steps())
         self._elements = array.elements
 
@@ -45,7 +45,7 @@ class SerialBoard(CodedBeamformer[Port]):
 
 
 class RssiSettings(PowerSettings):
-    def probe_s(self, array: Array) -> float:
+    def probe_s(self, array: Aperture) -> float:
         return 0.005
 
 

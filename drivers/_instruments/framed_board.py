@@ -7,8 +7,8 @@ from contextlib import ExitStack
 
 import numpy as np
 
-from testbed.algorithms._checks import Complexes, Indices
-from testbed.algorithms._geometry import Array
+from testbed.algorithms._geometry.contracts import Aperture
+from testbed.algorithms._types import Complexes, Indices
 from testbed.drivers._instruments.board import BoardSettings, SerialBoard
 from testbed.drivers._instruments.frames import SEQUENCES, Frame, parse_frame
 from testbed.drivers._instruments.link import LinkFault, Refusal
@@ -25,13 +25,13 @@ _HELLO = re.compile(r"(?P<elements>\d+) (?P<bits>\d+) (?P<slots>\d+) (?P<name>.+
 
 
 class FramedBoardSettings(BoardSettings):
-    def probe_s(self, array: Array) -> float:
+    def probe_s(self, array: Aperture) -> float:
         frames = 1 + -(-array.elements // _ELEMENTS_PER_FRAME)
         return frames * self.exchange_s(32 + 4 * array.elements / frames)
 
 
 class FramedBoard(SerialBoard):
-    def __init__(self, name: str, settings: FramedBoardSettings, array: Array) -> None:
+    def __init__(self, name: str, settings: FramedBoardSettings, array: Aperture) -> None:
         super().__init__(name, settings, array)
         self._settings = settings
         self._sequence = secrets.randbelow(SEQUENCES)  # unlike those of whoever had the port before

@@ -14,12 +14,12 @@ from typing import Annotated
 
 from pydantic import Field
 
+from testbed.drivers._config.settings import Seconds
+from testbed.drivers._contracts import RigError
 from testbed.drivers._instruments.grbl_replies import Banner, Complaint, Ok, Reply, Status, parse_reply
 from testbed.drivers._instruments.link import Instrument, LinkFault, Refusal
 from testbed.drivers._instruments.mount import Coordinates, Mount
 from testbed.drivers._instruments.port import Port, PortSettings
-from testbed.drivers._protocols import RigError
-from testbed.drivers._settings import Seconds
 
 _ASK, _HOLD, _RESET = b"?", b"!", b"\x18"
 _STATUS_EVERY_S = 0.2  # GRBL asks for no more than five a second

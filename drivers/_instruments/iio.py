@@ -9,9 +9,9 @@ from typing import Any
 
 from pydantic import field_validator
 
-from testbed.algorithms._checks import InputError
+from testbed.algorithms._errors import InputError
+from testbed.drivers._contracts import RigError
 from testbed.drivers._instruments.link import LinkFault, LinkSettings, Refusal, host_resource
-from testbed.drivers._protocols import RigError
 
 ROUND_TRIP_S = 0.001  # over wired Ethernet or USB
 # pyadi-iio raises bare Exceptions, and whatever its parsing of a garbled value gives.

@@ -15,10 +15,10 @@ from typing import Annotated, ClassVar, Generic, TypeVar
 
 from pydantic import Field, field_validator
 
-from testbed.algorithms._checks import InputError
+from testbed.algorithms._errors import InputError
+from testbed.drivers._config.settings import Seconds
+from testbed.drivers._contracts import RigError
 from testbed.drivers._instruments.roles import PartSettings
-from testbed.drivers._protocols import RigError
-from testbed.drivers._settings import Seconds
 
 _C = TypeVar("_C")
 _T = TypeVar("_T")

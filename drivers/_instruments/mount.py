@@ -11,9 +11,10 @@ from typing import Annotated, Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from testbed.algorithms._checks import Floats, InputError
+from testbed.algorithms._errors import InputError
+from testbed.algorithms._types import Floats
+from testbed.drivers._config.settings import Degrees, Metres, Settings
 from testbed.drivers._instruments.roles import PositionerSettings
-from testbed.drivers._settings import Degrees, Metres, Settings
 
 _M_PER_UNIT = 1e-3
 _DIGITS = 3  # as many as a controller reports

@@ -9,12 +9,12 @@ from typing import Annotated, Any
 
 from pydantic import Field
 
-from testbed.algorithms._checks import InputError
-from testbed.algorithms._geometry import Array
+from testbed.algorithms._errors import InputError
+from testbed.algorithms._geometry.contracts import Aperture
+from testbed.drivers._config.settings import RadioHertz
 from testbed.drivers._instruments import iio
 from testbed.drivers._instruments.adar1000 import Adar1000, ChipMap, Chips, ChipSettings
 from testbed.drivers._instruments.link import Refusal
-from testbed.drivers._settings import RadioHertz
 
 _ELEMENTS = 8
 _LO_SPAN_HZ = (10.5e9, 12.7e9)
@@ -29,7 +29,7 @@ class PhaserSettings(ChipSettings):
     def chip_map(self) -> ChipMap:
         return {"BEAM0": (6, 7, 4, 5), "BEAM1": (2, 3, 0, 1)}
 
-    def check(self, array: Array) -> None:
+    def check(self, array: Aperture) -> None:
         super().check(array)
         if array.elements != _ELEMENTS:
             raise InputError(f"a Phaser has {_ELEMENTS} elements, but array.elements is {array.elements}.")
@@ -45,7 +45,7 @@ class PhaserSettings(ChipSettings):
 
 
 class Phaser(Adar1000):
-    def __init__(self, name: str, settings: PhaserSettings, array: Array) -> None:
+    def __init__(self, name: str, settings: PhaserSettings, array: Aperture) -> None:
         super().__init__(name, settings)
         self.if_hz, self._tuned_hz = settings.if_frequency, array.frequency
 

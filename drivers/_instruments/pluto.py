@@ -12,13 +12,14 @@ from typing import Annotated, Any, Literal
 import numpy as np
 from pydantic import Field
 
-from testbed.algorithms._checks import Complexes, InputError
-from testbed.algorithms._geometry import Array
+from testbed.algorithms._errors import InputError
+from testbed.algorithms._geometry.contracts import Aperture
+from testbed.algorithms._types import Complexes
+from testbed.drivers._config.settings import Decibels, RadioHertz
 from testbed.drivers._instruments import iio
 from testbed.drivers._instruments.link import Instrument, Refusal
 from testbed.drivers._instruments.phaser import Phaser, PhaserSettings
 from testbed.drivers._instruments.tone import amplitude_at, strongest_peak
-from testbed.drivers._settings import Decibels, RadioHertz
 
 _FULL_SCALE = 2048
 _TUNING_SPAN_HZ = (70e6, 6e9)
@@ -43,14 +44,14 @@ class PlutoSettings(iio.IioSettings):
     search: tuple[_Frequency, _Frequency] | None = None
     mixer_frequency: Annotated[RadioHertz, Field(ge=0)] = 0.0
 
-    def span_hz(self, array: Array) -> tuple[float, float]:
+    def span_hz(self, array: Aperture) -> tuple[float, float]:
         near = _SEARCH_STEP * self.sample_rate / 2
         return self.search or (array.frequency - near, array.frequency + near)
 
     def channel_count(self, *, behind_phaser: bool) -> int:
         return self.channels or (2 if behind_phaser else 1)
 
-    def check(self, array: Array) -> None:
+    def check(self, array: Aperture) -> None:
         low, high = self.span_hz(array)
         if not low <= array.frequency <= high:
             raise InputError(
@@ -59,7 +60,7 @@ class PlutoSettings(iio.IioSettings):
         if high - low > (widest := _MOST_SEARCH_STEPS * _SEARCH_STEP * self.sample_rate):
             raise InputError(f"search may span {widest / 1e6:g} MHz at this sample_rate, and no more.")
 
-    def check_reach(self, array: Array, phaser: PhaserSettings | None) -> None:
+    def check_reach(self, array: Aperture, phaser: PhaserSettings | None) -> None:
         if phaser is not None and self.mixer_frequency:
             raise InputError("mixer_frequency does not apply behind a Phaser, which has its own mixer.")
         for frequency in self.search or (array.frequency,):
@@ -71,7 +72,7 @@ class PlutoSettings(iio.IioSettings):
                     "Set mixer_frequency to the LO of the mixer in front of it."
                 )
 
-    def probe_s(self, array: Array) -> float:
+    def probe_s(self, array: Aperture) -> float:
         transfer_s = 4 * (self.channels or 2) * self.samples / _BYTES_PER_S
         return self.averages * (iio.ROUND_TRIP_S + self.samples / self.sample_rate + transfer_s)
 
@@ -81,7 +82,7 @@ class Pluto(Instrument[Any]):
 
     _faults = iio.IIO_FAULTS
 
-    def __init__(self, name: str, settings: PlutoSettings, array: Array, phaser: Phaser | None) -> None:
+    def __init__(self, name: str, settings: PlutoSettings, array: Aperture, phaser: Phaser | None) -> None:
         iio.load_adi()
         super().__init__(name, settings)
         self._settings, self._phaser, self._span_hz = settings, phaser, settings.span_hz(array)

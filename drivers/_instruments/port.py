@@ -12,7 +12,7 @@ from urllib.parse import urlsplit
 import serial
 from pydantic import AfterValidator, Field, field_validator
 
-from testbed.algorithms._checks import InputError
+from testbed.algorithms._errors import InputError
 from testbed.drivers._instruments.link import LinkFault, LinkSettings, host_resource
 
 _LONGEST_LINE = 4096

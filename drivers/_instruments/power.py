@@ -5,9 +5,9 @@ from typing import Annotated
 
 from pydantic import Field
 
+from testbed.drivers._config.settings import Dbm
 from testbed.drivers._instruments.link import LinkFault
 from testbed.drivers._instruments.roles import PartSettings
-from testbed.drivers._settings import Dbm
 
 _WIDEST_DBM = 300
 

@@ -4,10 +4,10 @@ from typing import Annotated, Literal, Protocol, runtime_checkable
 
 from pydantic import Field
 
-from testbed.algorithms._checks import Complexes
-from testbed.algorithms._geometry import Array
+from testbed.algorithms._geometry.contracts import Aperture
+from testbed.algorithms._types import Complexes
+from testbed.drivers._config.settings import Seconds, Settings
 from testbed.drivers._instruments.wiring import ElementOrder, order_of
-from testbed.drivers._settings import Seconds, Settings
 
 Settling = Annotated[Seconds, Field(ge=0, le=600)]
 
@@ -29,10 +29,10 @@ class Receiver(Protocol):
 
 
 class PartSettings(Settings):
-    def check(self, array: Array) -> None:
+    def check(self, array: Aperture) -> None:
         """Raise `InputError` if these settings cannot serve that array."""
 
-    def probe_s(self, array: Array) -> float | None:
+    def probe_s(self, array: Aperture) -> float | None:
         """About how long this part takes over one probe, if that is known."""
         return None
 
@@ -42,7 +42,7 @@ class BeamformerSettings(PartSettings):
     element_order: ElementOrder = None
     settle_s: Settling = 0.0
 
-    def check(self, array: Array) -> None:
+    def check(self, array: Aperture) -> None:
         order_of(self.element_order, array.elements)
 
 

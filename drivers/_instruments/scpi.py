@@ -6,7 +6,7 @@ from typing import Annotated, Literal
 
 from pydantic import AfterValidator
 
-from testbed.algorithms._geometry import Array
+from testbed.algorithms._geometry.contracts import Aperture
 from testbed.drivers._instruments.link import Instrument, LinkFault, Refusal
 from testbed.drivers._instruments.port import OneLine, Port, PortSettings, printable
 from testbed.drivers._instruments.power import PowerSettings, parse_power
@@ -29,17 +29,17 @@ class ScpiSettings(PowerSettings, PortSettings):
     query: OneLine = "READ?"
     unit: Literal["dBm", "W"] = "dBm"
 
-    def setup_commands(self, array: Array) -> list[str]:
+    def setup_commands(self, array: Aperture) -> list[str]:
         of_a_meter = ("INIT:CONT OFF", f"UNIT:POW {self.unit.upper()}", "SENS:FREQ {frequency}")
         commands = of_a_meter if self.setup is None else self.setup
         return [fill(command, {"frequency": round(array.frequency)}) for command in commands]
 
-    def probe_s(self, array: Array) -> float:
+    def probe_s(self, array: Aperture) -> float:
         return _MEASURING_S + self.exchange_s(24)
 
 
 class ScpiMeter(Instrument[Port]):
-    def __init__(self, name: str, settings: ScpiSettings, array: Array) -> None:
+    def __init__(self, name: str, settings: ScpiSettings, array: Aperture) -> None:
         super().__init__(name, settings)
         self._settings, self._setup = settings, settings.setup_commands(array)
         self._complaints: list[str] = []

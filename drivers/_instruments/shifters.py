@@ -6,7 +6,7 @@ from typing import TypeVar
 
 import numpy as np
 
-from testbed.algorithms._checks import Complexes, Floats, Indices
+from testbed.algorithms._types import Complexes, Floats, Indices
 from testbed.drivers._instruments.link import Instrument, LinkSettings
 
 _C = TypeVar("_C")

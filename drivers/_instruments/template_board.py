@@ -8,15 +8,16 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from testbed.algorithms._checks import Indices, InputError
-from testbed.algorithms._geometry import Array
+from testbed.algorithms._errors import InputError
+from testbed.algorithms._geometry.contracts import Aperture
+from testbed.algorithms._types import Indices
+from testbed.drivers._config.settings import Settings
 from testbed.drivers._instruments.board import BoardSettings, SerialBoard
 from testbed.drivers._instruments.link import LinkFault
 from testbed.drivers._instruments.port import OneLine, Port
 from testbed.drivers._instruments.power import parse_power
 from testbed.drivers._instruments.shifters import changed_elements
 from testbed.drivers._instruments.templates import check_template, fill
-from testbed.drivers._settings import Settings
 
 _FIELDS = {"element": 0, "phase": 0, "phase_deg": 0.0, "attenuation": 0, "attenuation_db": 0.0, "on": 1}
 _DBM = "{dbm}"
@@ -56,7 +57,7 @@ class Commands(Settings):
 class TemplateBoardSettings(BoardSettings):
     commands: Commands
 
-    def check(self, array: Array) -> None:
+    def check(self, array: Aperture) -> None:
         super().check(array)
         used = self.commands.fields()
         if self.attenuator_steps and not used & {"attenuation", "attenuation_db"}:
@@ -64,7 +65,7 @@ class TemplateBoardSettings(BoardSettings):
         if self.switches and "on" not in used:
             raise InputError("with switches, the command needs {on}.")
 
-    def probe_s(self, array: Array) -> float:
+    def probe_s(self, array: Aperture) -> float:
         if self.commands.element:
             return (array.elements + 1) * self.exchange_s(16)
         return 2 * self.exchange_s(8 + 2 * array.elements * len(self.commands.fields()))
@@ -77,7 +78,7 @@ class TemplateBoard(SerialBoard):
     of an acknowledgement, and is caught there.
     """
 
-    def __init__(self, name: str, settings: TemplateBoardSettings, array: Array) -> None:
+    def __init__(self, name: str, settings: TemplateBoardSettings, array: Aperture) -> None:
         super().__init__(name, settings, array)
         self._settings, self._commands = settings, settings.commands
         self._rssi_reply = re.compile("(.*)".join(map(re.escape, self._commands.rssi_reply.split(_DBM))))

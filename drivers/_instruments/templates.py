@@ -4,7 +4,7 @@ import re
 from collections.abc import Mapping, Sequence
 from string import Formatter
 
-from testbed.algorithms._checks import InputError, suggestion
+from testbed.algorithms._errors import InputError, suggestion
 
 _NUMBER_FORMAT = re.compile(r"\+?0?\d?(\.\d)?[dxXbfeEg]?")
 

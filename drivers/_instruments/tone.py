@@ -5,7 +5,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from testbed.algorithms._checks import Complexes, Floats
+from testbed.algorithms._types import Complexes, Floats
 
 # Receivers have spurs and 1/f noise this near to zero frequency.
 _DC_GUARD = 0.02

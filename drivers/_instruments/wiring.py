@@ -7,7 +7,8 @@ from typing import Annotated, Literal
 import numpy as np
 from pydantic import BeforeValidator
 
-from testbed.algorithms._checks import Complexes, Indices, InputError
+from testbed.algorithms._errors import InputError
+from testbed.algorithms._types import Complexes, Indices
 
 
 def _is_an_order(given: object) -> object:

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from testbed.algorithms._checks import Complexes
+from testbed.algorithms._types import Complexes
 from testbed.drivers._listening import add_noise
 from testbed.sim._scene import Scene
 

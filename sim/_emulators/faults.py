@@ -4,7 +4,7 @@ import threading
 from dataclasses import dataclass
 from typing import Literal, get_args
 
-from testbed.algorithms._checks import InputError, suggestion
+from testbed.algorithms._errors import InputError, suggestion
 
 Fault = Literal["silent", "late", "garbled", "cut", "dropped", "unplugged"]
 

@@ -12,7 +12,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from testbed.algorithms._checks import Floats
+from testbed.algorithms._types import Floats
 from testbed.sim._emulators.lines import LineDevice
 
 _AXES = "XYZ"

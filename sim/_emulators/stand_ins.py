@@ -1,6 +1,6 @@
 """Ideal instruments, which take the place of a lab's own classes under emulation."""
 
-from testbed.algorithms._checks import Complexes
+from testbed.algorithms._types import Complexes
 from testbed.sim._emulators.bench import Bench
 
 

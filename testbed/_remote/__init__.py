@@ -1,6 +1,6 @@
 """Remote control over ZeroMQ, which is imported only when a connection is made."""
 
+from testbed._jobs.station import Missed, State
 from testbed._remote.client import connect
-from testbed._station import Missed, State
 
 __all__ = ["Missed", "State", "connect"]

@@ -5,7 +5,7 @@ import re
 from dataclasses import dataclass
 from typing import Self
 
-from testbed.algorithms._checks import InputError
+from testbed.algorithms._errors import InputError
 
 DEFAULT_BIND = "tcp://127.0.0.1:5757"
 _FORM = re.compile(r"tcp://(\*|[a-z0-9][\w.-]{0,252}|\[[0-9a-f:.]{2,45}\]):(\d{1,5})/?", re.ASCII | re.I)

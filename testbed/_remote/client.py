@@ -5,11 +5,11 @@ from collections.abc import Iterator
 from contextlib import closing
 from typing import TYPE_CHECKING, Self
 
-from testbed._config import PathLike
-from testbed._station import Message, State, Subscription
-from testbed._station.commands import COMMANDS
+from testbed._formats.configs import PathLike
+from testbed._jobs.station import Message, State, Subscription
+from testbed._jobs.station.commands import COMMANDS
 from testbed.algorithms._results import Span
-from testbed.drivers._settings import validate
+from testbed.drivers._config.settings import validate
 
 if TYPE_CHECKING:
     from testbed._remote.station import RemoteStation

@@ -8,10 +8,9 @@ from typing import Any
 import numpy as np
 from pydantic import TypeAdapter
 
-from testbed._bring_up import Diagnosis
-from testbed._calibrations import calibration_record, restore_calibration
-from testbed._events import Finished, Probed, Started
-from testbed._records import (
+from testbed._core.events import Finished, Probed, Started
+from testbed._formats.calibrations import calibration_record, restore_calibration
+from testbed._formats.records import (
     Record,
     beams_record,
     estimate_record,
@@ -21,13 +20,16 @@ from testbed._records import (
     restore_estimate,
     unpack_complex,
 )
-from testbed._station.state import Message, Missed, Problem, Progress, Score, Spot, State
-from testbed.algorithms._beams import Beams, Focused, Sweep, as_beams, rows_at_once
-from testbed.algorithms._checks import InputError, whole_number
-from testbed.algorithms._geometry import Array
+from testbed._jobs.bring_up import Diagnosis
+from testbed._jobs.station.state import Message, Missed, Problem, Progress, Score, Spot, State
+from testbed.algorithms._checks import whole_number
+from testbed.algorithms._errors import InputError
+from testbed.algorithms._geometry.beams import Focused, Sweep, as_beams
+from testbed.algorithms._geometry.contracts import Aperture, Beams, rows_at_once
+from testbed.algorithms._geometry.line import Array
 from testbed.algorithms._results import Estimate, Reading
-from testbed.drivers._protocols import Truth
-from testbed.drivers._settings import Settings
+from testbed.drivers._config.settings import Settings
+from testbed.drivers._contracts import Truth
 from testbed.sim._scene import Impairments, Source
 
 
@@ -45,7 +47,7 @@ def _spelled(value: Any) -> Any:
     return str(value) if isinstance(value, float) and not math.isfinite(value) else value
 
 
-def read_beams(array: Array, record: Record) -> Beams:
+def read_beams(array: Aperture, record: Record) -> Beams:
     """A client's beams, checked as a rig's own caller's would be, and few enough to hold dense."""
     most, inner = rows_at_once(array), record
     while isinstance(inner.get("beams"), dict) and inner.get("kind") == "scaled":
@@ -152,7 +154,7 @@ def message_record(message: Message) -> Record:
             return {"type": "missed"}
 
 
-def restore_message(record: Record, array: Array | None) -> Message | None:
+def restore_message(record: Record, array: Aperture | None) -> Message | None:
     """None for a type that a later release has added. `array` is that of the last state."""
     match record["type"]:
         case "state":
@@ -183,7 +185,7 @@ def _probed_record(event: Probed) -> Record:
     }
 
 
-def _restore_probed(record: Record, array: Array) -> Probed:
+def _restore_probed(record: Record, array: Aperture) -> Probed:
     asked = restore_beams(array, record["asked"])
     applied = restore_beams(array, record["applied"]) if record["applied"] else asked
     beams = restore_beams(array, record["in_effect"]) if record["in_effect"] else applied

@@ -3,10 +3,18 @@
 import re
 from pathlib import Path, PureWindowsPath
 
-from testbed._config import shipped_configs
-from testbed._schemes import SCHEMES
-from testbed._station import Calibrate, Command, Record, ResumeCampaign, RunCampaign, Train, UseCalibration
-from testbed.algorithms._checks import InputError, suggestion
+from testbed._core.schemes import SCHEMES
+from testbed._formats.configs import shipped_configs
+from testbed._jobs.station import (
+    Calibrate,
+    Command,
+    Record,
+    ResumeCampaign,
+    RunCampaign,
+    Train,
+    UseCalibration,
+)
+from testbed.algorithms._errors import InputError, suggestion
 
 # Windows gives these a meaning of their own, in any folder.
 _DEVICE_OR_STREAM = re.compile(r"(con|prn|aux|nul|com\d|lpt\d|conin\$|conout\$) *(\..*)?|.*:.*", re.I | re.S)

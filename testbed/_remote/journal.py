@@ -10,10 +10,10 @@ from dataclasses import dataclass
 from functools import cached_property
 from itertools import islice
 
-from testbed._records import to_json
+from testbed._formats.records import to_json
+from testbed._jobs.station import Message, Missed, State, Station
+from testbed._jobs.station.feed import bytes_held
 from testbed._remote.codec import message_record
-from testbed._station import Message, Missed, State, Station
-from testbed._station.feed import bytes_held
 
 _KEPT_BYTES = 2**25
 _BYTES_A_REPLY = 2**20

@@ -9,10 +9,10 @@ import zmq
 from pydantic import AfterValidator, Field
 from zmq.utils import z85
 
-from testbed._config import PathLike, read_config
-from testbed._files import replacing
-from testbed.algorithms._checks import InputError
-from testbed.drivers._settings import Settings, validate
+from testbed._base.files import replacing
+from testbed._formats.configs import PathLike, read_config
+from testbed.algorithms._errors import InputError
+from testbed.drivers._config.settings import Settings, validate
 
 KEYS_VARIABLE = "TESTBED_KEYS"
 SERVER_FILE = "server.key"

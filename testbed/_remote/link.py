@@ -12,13 +12,13 @@ from typing import Any
 import zmq
 from zmq.utils.monitor import recv_monitor_message
 
-from testbed._config import PathLike
-from testbed._records import Record
+from testbed._formats.configs import PathLike
+from testbed._formats.records import Record
 from testbed._remote import wire
 from testbed._remote.address import Address
 from testbed._remote.keys import KEYS_VARIABLE, load_client_keys
-from testbed.algorithms._checks import InputError
-from testbed.drivers._protocols import RigError
+from testbed.algorithms._errors import InputError
+from testbed.drivers._contracts import RigError
 
 TIMEOUT_VARIABLE = "TESTBED_TIMEOUT"
 _TIMEOUT_S = 5.0

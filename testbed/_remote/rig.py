@@ -9,13 +9,13 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from testbed._records import Record, beams_record, restore_beams
+from testbed._formats.records import Record, beams_record, restore_beams
 from testbed._remote.codec import restore_fields
 from testbed._remote.link import Link, Peer, release
-from testbed.algorithms._beams import Beams, as_beams, join
-from testbed.algorithms._checks import Flags, Floats
-from testbed.algorithms._geometry import Array
-from testbed.drivers._protocols import RigError, Truth
+from testbed.algorithms._geometry.beams import as_beams, join
+from testbed.algorithms._geometry.contracts import Aperture, Beams
+from testbed.algorithms._types import Flags, Floats
+from testbed.drivers._contracts import RigError, Truth
 
 _RENEWALS_A_LEASE = 5
 
@@ -24,7 +24,7 @@ class RemoteRig:
     """It takes control with its first probe or move, and keeps it until it is closed."""
 
     takes_descriptions = True
-    array: Array
+    array: Aperture
     _peer: Peer
     _link: Link
     _fixed: Record
@@ -58,7 +58,7 @@ class RemoteRig:
         self._leave = weakref.finalize(self, _leave, self._peer, done, self._link)
 
     def measure(self, weights: ArrayLike) -> Floats:
-        parts = as_beams(self.array, weights)._chunks()
+        parts = as_beams(self.array, weights).parts()
         heard = [self._link.ask("measure", {"beams": beams_record(part)}) for part in parts]
         self._clipped = np.array([flag for each in heard for flag in each["clipped"]], dtype=bool)
         return np.array([amplitude for each in heard for amplitude in each["amplitudes"]], dtype=float)
@@ -79,7 +79,7 @@ class _Abilities(RemoteRig):
 
     def realise(self, weights: ArrayLike) -> Beams:
         parts = []
-        for part in as_beams(self.array, weights)._chunks():
+        for part in as_beams(self.array, weights).parts():
             changed = self._link.ask("realise", {"beams": beams_record(part)})["beams"]
             parts.append(restore_beams(self.array, changed) if changed else part)
         return join(parts)

@@ -5,16 +5,16 @@ from typing import Any, cast
 
 import numpy as np
 
-from testbed._control import Control
-from testbed._records import Record, beams_record
+from testbed._core.control import Control
+from testbed._formats.records import Record, beams_record
+from testbed._jobs.station.commands import Move
+from testbed._jobs.station.local import LocalStation
 from testbed._remote.codec import read_beams
-from testbed._station.commands import Move
-from testbed._station.local import LocalStation
-from testbed.algorithms._beams import as_beams
-from testbed.algorithms._checks import InputError
-from testbed.algorithms._geometry import Array
-from testbed.drivers._protocols import RigError, Seeded
-from testbed.drivers._settings import Seed, Settings, validate
+from testbed.algorithms._errors import InputError
+from testbed.algorithms._geometry.beams import as_beams
+from testbed.algorithms._geometry.contracts import Aperture
+from testbed.drivers._config.settings import Seed, Settings, validate
+from testbed.drivers._contracts import RigError, Seeded
 
 # These touch the instruments, so they need the lease, and wait their turn on the station's worker.
 RIG_CALLS = ("measure", "apply", "move_to", "reseed")
@@ -64,7 +64,7 @@ def answer_question(station: LocalStation, op: str, args: Record) -> Record | No
     return {"beams": None if realised is beams else beams_record(as_beams(array, realised, any_norm=True))}
 
 
-def _array_of_a_rig_that_can(station: LocalStation, op: str) -> Array:
+def _array_of_a_rig_that_can(station: LocalStation, op: str) -> Aperture:
     state = station.state
     if state.array is None:
         raise RigError(f"The rig {state.name} has never been open.")

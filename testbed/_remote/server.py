@@ -10,14 +10,14 @@ from typing import Self
 
 import zmq
 
-from testbed._config import PathLike
+from testbed._formats.configs import PathLike
+from testbed._jobs.station.local import LocalStation
 from testbed._remote.address import DEFAULT_BIND, Address
 from testbed._remote.keys import ServerKeys, load_server_keys
 from testbed._remote.service import Answer, Service
 from testbed._remote.wire import ANSWER_WITHIN_S, MAX_REQUEST_BYTES
-from testbed._station.local import LocalStation
-from testbed.algorithms._checks import InputError
-from testbed.drivers._protocols import RigError
+from testbed.algorithms._errors import InputError
+from testbed.drivers._contracts import RigError
 
 LEASE_S = 5.0
 _TICK_S = 0.02  # watchers get their news in bundles, so that they cost the measuring little

@@ -10,18 +10,18 @@ from typing import Annotated, Any
 
 from pydantic import Field
 
-from testbed._records import Record, to_json
+from testbed._formats.records import Record, to_json
+from testbed._jobs.station import Stop
+from testbed._jobs.station.commands import COMMANDS
+from testbed._jobs.station.local import LocalStation
 from testbed._remote import wire
 from testbed._remote.codec import STATE_FIELDS, state_record
 from testbed._remote.confine import confined
 from testbed._remote.journal import Journal
 from testbed._remote.rig_calls import RIG_CALLS, RIG_QUESTIONS, answer_question, prepare_call
 from testbed._remote.sessions import Lease, Once
-from testbed._station import Stop
-from testbed._station.commands import COMMANDS
-from testbed._station.local import LocalStation
-from testbed.algorithms._checks import InputError, suggestion
-from testbed.drivers._settings import Settings, validate
+from testbed.algorithms._errors import InputError, suggestion
+from testbed.drivers._config.settings import Settings, validate
 
 _SCORES_A_REPLY = 1000
 

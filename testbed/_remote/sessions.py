@@ -7,9 +7,9 @@ from concurrent.futures import Future
 from dataclasses import dataclass
 from typing import Any
 
-from testbed._control import Stopped
+from testbed._core.control import Stopped
 from testbed._remote.wire import Refusal, Request
-from testbed.algorithms._checks import InputError
+from testbed.algorithms._errors import InputError
 
 _CLIENTS_REMEMBERED = 1024
 

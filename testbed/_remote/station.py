@@ -9,16 +9,16 @@ from pathlib import Path
 from queue import SimpleQueue
 from typing import Self
 
-from testbed._campaigns.positions import Place
-from testbed._config import PathLike, read_config
-from testbed._records import Record
+from testbed._formats.configs import PathLike, read_config
+from testbed._formats.records import Record
+from testbed._jobs.campaigns.positions import Place
+from testbed._jobs.station import Command, Missed, Problem, RunCampaign, Score, State, Stop
+from testbed._jobs.station.feed import Feed
+from testbed._jobs.station.state import Results
 from testbed._remote.codec import restore_message, restore_places, restore_score, settings_record
 from testbed._remote.link import Link, Peer, release
 from testbed._remote.wire import Refusal
-from testbed._station import Command, Missed, Problem, RunCampaign, Score, State, Stop
-from testbed._station.feed import Feed
-from testbed._station.state import Results
-from testbed.drivers._protocols import RigError
+from testbed.drivers._contracts import RigError
 
 _REDIAL_AFTER_S = 0.5
 _PARTING_S = 1.0

@@ -6,12 +6,12 @@ from typing import Annotated, Any, NoReturn
 
 from pydantic import Field
 
-from testbed._control import Stopped
-from testbed._records import Record, to_json
-from testbed._station.state import Problem
-from testbed.algorithms._checks import InputError
-from testbed.drivers._protocols import RigError
-from testbed.drivers._settings import Settings, validate
+from testbed._core.control import Stopped
+from testbed._formats.records import Record, to_json
+from testbed._jobs.station.state import Problem
+from testbed.algorithms._errors import InputError
+from testbed.drivers._config.settings import Settings, validate
+from testbed.drivers._contracts import RigError
 
 WIRE_VERSION = 1
 MAX_REQUEST_BYTES = 2**24

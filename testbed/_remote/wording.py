@@ -3,10 +3,10 @@
 import time
 from collections.abc import Iterable, Iterator
 
-from testbed._records import Record, estimate_record
+from testbed._formats.records import Record, estimate_record
+from testbed._jobs.station import Message, Missed, State
 from testbed._remote.codec import state_record
-from testbed._station import Message, Missed, State
-from testbed._wording import angle_words, range_words
+from testbed._ui.wording import angle_words, range_words
 
 _IN_A_STATUS = (
     *("name", "array", "identities", "controller", "job", "continuous", "paused", "stopping", "prompt"),

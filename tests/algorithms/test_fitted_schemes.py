@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import testbed
-from testbed.algorithms._scoring import gain_over_dft_db
+from testbed.algorithms._theory.scoring import gain_over_dft_db
 
 SCHEMES = ["mle", "focus", "adaptive"]
 
@@ -235,6 +235,6 @@ def test_any_probes_can_be_fitted(channel_rig):
 def test_sweeps_of_other_shapes(paper_array, sines):
     weights = paper_array.focus(sines, np.inf) if len(sines) < 1000 else paper_array.sweep(len(sines))
     noise = np.random.default_rng(0).normal(scale=0.05, size=(len(sines), 2)) @ [1, 1j]
-    heard = np.abs(weights._respond(paper_array.channel(0.21, 7.0)) + noise)
+    heard = np.abs(weights.respond(paper_array.channel(0.21, 7.0)) + noise)
     found = testbed.estimate(paper_array, heard, weights=weights)
     assert found.sine == pytest.approx(0.21, abs=0.002) and found.range_m == pytest.approx(7, rel=0.05)

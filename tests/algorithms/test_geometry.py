@@ -5,7 +5,9 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
 from testbed import Array
-from testbed.algorithms._beams import Dense, Scaled, is_dft_sweep, join
+from testbed.algorithms._geometry.beams import Dense, Scaled, is_dft_sweep, join
+from testbed.algorithms._geometry.contracts import wavefronts
+from testbed.algorithms._inference.belief.footprints import footprint_of, place_of
 
 ARRAYS = [Array(512, 100e9), Array(33, 28e9, 0.0032), Array(32, 2.61e9, 0.07), Array(2, 1e9)]
 
@@ -24,8 +26,8 @@ def test_the_wave_is_spherical_and_a_focused_beam_undoes_its_phase(array, sine, 
 
     assert_allclose(array.channel(sine, range_m), phasors * range_m / each_m, rtol=1e-6)
     assert_allclose(array.focus(sine, range_m)[0] * phasors, array.elements**-0.5, rtol=1e-6)
-    assert_allclose(array._wave(sine, 1 / range_m), phasors * range_m / each_m, rtol=1e-5)
-    assert_allclose(array._waves([sine], [1 / range_m])[0], phasors * range_m / each_m, rtol=1e-5)
+    assert_allclose(wavefronts(array).one((sine, 1 / range_m)), phasors * range_m / each_m, rtol=1e-5)
+    assert_allclose(wavefronts(array).many(([sine], [1 / range_m]))[0], phasors * range_m / each_m, rtol=1e-5)
 
 
 def test_the_papers_limits():
@@ -35,7 +37,7 @@ def test_the_papers_limits():
 @pytest.mark.parametrize("place", [(0.3, 1 / 12), (-0.7, 2.0), (0.1, 1e-4)])
 def test_slopes_match_finite_differences(place):
     array, (sine, inverse_m), step = ARRAYS[0], place, 1e-7
-    slopes = array._wave_slopes(sine, inverse_m) * array.channel(sine, 1 / inverse_m)
+    slopes = wavefronts(array).log_slopes((sine, inverse_m)) * array.channel(sine, 1 / inverse_m)
     by_sine = array.channel(sine + step, 1 / inverse_m) - array.channel(sine - step, 1 / inverse_m)
     by_inverse = array.channel(sine, 1 / (inverse_m + step)) - array.channel(sine, 1 / (inverse_m - step))
     assert_allclose(slopes[:2], np.array([by_sine, by_inverse]) / (2 * step), rtol=1e-4, atol=1e-4)
@@ -51,7 +53,7 @@ def test_a_sweeps_transform_is_its_matrix(array, oversampling):
     channel = np.random.default_rng(0).normal(size=(array.elements, 2)) @ [1, 1j]
 
     assert_allclose(np.asarray(array.sweep(count)), matrix, atol=1e-9)
-    assert_allclose(array.sweep(count)._respond(channel), matrix @ channel, atol=1e-8)
+    assert_allclose(array.sweep(count).respond(channel), matrix @ channel, atol=1e-8)
 
 
 def test_a_sweep_leaves_no_holes_at_wide_spacing():
@@ -62,7 +64,7 @@ def test_a_sweep_leaves_no_holes_at_wide_spacing():
 def test_footprints_and_places_are_inverses(sine, apertures):
     array = ARRAYS[0]
     place = np.array(sine), np.array(1 / (apertures * array.aperture_m))
-    assert_allclose(array._place_of(*array._footprint_of(*place)), place, rtol=1e-6, atol=1e-9)
+    assert_allclose(place_of(array, *footprint_of(array, *place)), place, rtol=1e-6, atol=1e-9)
 
 
 def test_a_widened_beam_covers_that_much_sine():

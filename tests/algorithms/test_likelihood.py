@@ -5,16 +5,16 @@ from scipy import stats
 
 import testbed
 from testbed.algorithms import cramer_rao
-from testbed.algorithms._annealing import annealed_fit, paper_start
-from testbed.algorithms._fit import fit
-from testbed.algorithms._footprint import Aims, Footprints, aimed_beams
-from testbed.algorithms._likelihood import averaged_power, rice_log_density, single_sample
-from testbed.algorithms._surface import Surface
+from testbed.algorithms._inference.annealing import annealed_fit, paper_start
+from testbed.algorithms._inference.belief.footprints import Aims, Footprints, aimed_beams, footprint_of
+from testbed.algorithms._inference.fit import fit
+from testbed.algorithms._inference.likelihood import Surface
+from testbed.algorithms._inference.receivers import averaged_power, rice_log_density, single_sample
 
 
 def noisy(beams, channel, noise_power, rng):
     noise = rng.normal(scale=np.sqrt(noise_power / 2), size=(len(beams), 2)) @ [1, 1j]
-    return testbed.Reading(np.abs(beams._respond(channel) + noise), np.zeros(len(beams), bool), beams)
+    return testbed.Reading(np.abs(beams.respond(channel) + noise), np.zeros(len(beams), bool), beams)
 
 
 # From no signal to far past the point where I0 overflows.
@@ -104,7 +104,7 @@ def test_scoring_climbs_as_high_as_annealing_which_improves_on_its_start(paper_a
 
 def test_footprints_predict_what_widened_beams_hear(paper_array):
     rng = np.random.default_rng(5)
-    middle, half = paper_array._footprint_of(np.array(0.3), np.array(1 / 8))
+    middle, half = footprint_of(paper_array, np.array(0.3), np.array(1 / 8))
     reach = rng.choice([-1, 1], 300) * np.geomspace(0.3, 100, 300)
     aims = Aims(middle + 1.5 * reach * rng.uniform(-1, 1, 300), half + reach, np.full(300, half))
     beams, aims = aimed_beams(paper_array, aims)

@@ -13,7 +13,7 @@ from testbed.algorithms import (
     pattern_width,
     range_from_width,
 )
-from testbed.algorithms._pattern import edge_shift, edge_threshold, exact_threshold
+from testbed.algorithms._theory.pattern import edge_shift, edge_threshold, exact_threshold
 
 CASES = [(Array(512, 100e9), 0.0, 8.0), (Array(512, 100e9), 0.4, 12.0), (Array(400, 60e9, 0.002), -0.2, 6.0)]
 

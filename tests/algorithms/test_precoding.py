@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose
 from scipy.optimize import minimize
 
 import testbed
-from testbed.algorithms._precoding import precode, user_rates
+from testbed.algorithms._theory.precoding import precode, user_rates
 
 
 def random_channels(seed, users, elements):

@@ -7,9 +7,9 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import testbed
-from testbed.algorithms._outline import Outline
 from testbed.algorithms._schemes.baselines import exhaustive, fast, joint
 from testbed.algorithms._schemes.width import coarse, refined
+from testbed.algorithms._theory.outline import Outline
 
 ARRAY = testbed.Array(512, 100e9)
 SINES = ARRAY.sweep().sines

@@ -5,8 +5,8 @@ from contextlib import contextmanager
 import pytest
 
 import testbed
+from testbed._jobs.station import open_station
 from testbed._remote.server import Server
-from testbed._station import open_station
 
 
 @contextmanager

@@ -1,7 +1,7 @@
 import pytest
 from typer.testing import CliRunner
 
-from testbed._cli import app
+from testbed._ui.cli import app
 
 
 @pytest.fixture

@@ -7,9 +7,9 @@ import numpy as np
 import pytest
 import serial
 
-from testbed._config import load_rig_config
-from testbed._hardware.emulation import Emulation
-from testbed._hardware.layout import read_layout
+from testbed._formats.configs import load_rig_config
+from testbed._rigs.hardware.emulation import Emulation
+from testbed._rigs.hardware.layout import read_layout
 
 iio = pytest.mark.needs_iio
 

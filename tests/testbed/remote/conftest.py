@@ -11,8 +11,8 @@ from types import SimpleNamespace
 import pytest
 import zmq
 
+from testbed._jobs.station import open_station
 from testbed._remote.server import Server
-from testbed._station import open_station
 
 PATIENCE_S = 60
 

@@ -8,8 +8,8 @@ import pytest
 
 import testbed
 from testbed import InputError, RigError
-from testbed._control import Stopped
-from testbed._station import Pause, Progress, Stop, Train
+from testbed._core.control import Stopped
+from testbed._jobs.station import Pause, Progress, Stop, Train
 
 ENDLESS = 'schemes = ["coarse"]\nrepeats = 1000000'
 
@@ -66,7 +66,7 @@ def test_waiting_for_a_campaign_tells_how_it_ended(serve, command, tmp_path, mon
         command(*arguments)
 
     served = serve("Bare")
-    monkeypatch.setattr("testbed._cli.shared.say", lambda prompt: served.station.send(Stop()))
+    monkeypatch.setattr("testbed._ui.cli.shared.say", lambda prompt: served.station.send(Stop()))
     with pytest.raises(Stopped, match="0 of 54 done"):
         command("remote", "run", served.address, "campaign", "--out", "b.run", "--wait")
 

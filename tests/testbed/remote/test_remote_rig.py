@@ -8,9 +8,9 @@ import numpy as np
 import pytest
 
 import testbed
-from testbed._control import Stopped
-from testbed._station.mount import ABILITIES
-from testbed.drivers import _protocols
+from testbed._core.control import Stopped
+from testbed._jobs.station.mount import ABILITIES
+from testbed.drivers import _contracts as _protocols
 
 PROTOCOLS = [
     each

@@ -12,9 +12,9 @@ import zmq
 
 import testbed
 from testbed import InputError, RigError
+from testbed._jobs.station import Missed, Train, open_station
 from testbed._remote.server import Server
 from testbed._remote.wire import MAX_REQUEST_BYTES
-from testbed._station import Missed, Train, open_station
 
 SWEEP = {"kind": "sweep", "count": 32, "start": 0, "stop": 32}
 

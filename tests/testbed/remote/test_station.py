@@ -7,7 +7,7 @@ import pytest
 
 import testbed
 from testbed import InputError, RigError
-from testbed._station import (
+from testbed._jobs.station import (
     Calibrate,
     ChangeScene,
     Doctor,
@@ -224,7 +224,7 @@ def test_closing_halts_the_stage_and_closes_the_rig(local, eventually):
 
 
 def test_a_reader_that_never_reads_holds_nothing_up(local, monkeypatch):
-    monkeypatch.setattr("testbed._station.feed._BACKLOG_BYTES", 2**19)
+    monkeypatch.setattr("testbed._jobs.station.feed._BACKLOG_BYTES", 2**19)
     station = local()
     asleep = station.subscribe()
     station.send(Train(scheme="coarse", continuous=True, period_s=0))

@@ -12,13 +12,23 @@ from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 
 from testbed import Array, Calibration, Estimate, Finished, Probed, Reading, Started
-from testbed._records import plain, to_json
+from testbed._formats.records import plain, to_json
+from testbed._jobs.station import (
+    ChangeScene,
+    Focus,
+    Problem,
+    Progress,
+    Score,
+    Spot,
+    State,
+    Train,
+    open_station,
+)
+from testbed._jobs.station.commands import COMMANDS
 from testbed._remote import codec, wire
 from testbed._remote.rig_calls import RIG_CALLS, RIG_QUESTIONS
 from testbed._remote.service import Service
-from testbed._station import ChangeScene, Focus, Problem, Progress, Score, Spot, State, Train, open_station
-from testbed._station.commands import COMMANDS
-from testbed.algorithms._beams import Dense, Scaled
+from testbed.algorithms._geometry.beams import Dense, Scaled
 from testbed.algorithms._results import Caveat
 from testbed.drivers import Truth
 from testbed.sim._scene import Impairments, Source

@@ -1,0 +1,100 @@
+"""What is known of each element's own phase and gain, and how beams are corrected for it."""
+
+from dataclasses import KW_ONLY, dataclass, field
+from datetime import UTC, datetime
+
+import numpy as np
+
+from testbed.algorithms._errors import InputError
+from testbed.algorithms._geometry.beams import Scaled
+from testbed.algorithms._geometry.contracts import Beams
+from testbed.algorithms._geometry.line import Array
+from testbed.algorithms._results import Caveat
+from testbed.algorithms._types import Complexes
+
+_FREQUENCY_TOLERANCE = 0.01
+
+
+@dataclass(frozen=True, eq=False)
+class Calibration:
+    """Each element's complex `response`: the real channel is the ideal one times this.
+
+    Beams are corrected in phase alone, which wastes no power; the likelihood is told the gains.
+
+    Attributes
+    ----------
+    array, date
+        What was calibrated, and when.
+    response
+        One complex number for each element. `calibrate` scales them so that a typical gain is 1.
+    source
+        The (sine, range_m) at which the source stood, if known.
+    probes
+        How many were spent.
+    error_deg
+        How far noise has left a typical element's phase off, rms. Echoes and a misplaced source add to it.
+    warnings
+        Each with a `code` and a `message`.
+    """
+
+    array: Array
+    response: Complexes = field(repr=False)
+    date: datetime = field(default_factory=lambda: datetime.now(UTC))
+    _: KW_ONLY
+    source: tuple[float, float] | None = None
+    probes: int = 0
+    error_deg: float | None = None
+    warnings: tuple[Caveat, ...] = ()
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.array, Array):
+            raise InputError(f"A calibration's array must be a testbed.Array, not {self.array!r:.70}.")
+        response = np.array(self.response, dtype=np.complex128)
+        if response.shape != (self.array.elements,) or not np.isfinite(response).all() or not response.any():
+            raise InputError(
+                f"A calibration needs {self.array.elements} finite complex numbers, not all zero; "
+                f"this one has shape {response.shape}."
+            )
+        response.flags.writeable = False
+        object.__setattr__(self, "response", response)
+
+
+def check_calibration(calibration: Calibration, array: Array) -> tuple[Caveat, ...]:
+    """Refuse a calibration of another array, and warn of one from another frequency."""
+    made_for = calibration.array
+    # Half-wavelength spacing follows the frequency, so the same array may match in either measure.
+    same_spacing = np.isclose(made_for.spacing, array.spacing, rtol=1e-3, atol=0) or np.isclose(
+        made_for.beamwidth, array.beamwidth, rtol=1e-9, atol=0
+    )
+    if made_for.elements != array.elements or not same_spacing:
+        raise InputError(
+            f"The calibration is for {made_for.elements} elements {made_for.spacing * 1e3:.4g} mm apart, but "
+            f"this array has {array.elements}, {array.spacing * 1e3:.4g} mm apart. Calibrate this array."
+        )
+    if abs(made_for.frequency / array.frequency - 1) <= _FREQUENCY_TOLERANCE:
+        return ()
+    message = (
+        f"The calibration was made at {made_for.frequency / 1e9:.4g} GHz, and the array is at "
+        f"{array.frequency / 1e9:.4g} GHz. Calibrate again at this frequency."
+    )
+    return (Caveat("calibration_frequency", message),)
+
+
+def correction(calibration: Calibration) -> Complexes:
+    """The phase factors that ideal weights are multiplied by."""
+    factors: Complexes = np.exp(-1j * np.angle(calibration.response))
+    return factors
+
+
+def corrected(beams: Beams, calibration: Calibration | None) -> Beams:
+    """What to send to the hardware, so that `beams` take effect."""
+    return beams if calibration is None else Scaled(beams.array, beams, correction(calibration))
+
+
+def in_effect(applied: Beams, calibration: Calibration | None) -> Beams:
+    """The beams that an ideal array would need, to hear what the hardware hears with `applied`."""
+    if calibration is None:
+        return applied
+    if isinstance(applied, Scaled):
+        return Scaled(applied.array, applied.beams, applied.factors * calibration.response)
+    return Scaled(applied.array, applied, calibration.response)

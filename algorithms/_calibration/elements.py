@@ -1,0 +1,102 @@
+"""The checks of the array itself: dead elements, the source's place, the wiring, and the elements' errors."""
+
+import math
+
+import numpy as np
+
+from testbed.algorithms._calibration.checks import LOUDER, Check, check_drift, unread
+from testbed.algorithms._calibration.correction import Calibration
+from testbed.algorithms._calibration.order_and_sign import check_order_and_sign
+from testbed.algorithms._calibration.survey import GOOD_ERROR_DEG, Survey, typical_gain
+from testbed.algorithms._calibration.wiring import Match, Phases
+from testbed.algorithms._geometry.contracts import channel_at
+from testbed.algorithms._geometry.places import Place
+from testbed.algorithms._types import Flags, Floats
+
+_SILENT_GAIN = 0.1
+_DEAD_GAIN = 0.3
+_WEAK_GAIN = 0.5
+_MOST_LOSS_DB = 1.0
+_MOST_LISTED = 12
+
+_NAMES = ("dead_elements", "source_place", "element_order", "phase_sign", "element_phases")
+_NO_PLACE = "Cannot tell without the source's place."
+_ONE_BIT = "Cannot tell: one-bit phases sound the same as their mirror image."
+_MISPLACED = "Cannot tell until the source is where it is said to be."
+_SCRAMBLED = "Cannot tell: the elements are too few, or their own phase errors too large."
+_TWO_PLACES = "Calibrate, move the source to another angle, and check again with --calibration."
+
+
+def element_checks(survey: Survey, place: Place | None, calibration: Calibration | None) -> list[Check]:
+    if (fit := survey.sound_fit) is None or check_drift(survey).status == "fail":
+        return [unread(name) for name in _NAMES]
+    gains = np.abs(fit.channel / (1 if place is None else channel_at(survey.array, place)))
+    gains /= typical_gain(gains)
+    phases = Phases(survey.array, fit.channel, gains >= _DEAD_GAIN, calibration)
+    placed, match = _check_place(phases, place, one_bit=survey.one_bit)
+    return [_check_dead(gains, survey.error_deg), *placed, _check_errors(match, survey, calibration)]
+
+
+def _check_dead(gains: Floats, error_deg: float) -> Check:
+    name = "dead_elements"
+    if len(gains) < 3:
+        return Check(name, "unknown", "Amplitudes cannot tell the gains of two elements apart.")
+    if error_deg > GOOD_ERROR_DEG:
+        return Check(name, "unknown", "Noise could hide a dead element, or fake one.", LOUDER)
+    cure = "Check cables, enable bits and attenuators. If the fault moves with the source, it is an echo."
+    dead = gains < _DEAD_GAIN
+    # Where echoes ripple the gains, a deep trough is no proof of a fault.
+    trough = 1 - 6 * float(np.median(np.abs(gains[~dead] - 1)))
+    if dead.any() and gains.min() < max(trough, _SILENT_GAIN):
+        return Check(name, "fail", f"Dead, or over 10 dB down: {_listed(dead)}.", cure)
+    if (weak := dead | (gains < min(_WEAK_GAIN, trough))).any():
+        return Check(name, "warn", f"Over 6 dB down: {_listed(weak)}.", cure)
+    low_db, high_db = 20 * np.log10([gains.min(), gains.max()])
+    return Check(name, "pass", f"None. Gains lie from {low_db:+.1f} to {high_db:+.1f} dB, noise included.")
+
+
+def _check_place(phases: Phases, place: Place | None, *, one_bit: bool) -> tuple[list[Check], Match]:
+    """The checks that need the source's place, and the best explanation of the phases."""
+    anywhere = phases.anywhere()
+    if place is None:
+        cure = "Give --sine or --angle-deg, and --range-m."
+        return [Check("source_place", "unknown", _NO_PLACE, cure), *_hidden(_NO_PLACE)], anywhere
+    if one_bit:
+        either = max(anywhere, phases.anywhere(flipped=True), key=lambda match: match.evidence)
+        return [Check("source_place", "unknown", _ONE_BIT), *_hidden(_ONE_BIT)], either
+    possible = phases.possible_wirings(place)
+    if anywhere.evidence > phases.margin + max([0, *(match.evidence for match in possible)]):
+        finding = f"The phases suit a source at {anywhere.place}, not at {place}."
+        cure = "Check the source's place, array.frequency and array.spacing."
+        return [Check("source_place", "warn", finding, cure), *_hidden(_MISPLACED)], anywhere
+    if not possible:
+        checks = [Check("source_place", "unknown", _SCRAMBLED), *_hidden(_SCRAMBLED, _TWO_PLACES)]
+        return checks, phases.near(place)
+    wirings = [match.wiring for match in possible]
+    return [
+        Check("source_place", "pass", f"The phases suit a source near {place}."),
+        *check_order_and_sign(phases, wirings),
+    ], possible[0]
+
+
+def _check_errors(match: Match, survey: Survey, calibration: Calibration | None) -> Check:
+    name = "element_phases"
+    # The survey's own noise is not the array's fault.
+    coherence = min(1, match.coherence * math.exp(math.radians(survey.error_deg) ** 2 / 2))
+    loss_db = 20 * math.log10(1 / coherence)
+    errors = "Their errors" if calibration is None else "The errors that the calibration leaves"
+    finding = f"{errors} cost a focused beam {loss_db:.1f} dB."
+    if loss_db > _MOST_LOSS_DB:
+        return Check(name, "warn", finding, "Run testbed calibrate, and pass its file as --calibration.")
+    return Check(name, "pass", finding)
+
+
+def _hidden(finding: str, cure: str = "") -> list[Check]:
+    return [Check("element_order", "unknown", finding, cure), Check("phase_sign", "unknown", finding, cure)]
+
+
+def _listed(flags: Flags) -> str:
+    numbers = np.flatnonzero(flags).tolist()
+    more = f" and {len(numbers) - _MOST_LISTED} more" if len(numbers) > _MOST_LISTED else ""
+    shown = ", ".join(map(str, numbers[:_MOST_LISTED]))
+    return f"element{'s' * (len(numbers) > 1)} {shown}{more}, counted from 0"

@@ -1,0 +1,1 @@
+"""Where elements and sources are, the waves between them, and beams."""

@@ -1,0 +1,285 @@
+"""Batches of beams, kept as short descriptions and turned into weights only when needed."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import lru_cache
+from itertools import pairwise
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from testbed.algorithms._checks import MAX_PROBES
+from testbed.algorithms._errors import InputError
+from testbed.algorithms._geometry.contracts import Aperture, Beams, Swept, rows_at_once, wavefronts
+from testbed.algorithms._types import Complexes, Floats, Indices
+
+# How well a beam must correlate with the DFT sweep's to pass for it. Two-bit phases keep 0.90.
+_NEARLY_THE_SAME = 0.85
+# And how well, if it is known to have been meant as that beam. One-bit phases keep 2/π, or 0.64.
+_RECOGNISABLE = 0.55
+_ROWS_COMPARED = 32
+_ROUNDING_SLACK = 1e-5  # on a norm of 1, for weights that were worked out in single precision
+
+
+@dataclass(frozen=True, eq=False)
+class Sweep(Swept):
+    """Beams `start` to `stop` of the DFT sweep that has `count` in all."""
+
+    array: Aperture
+    count: int
+    start: int
+    stop: int
+
+    def __len__(self) -> int:
+        return self.stop - self.start
+
+    @property
+    def sines(self) -> Floats:
+        return (2 * np.arange(self.start, self.stop) - self.count + 1) / self.count
+
+    def focused(self) -> Focused:
+        return Focused(self.array, self.sines, np.zeros(len(self)), np.zeros(len(self)))
+
+    def _rows(self, rows: slice | Indices) -> Beams:
+        if isinstance(rows, slice) and rows.step in (None, 1):
+            kept = range(self.start, self.stop)[rows]
+            return Sweep(self.array, self.count, kept.start, kept.start + len(kept))
+        return self.focused()._rows(rows)
+
+    def dense(self) -> Complexes:
+        if self.count <= rows_at_once(self.array):
+            return _small_codebook(self.array, self.count)[self.start : self.stop]
+        return self.focused().dense()
+
+    def respond(self, channels: Complexes) -> Complexes:
+        return _sweep_transform(self.array, self.count)(channels)[..., self.start : self.stop]
+
+    def respond_exactly(self, channel: Complexes) -> Complexes:
+        return self.respond(channel)
+
+
+@lru_cache(maxsize=4)
+def _small_codebook(array: Aperture, count: int) -> Complexes:
+    weights = Sweep(array, count, 0, count).focused().dense()
+    weights.flags.writeable = False
+    return weights
+
+
+@lru_cache(maxsize=16)
+def _sweep_transform(array: Aperture, count: int) -> Callable[[Complexes], Complexes]:
+    """A whole sweep at once: an FFT at half a wavelength, and a chirp-z transform otherwise."""
+    sines = Sweep(array, count, 0, count).sines
+    phase_per_sine = -wavefronts(array).wavenumber * array.positions_m[:, 0]
+    before = np.exp(1j * (phase_per_sine - phase_per_sine[0]) * sines[0])
+    after = np.exp(1j * phase_per_sine[0] * sines) / np.sqrt(array.elements)
+    half_waves = 2 / (array.elements * array.beamwidth)
+    if abs(half_waves - 1) < 1e-12 and count >= array.elements:
+        return lambda channels: np.fft.fft(channels * before, count) * after
+
+    from scipy.signal import CZT  # slow to import, and rarely needed
+
+    transform = CZT(array.elements, count, w=np.exp(-2j * np.pi * half_waves / count))
+    return lambda channels: transform(channels * before) * after
+
+
+@dataclass(frozen=True, eq=False)
+class Focused(Beams):
+    """Constant-modulus beams, each aimed at a sine and an inverse range and spread over `widths` in sine."""
+
+    array: Aperture
+    sines: Floats
+    inverse_m: Floats
+    widths: Floats
+
+    def __len__(self) -> int:
+        return len(self.sines)
+
+    def _rows(self, rows: slice | Indices) -> Beams:
+        return Focused(self.array, self.sines[rows], self.inverse_m[rows], self.widths[rows])
+
+    def dense(self) -> Complexes:
+        phases = wavefronts(self.array).beam_phases((self.sines, self.inverse_m), [self.widths])
+        weights: Complexes = np.exp(1j * phases) / np.sqrt(self.array.elements)
+        return weights
+
+
+@dataclass(frozen=True, eq=False)
+class Codebook(Focused):
+    """Focused beams whose weights are already made."""
+
+    weights: Complexes
+
+    def _rows(self, rows: slice | Indices) -> Beams:
+        return Codebook(
+            self.array, self.sines[rows], self.inverse_m[rows], self.widths[rows], self.weights[rows]
+        )
+
+    def dense(self) -> Complexes:
+        return self.weights
+
+
+@dataclass(frozen=True, eq=False)
+class Dense(Beams):
+    """Beams that have no shorter description than their weights."""
+
+    array: Aperture
+    weights: Complexes
+
+    def __len__(self) -> int:
+        return len(self.weights)
+
+    def _rows(self, rows: slice | Indices) -> Beams:
+        return Dense(self.array, self.weights[rows])
+
+    def dense(self) -> Complexes:
+        return self.weights
+
+    def respond(self, channels: Complexes) -> Complexes:
+        return channels @ self.weights.T
+
+
+@dataclass(frozen=True, eq=False)
+class Rounded(Dense):
+    """The weights that hardware makes of the beams that were `asked` of it."""
+
+    asked: Beams
+
+    @property
+    def description(self) -> Beams:
+        return self.asked.description
+
+    def _rows(self, rows: slice | Indices) -> Beams:
+        return Rounded(self.array, self.weights[rows], self.asked[rows])
+
+
+@dataclass(frozen=True, eq=False)
+class Scaled(Beams):
+    """Other beams, with every element's weight multiplied by its factor: how a calibration is applied."""
+
+    array: Aperture
+    beams: Beams
+    factors: Complexes
+
+    def __len__(self) -> int:
+        return len(self.beams)
+
+    def _rows(self, rows: slice | Indices) -> Beams:
+        return replace(self, beams=self.beams._rows(rows))
+
+    def dense(self) -> Complexes:
+        return self.beams.dense() * self.factors
+
+    def respond(self, channels: Complexes) -> Complexes:
+        return self.beams.respond(channels * self.factors)
+
+    def respond_exactly(self, channel: Complexes) -> Complexes:
+        return self.beams.respond_exactly(channel * self.factors)
+
+    @property
+    def description(self) -> Beams:
+        return self.beams.description
+
+
+def aimed(array: Aperture, columns: Sequence[ArrayLike]) -> Focused:
+    """`focus` on coordinates, unchecked. Sines past endfire stop there."""
+    sines, inverse_m = np.broadcast_arrays(np.atleast_1d(columns[0]), columns[1])
+    return Focused(
+        array, np.clip(sines, -1.0, 1.0, dtype=float), inverse_m.astype(float), np.zeros(len(sines))
+    )
+
+
+def aims_of(beams: Beams) -> Focused | None:
+    """Where the beams were meant to point, if that is known."""
+    meant = beams.description
+    return meant.focused() if isinstance(meant, Sweep) else meant if isinstance(meant, Focused) else None
+
+
+def sweep_of(beams: Beams) -> Sweep | None:
+    """The part of a sweep that the beams were meant as, if any."""
+    return meant if isinstance(meant := beams.description, Sweep) else None
+
+
+def as_beams(array: Aperture, weights: ArrayLike, *, any_norm: bool = False) -> Beams:
+    """Check weights from outside: `(K, N)` or one row, finite, and each row of norm at most 1."""
+    if isinstance(weights, Beams) and weights.array == array:
+        return weights
+    try:
+        dense = np.atleast_2d(np.ascontiguousarray(weights, dtype=np.complex128))
+    except (TypeError, ValueError) as error:
+        raise InputError(f"weights must be complex numbers of shape (K, {array.elements}): {error}") from None
+    if dense.ndim != 2 or dense.shape[1] != array.elements or len(dense) > MAX_PROBES:
+        raise InputError(
+            f"weights must have shape (K, {array.elements}) with K at most {MAX_PROBES:,}, not {dense.shape}."
+        )
+    parts = dense.view(np.float64)
+    powers = np.einsum("kn,kn->k", parts, parts)
+    if not (fine := powers <= (np.finfo(float).max if any_norm else 1 + _ROUNDING_SLACK)).all():
+        row = int(np.flatnonzero(~fine)[0])
+        if not np.isfinite(powers[row]):
+            raise InputError(f"weights, row {row}: every weight must be finite.")
+        raise InputError(
+            f"weights, row {row}: its norm is {np.sqrt(powers[row]):.4g}, and at most 1 is allowed. "
+            "Divide the row by its norm."
+        )
+    return Dense(array, dense)
+
+
+def join(parts: Sequence[Beams]) -> Beams:
+    """One batch from several, still a description wherever they are of one kind."""
+    first, array = parts[0], parts[0].array
+    if len(parts) == 1:
+        return first
+    sweeps = [part for part in parts if isinstance(part, Sweep)]
+    if len(sweeps) == len(parts) and all(
+        (a.count, a.stop) == (b.count, b.start) for a, b in pairwise(sweeps)
+    ):
+        return replace(sweeps[0], stop=sweeps[-1].stop)
+    focused = [p.focused() if isinstance(p, Sweep) else p for p in parts if isinstance(p, Sweep | Focused)]
+    if len(focused) == len(parts):
+        columns = zip(*((part.sines, part.inverse_m, part.widths) for part in focused), strict=True)
+        return Focused(array, *map(np.concatenate, columns))
+    scaled = [part for part in parts if isinstance(part, Scaled)]
+    if len(scaled) == len(parts) and all(np.array_equal(p.factors, scaled[0].factors) for p in scaled):
+        return Scaled(array, join([part.beams for part in scaled]), scaled[0].factors)
+    weights = np.concatenate([part.dense() for part in parts])
+    asked = [part.asked for part in parts if isinstance(part, Rounded)]
+    return Rounded(array, weights, join(asked)) if len(asked) == len(parts) else Dense(array, weights)
+
+
+def is_dft_sweep(beams: Beams) -> bool:
+    """Whether these are, near enough, a whole DFT sweep in ascending sine: quantised ones count."""
+    if isinstance(beams, Sweep):
+        return len(beams) == beams.count
+    if len(beams) < 2:
+        return False
+    ideal = Sweep(beams.array, len(beams), 0, len(beams))
+    if isinstance(beams, Scaled) and isinstance(beams.beams, Sweep):
+        rows = np.arange(1)  # every row is scaled alike
+    else:
+        rows = np.unique(np.linspace(0, len(beams) - 1, _ROWS_COMPARED).astype(np.intp))
+    weights = beams[rows].dense()
+    match = np.abs((weights * ideal[rows].dense().conj()).sum(axis=1))
+    meant = sweep_of(beams)
+    least = _RECOGNISABLE if meant is not None and len(meant) == meant.count else _NEARLY_THE_SAME
+    return bool((match > least * np.linalg.norm(weights, axis=1)).all())
+
+
+def steered_sines(beams: Beams) -> Floats | None:
+    """Where each beam points, if they are all far-field beams."""
+    if is_dft_sweep(beams):
+        return Sweep(beams.array, len(beams), 0, len(beams)).sines
+    if isinstance(beams, Sweep) or (
+        isinstance(beams, Focused) and not (beams.inverse_m.any() or beams.widths.any())
+    ):
+        return beams.sines
+    return None
+
+
+def are_real(beams: Beams) -> bool:
+    """Whether each beam has only two opposite phases, so that a channel and its conjugate sound the same."""
+    weights = beams[np.unique(np.linspace(0, len(beams) - 1, _ROWS_COMPARED).astype(np.intp))].dense()
+    # Squaring folds opposite phases together.
+    folded = np.abs((weights * weights).sum(axis=1))
+    return bool((folded > (1 - 2e-4) * (np.abs(weights) ** 2).sum(axis=1)).all())

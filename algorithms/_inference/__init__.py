@@ -1,0 +1,1 @@
+"""From readings to an estimate. docs/estimator.md has the equations."""

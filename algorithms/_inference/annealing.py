@@ -1,0 +1,106 @@
+"""The paper's optimiser for the Rician likelihood: simulated annealing, then Adam, from its own starts."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from testbed.algorithms._errors import InputError
+from testbed.algorithms._geometry.beams import is_dft_sweep
+from testbed.algorithms._geometry.contracts import Aperture, wavefronts
+from testbed.algorithms._inference.climb import inside
+from testbed.algorithms._inference.fit import Fit
+from testbed.algorithms._inference.likelihood import Point, Surface
+from testbed.algorithms._inference.receivers import LEAST_NOISE
+from testbed.algorithms._results import Reading, Span
+from testbed.algorithms._theory.outline import Outline
+from testbed.algorithms._theory.pattern import range_from_width
+from testbed.algorithms._types import Floats, Indices
+
+_STEPS = 300
+_HOT, _COLD = 30.0, 0.1  # temperatures, in log-likelihood
+_LEARNING_RATE, _MOMENTUM, _SMOOTHING = 0.02, 0.9, 0.999
+_CLUSTER_THRESHOLD, _GUARD_BEAMS = 0.65, 4
+
+
+def start_beams(outline: Outline) -> tuple[Indices, Indices]:
+    """The strong beams that the start for gain uses, and the quiet ones for noise."""
+    cluster, beams = outline.cluster(_CLUSTER_THRESHOLD), np.arange(len(outline.sines))
+    quiet = beams[(beams < cluster[0] - _GUARD_BEAMS) | (beams > cluster[-1] + _GUARD_BEAMS)]
+    return np.union1d(cluster[1:-1], [outline.amplitudes.argmax()]), quiet
+
+
+def paper_start(array: Aperture, amplitudes: Floats, span: Span) -> tuple[float, float, float, float]:
+    """Sine and range as the coarse scheme reads them, with gain and noise power from the sweep's moments."""
+    outline = Outline.of(array, amplitudes)
+    middle = outline.middle(outline.cluster(_CLUSTER_THRESHOLD), 1)
+    sine, width = float(outline.aim(middle)[0]), outline.width(int(middle[0]), 0.5)
+    range_m = float(np.clip(range_from_width(array, sine, width) if width else np.inf, *span))
+
+    z, (strong, quiet) = outline.amplitudes, start_beams(outline)
+    noise_power = float(np.mean(z[quiet] ** 2) if len(quiet) else z.min() ** 2)
+    a = np.abs(array.focus(outline.aim(strong), np.inf).respond(array.channel(sine, range_m)))
+    match, power = float(z[strong] @ a), float(a @ a)
+    gain = (match + math.sqrt(max(match**2 - len(strong) * noise_power * power, 0))) / (2 * power)
+    return sine, range_m, gain, noise_power
+
+
+def annealed_fit(
+    array: Aperture,
+    readings: Sequence[Reading],
+    span: Span | None,
+    averaged: bool | None,
+    rng: np.random.Generator,
+) -> Fit:
+    """As in the paper, ranges lie between the Fresnel and Rayleigh limits unless `span` says otherwise."""
+    if averaged or not is_dft_sweep(readings[0].beams):
+        raise InputError(
+            "The annealing optimiser needs a whole DFT sweep of single samples. Use the default."
+        )
+    surface = Surface(array, readings, span or (array.fresnel_m, array.rayleigh_m))
+    sweep = surface.amplitudes[: len(readings[0].amplitudes)]
+    sine, range_m, gain, noise = paper_start(array, sweep, surface.span)
+    # Both stages work on a vector whose four entries matter about equally.
+    scales = np.array([*surface.scales, 0.3, 0.5])
+    start = np.array([sine, 1 / range_m, math.log(max(gain, 1e-9)), math.log(max(noise, LEAST_NOISE))])
+    peak = _adam(surface, _anneal(surface, start, scales, rng), scales)
+    return Fit(surface, [peak], len(sweep), surface.height_of_noise())
+
+
+def _parameters(surface: Surface, vector: Floats) -> tuple[float, float, float, float]:
+    vector[:2] = inside(surface, (vector[0], vector[1]))
+    return float(vector[0]), float(vector[1]), math.exp(vector[2]), max(math.exp(vector[3]), LEAST_NOISE)
+
+
+def _anneal(surface: Surface, vector: Floats, scales: Floats, rng: np.random.Generator) -> Floats:
+    def height_at(trial: Floats) -> float:
+        sine, inverse_m, gain, noise = _parameters(surface, trial)
+        signal = gain * np.abs(surface.respond(wavefronts(surface.array).one((sine, inverse_m))))
+        return surface.terms(signal, noise).log_likelihood
+
+    best = vector
+    height = highest = height_at(vector)
+    for temperature in np.geomspace(_HOT, _COLD, _STEPS):
+        trial = vector + 0.3 * math.sqrt(temperature / _HOT) * scales * rng.standard_normal(4)
+        tried = height_at(trial)
+        if tried - height > -temperature * rng.standard_exponential():
+            vector, height = trial, tried
+        if height > highest:
+            best, highest = vector, height
+    return best
+
+
+def _adam(surface: Surface, vector: Floats, scales: Floats) -> Point:
+    mean, square = np.zeros(4), np.zeros(4)
+    best = point = surface.at(*_parameters(surface, vector))
+    for step in range(1, _STEPS + 1):
+        slope = point.slope * scales
+        if np.abs(slope).max() < 1e-3:
+            break
+        mean += (1 - _MOMENTUM) * (slope - mean)
+        square += (1 - _SMOOTHING) * (slope**2 - square)
+        unbiased = mean / (1 - _MOMENTUM**step) / (np.sqrt(square / (1 - _SMOOTHING**step)) + 1e-8)
+        vector = vector + _LEARNING_RATE * scales * unbiased
+        point = surface.at(*_parameters(surface, vector))
+        best = max(best, point, key=lambda each: each.height)
+    return best

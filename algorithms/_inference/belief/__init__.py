@@ -1,0 +1,1 @@
+"""Posteriors that choose the next probe."""

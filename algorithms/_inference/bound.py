@@ -1,0 +1,66 @@
+"""The Cramér–Rao bound: the least error that any unbiased estimator can reach with given probes."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from testbed.algorithms._checks import check_places, positive_number
+from testbed.algorithms._errors import InputError
+from testbed.algorithms._geometry.beams import as_beams
+from testbed.algorithms._geometry.contracts import Aperture, Beams, wavefronts
+from testbed.algorithms._inference.receivers import rice_information
+from testbed.algorithms._types import Floats
+
+
+def cramer_rao(
+    array: Aperture, weights: ArrayLike, sine: float, range_m: float, *, gain: float, noise_power: float
+) -> Floats:
+    """The bound on the covariance of (sine, range_m, gain, noise_power), from one sample a probe.
+
+    Parameters
+    ----------
+    weights
+        The probes, `(K, N)`.
+    sine, range_m
+        Where the source is.
+    gain, noise_power
+        Its amplitude at one element, and the power of the complex Gaussian noise.
+
+    Returns
+    -------
+    A 4 × 4 matrix. The variances are its diagonal; they are huge for what the probes cannot see.
+
+    Examples
+    --------
+    >>> array = Array(512, 100e9)
+    >>> bound = cramer_rao(array, array.sweep(), 0.2, 12.0, gain=1.0, noise_power=0.05)
+    >>> bool(bound[1, 1] ** 0.5 < 0.1)  # the range, to better than 10 cm
+    True
+    """
+    gain, noise_power = positive_number("gain", gain), positive_number("noise_power", noise_power)
+    if check_places(sine, positive_number("range_m", range_m))[0].ndim:
+        raise InputError("cramer_rao takes one place at a time.")
+    return bound_for(
+        [as_beams(array, weights, any_norm=True)], sine, range_m, gain=gain, noise_power=noise_power
+    )
+
+
+def bound_for(
+    batches: Sequence[Beams], sine: float, range_m: float, *, gain: float, noise_power: float
+) -> Floats:
+    array = batches[0].array
+    waves = wavefronts(array).log_slopes((sine, 1 / range_m)) * array.channel(sine, range_m)
+    fields = np.concatenate([batch.respond(waves) for batch in batches], axis=1)
+    sizes = np.abs(fields[2]) + 1e-30
+    jacobian = (fields * fields[2].conj()).real * (gain / sizes)
+    signal, cross, noise = rice_information(gain * sizes, noise_power)
+
+    information = np.empty((4, 4))
+    information[:3, :3] = (jacobian * signal) @ jacobian.T
+    information[3, :3] = information[:3, 3] = jacobian @ cross
+    information[3, 3] = noise
+    scales = 1 / np.sqrt(np.diag(information) + 1e-60)
+    spread = np.linalg.inv(information * np.outer(scales, scales) + 1e-13 * np.eye(4))
+    scales *= [1, -(range_m**2), gain, noise_power]
+    return np.asarray(spread * np.outer(scales, scales))

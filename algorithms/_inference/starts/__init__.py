@@ -1,0 +1,1 @@
+"""Places from which to climb the likelihood."""

@@ -1,0 +1,1 @@
+"""Closed forms, precoding and scores. Nothing here fits a model to readings."""

@@ -1,0 +1,91 @@
+"""Closed forms for what a DFT sweep hears from a near-field source, to second order in the wavefront.
+
+Two numbers describe a case. α = (Nd)²(1 − θ²)/(4λr) says how near the source is: its pattern is 4α bins
+wide. β = (θ − φ)/beamwidth is how many bins the beam at φ is off the source at θ.
+"""
+
+from functools import lru_cache
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.special import erf
+
+from testbed.algorithms._errors import InputError
+from testbed.algorithms._geometry.contracts import Aperture
+from testbed.algorithms._types import Complexes, Floats
+
+_TINY_ALPHA = 1e-9  # α = 0 is a limit of the forms, not a value
+
+
+def _edge(x: ArrayLike) -> Complexes:
+    """The diffraction pattern of one edge of the aperture."""
+    return np.asarray(erf(np.exp(0.75j * np.pi) * np.asarray(x)))
+
+
+def nearness(array: Aperture, sine: ArrayLike, range_m: ArrayLike) -> Floats:
+    """α: a quarter of the width, in bins, of the pattern of a source at that place."""
+    return np.asarray(array.rayleigh_m / 8 * (1 - np.square(sine)) / np.asarray(range_m))
+
+
+def pattern_gain(alpha: ArrayLike, beta: ArrayLike) -> Floats:
+    """The amplitude of a far-field beam β bins off the source, relative to a beam focused on it.
+
+    >>> round(float(pattern_gain(6, 0)), 3)
+    0.186
+    """
+    root = np.sqrt(np.maximum(alpha, _TINY_ALPHA))
+    centre, half = np.sqrt(np.pi) * np.asarray(beta) / (2 * root), np.sqrt(np.pi) * root
+    return np.asarray(np.abs(_edge(centre - half) - _edge(centre + half)) / (4 * root))
+
+
+def central_gain(alpha: ArrayLike) -> Floats:
+    """`pattern_gain` of the beam that points at the source. It tends to 1/(2√α)."""
+    return pattern_gain(alpha, 0.0)
+
+
+def edge_threshold(shift: ArrayLike) -> Floats:
+    """ρ: the fraction of the central gain at `shift` (s) past the pattern's edge, for large α."""
+    return np.asarray(np.abs(_edge(shift) + 1) / 2)
+
+
+def exact_threshold(alpha: ArrayLike, shift: ArrayLike) -> Floats:
+    """`edge_threshold` without the assumption that α is large."""
+    half = np.sqrt(np.pi * np.maximum(alpha, _TINY_ALPHA))
+    return np.asarray(np.abs(_edge(shift) - _edge(2 * half + np.asarray(shift))) / np.abs(2 * _edge(half)))
+
+
+@lru_cache(maxsize=64)
+def edge_shift(threshold: float) -> float:
+    """s: the inverse of `edge_threshold`, on the branch where it falls steadily."""
+    if threshold == 0.5:
+        return 0.0
+    if not 0.01 <= threshold <= 1:
+        raise InputError(f"threshold must lie from 0.01 to 1, not {threshold!r}.")
+    from scipy.optimize import brentq  # slow to import
+
+    return float(brentq(lambda shift: float(edge_threshold(shift)) - threshold, -1.52, 100.0))
+
+
+def pattern_width(array: Aperture, sine: ArrayLike, range_m: ArrayLike, *, threshold: float = 0.5) -> Floats:
+    """The width in sine over which a sweep stays above `threshold` times its central gain."""
+    bend = (1 - np.square(sine)) / np.asarray(range_m)
+    fringe = 2 * edge_shift(threshold) * np.sqrt(array.wavelength_m * bend / np.pi)
+    return np.asarray(array.aperture_m * bend + fringe)
+
+
+def range_from_width(array: Aperture, sine: ArrayLike, width: ArrayLike, *, threshold: float = 0.5) -> Floats:
+    """The range in metres at which the pattern has that width in sine: `pattern_width` inverted."""
+    lead, widths = np.sqrt(2 / np.pi) * edge_shift(threshold), np.asarray(width)
+    root = lead + np.sqrt(lead**2 + 2 * widths / array.beamwidth)
+    return np.asarray(array.wavelength_m / 2 * (1 - np.square(sine)) * (root / widths) ** 2)
+
+
+def modified_rayleigh_m(
+    array: Aperture, sine: ArrayLike = 0.0, *, threshold: float = 0.5, bins: float = 3
+) -> Floats:
+    """The range at which the pattern has shrunk to `bins` beams. A source beyond it is "far".
+
+    >>> round(float(modified_rayleigh_m(Array(512, 100e9))), 1)
+    65.5
+    """
+    return range_from_width(array, sine, bins * array.beamwidth, threshold=threshold)

@@ -1,0 +1,1 @@
+"""Files, plug-ins and optional extras. Nothing here knows of rigs or schemes."""

@@ -1,0 +1,117 @@
+"""Calibrations as JSON: in files of their own, in run files and on the wire."""
+
+import json
+import math
+import os
+from datetime import datetime
+from pathlib import Path
+from typing import Annotated, Literal
+
+import numpy as np
+from pydantic import Field
+
+from testbed._base.files import read_text, replacing
+from testbed._formats.configs import ArraySettings, PathLike
+from testbed._formats.records import Record, plain
+from testbed.algorithms._calibration.correction import Calibration
+from testbed.algorithms._checks import MAX_ELEMENTS
+from testbed.algorithms._errors import InputError
+from testbed.algorithms._results import Caveat
+from testbed.drivers._config.settings import Settings, Sine, validate
+
+__all__ = ["load_calibration", "save_calibration"]
+
+CalibrationLike = Calibration | PathLike
+
+_FORMAT = "testbed-calibration"
+_VERSION = 1
+_MAX_BYTES = 2**23
+
+_Part = Annotated[float, Field(strict=True)]
+
+
+class _Place(Settings):
+    sine: Sine
+    range_m: Annotated[float, Field(gt=0)] | None  # null is far
+
+
+class _Stored(Settings):
+    format: str
+    version: Literal[1]
+    date: datetime
+    array: ArraySettings
+    source: _Place | None = None
+    probes: Annotated[int, Field(ge=0)] = 0
+    error_deg: Annotated[float, Field(ge=0)] | None = None
+    warnings: tuple[Caveat, ...] = ()
+    response: Annotated[list[tuple[_Part, _Part]], Field(max_length=MAX_ELEMENTS)]
+
+
+def save_calibration(calibration: Calibration, path: PathLike) -> None:
+    """Write a calibration as JSON. A file that is already there is replaced only by a whole new one."""
+    if not isinstance(calibration, Calibration):
+        raise InputError(f"save_calibration takes a Calibration and then a path, not {calibration!r:.70}.")
+    record = calibration_record(calibration)
+    elements = ",\n".join(f"    {json.dumps(pair)}" for pair in record.pop("response"))
+    head = "".join(f"  {json.dumps(key)}: {json.dumps(value)},\n" for key, value in record.items())
+    try:
+        with replacing(Path(path)) as scratch:
+            scratch.write_text(f'{{\n{head}  "response": [\n{elements}\n  ]\n}}\n', encoding="utf-8")
+    except OSError as error:
+        raise OSError(error.errno, error.strerror, os.fspath(path)) from None  # not the scratch file's name
+
+
+def load_calibration(path: PathLike) -> Calibration:
+    """Read a file that `save_calibration` or `testbed calibrate` wrote."""
+    text = read_text(Path(path), max_bytes=_MAX_BYTES)
+    try:
+        record = json.loads(text)
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"{path} is not a calibration file: it is not valid JSON ({error}).") from None
+    return restore_calibration(record, where=str(path))
+
+
+def as_calibration(given: CalibrationLike | None) -> Calibration | None:
+    if given is None or isinstance(given, Calibration):
+        return given
+    if isinstance(given, str | os.PathLike):
+        return load_calibration(given)
+    raise InputError(f"calibration must be a Calibration or the path of one, not {given!r:.70}.")
+
+
+def calibration_record(calibration: Calibration) -> Record:
+    """What a calibration file holds, in JSON's own types. It loses nothing."""
+    source = calibration.source
+    return {
+        "format": _FORMAT,
+        "version": _VERSION,
+        "date": plain(calibration.date),
+        "array": plain(calibration.array),
+        "source": None if source is None else plain({"sine": source[0], "range_m": source[1]}),
+        "probes": plain(calibration.probes),
+        "error_deg": plain(calibration.error_deg),
+        "warnings": plain(calibration.warnings),
+        "response": [[each.real, each.imag] for each in calibration.response.tolist()],
+    }
+
+
+def restore_calibration(record: object, *, where: str = "The calibration") -> Calibration:
+    """The inverse of `calibration_record`. `where` names the record in errors."""
+    if not isinstance(record, dict) or record.get("format") != _FORMAT:
+        raise InputError(f"{where} is not a calibration. Make one with: testbed calibrate")
+    if isinstance(version := record.get("version"), int) and version > _VERSION:
+        raise InputError(f"{where} is calibration version {version}, newer than this testbed. Upgrade it.")
+    stored = validate(_Stored, record, where)
+    place = stored.source
+    try:
+        return Calibration(
+            stored.array.build(),
+            np.array([complex(*pair) for pair in stored.response]),
+            stored.date,
+            source=None if place is None else (place.sine, place.range_m or math.inf),
+            probes=stored.probes,
+            error_deg=stored.error_deg,
+            warnings=stored.warnings,
+        )
+    except InputError as error:
+        raise InputError(f"{where}, response: {error}") from None

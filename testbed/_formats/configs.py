@@ -1,0 +1,197 @@
+"""Config files: finding them, reading them, overriding their keys, and the schema of a rig."""
+
+import copy
+import os
+import re
+from collections.abc import Iterable, Mapping
+from importlib import resources
+from pathlib import Path
+from typing import Any, Literal, Self
+
+from pydantic import Field, ValidationInfo, field_validator, model_validator
+
+from testbed._base.files import path_from, read_text
+from testbed._base.plugins import names_a_file
+from testbed._base.toml import parse_toml
+from testbed.algorithms._errors import InputError, suggestion
+from testbed.algorithms._geometry.contracts import LIGHT_M_PER_S
+from testbed.algorithms._geometry.line import Array
+from testbed.drivers._config.settings import Hertz, Metres, Seed, Settings, validate
+from testbed.drivers._replay import ReplaySettings
+from testbed.sim._scene import Impairments, Source
+
+CONFIG_VERSION = 1
+MAX_CONFIG_BYTES = 2**20
+DEFAULT_RIG = "sim-512"
+_DRIVERS = ("sim", "replay", "hardware")
+_INSTRUMENTS = ("beamformer", "receiver", "positioner")
+_WAVELENGTHS = re.compile(r"\s*(\d*\.?\d+)\s*(?:λ|lambda|wavelengths?)\s*", re.IGNORECASE)
+_USUAL_WAVELENGTHS_APART = (0.05, 2.0)
+
+Table = dict[str, Any]
+PathLike = str | os.PathLike[str]
+
+
+class ArraySettings(Settings):
+    elements: int
+    frequency: Hertz
+    spacing: Metres | None = None
+
+    @field_validator("spacing", mode="before")
+    @classmethod
+    def _from_wavelengths(cls, given: object, info: ValidationInfo) -> object:
+        if isinstance(given, str) and (match := _WAVELENGTHS.fullmatch(given[:64])):
+            # A bad frequency has an error of its own.
+            return float(match[1]) * (LIGHT_M_PER_S / (info.data.get("frequency") or 1.0))
+        return given
+
+    @model_validator(mode="after")
+    def _is_an_array(self) -> Self:
+        self.build()
+        return self
+
+    def build(self) -> Array:
+        return Array(self.elements, self.frequency, self.spacing)
+
+
+class RigConfig(Settings):
+    """A rig's file. Its paths are absolute, so that it means the same wherever it is stored."""
+
+    version: Literal[1] = 1
+    driver: str
+    seed: Seed = 0
+    array: ArraySettings | None = None
+    # The simulated room, which the emulators use too.
+    source: Source = Source()
+    impairments: Impairments = Impairments()
+    replay: ReplaySettings | None = None
+    # Each instrument's own driver checks its table.
+    beamformer: Table | None = None
+    receiver: Table | None = None
+    positioner: Table | None = None
+    # Keyword arguments for a lab's own rig class.
+    options: Table = Field(default_factory=dict)
+
+    @model_validator(mode="after")
+    def _has_what_its_driver_needs(self) -> Self:
+        if self.driver not in _DRIVERS and not names_a_file(self.driver):
+            raise InputError(f"there is no driver {self.driver!r:.70}. {suggestion(self.driver, _DRIVERS)}")
+        needs = {"sim": ["array"], "replay": ["replay"], "hardware": ["array", "beamformer", "receiver"]}
+        for section in needs.get(self.driver, []):
+            if getattr(self, section) is None:
+                raise InputError(f"the {self.driver} driver needs a [{section}] section")
+        # What would be ignored is refused.
+        if self.driver == "replay":
+            for section in ("array", "source", "impairments"):
+                if getattr(self, section) != RigConfig.model_fields[section].default:
+                    raise InputError(f"a replay takes no [{section}]: its file and [replay] say everything")
+        if self.options and self.driver in _DRIVERS:
+            raise InputError(f"[options] is for a lab's own rig class, not for the {self.driver} driver")
+        return self
+
+
+def shipped_configs() -> dict[str, Path]:
+    """The commented rigs and campaigns that come with the package, by bare name."""
+    folder = Path(str(resources.files("testbed.configs")))
+    return {path.stem: path for path in sorted(folder.glob("*.toml"))}
+
+
+def find_config(name: PathLike, *, folder: Path | None = None) -> Path:
+    """The file that a path (from `folder`) or a shipped name means."""
+    path, shipped = path_from(folder or Path(), name), shipped_configs()
+    if os.path.isfile(path):  # noqa: PTH113 (unlike Path.is_file, it takes any name without raising)
+        return path
+    if str(name) in shipped:
+        return shipped[str(name)]
+    # Windows hides a file's last suffix.
+    hidden = [ending for ending in (".toml", ".txt", ".toml.txt") if os.path.isfile(f"{path}{ending}")]  # noqa: PTH113
+    cure = f"Did you mean '{name}{hidden[0]}'?" if hidden else suggestion(str(name)[:200], shipped)
+    raise InputError(f"There is no file or shipped config {str(name)!r:.200}. {cure}")
+
+
+def read_config(path: Path) -> Table:
+    table = parse_toml(read_text(path, max_bytes=MAX_CONFIG_BYTES), path)
+    version = table.get("version", CONFIG_VERSION)
+    if isinstance(version, int) and version > CONFIG_VERSION:
+        raise InputError(f"{path} is config version {version}, newer than this testbed. Upgrade testbed.")
+    return table
+
+
+def parse_assignments(assignments: Iterable[str]) -> Table:
+    """`key=value` pairs, as the command line gives them. A value is TOML, or else plain text."""
+    table: Table = {}
+    for assignment in assignments:
+        key, equals, text = (part.strip() for part in assignment.partition("="))
+        if not (key and equals):
+            raise InputError(f"{assignment!r:.70} must have the form key=value.")
+        try:
+            (table[key],) = parse_toml(f"value = {text}", key).values()
+        except ValueError:
+            table[key] = text
+    return table
+
+
+def overridden(table: Table, overrides: Mapping[str, object]) -> Table:
+    """A copy of `table` with dotted keys, such as `source.snr_db`, set."""
+    result = copy.deepcopy(table)
+    for dotted, value in overrides.items():
+        *sections, key = str(dotted).split(".")
+        inner = result
+        for section in sections:
+            if inner.get(section) is None:
+                inner[section] = {}
+            inner = inner[section]
+            if not isinstance(inner, dict):
+                raise InputError(f"Cannot set {dotted}: {section} is a value, not a section.")
+        inner[key] = copy.deepcopy(value)
+    return result
+
+
+def load_rig_config(
+    rig: PathLike | RigConfig, overrides: Mapping[str, object] | None = None, *, folder: Path | None = None
+) -> RigConfig:
+    """A rig's checked config. Paths in a file count from its folder, and those in `overrides` from here."""
+    if isinstance(rig, RigConfig):
+        where, table = "The rig", rig.model_dump()
+        if rig.array is not None and rig.array.spacing is not None:
+            table["array"]["spacing"] = f"{rig.array.spacing!r} m"  # it is past questioning
+    elif isinstance(rig, str | os.PathLike):
+        path = find_config(rig, folder=folder)
+        where, table = str(rig), _with_absolute_paths(read_config(path), path.parent)
+        if "rig" in table and "driver" not in table:
+            raise InputError(f"{where} is a campaign, not a rig. Run it with: testbed campaign run")
+    else:
+        raise InputError(f"A rig is a shipped name, a path or a tcp:// address, not {rig!r:.70}.")
+    table = _with_absolute_paths(overridden(table, overrides or {}), Path())
+    config = validate(RigConfig, table, where)
+    if config.array is not None and isinstance(table["array"], dict):
+        _question_spacing(config.array.build(), table["array"].get("spacing"), where)
+    return config
+
+
+def _question_spacing(array: Array, given: object, where: str) -> None:
+    """A bare number that makes an unusual array is more likely in wavelengths or millimetres."""
+    apart, (least, most) = array.spacing / array.wavelength_m, _USUAL_WAVELENGTHS_APART
+    if isinstance(given, int | float) and not least <= apart <= most:
+        raise InputError(
+            f"{where}, array.spacing: {given:g} m is {apart:.3g} wavelengths at this frequency. "
+            f'Give its unit, as "{given:g} lambda" or "{given:g} mm", or confirm it as "{given:g} m".'
+        )
+
+
+def _with_absolute_paths(table: Table, folder: Path) -> Table:
+    for section in (table, *(table.get(name) for name in _INSTRUMENTS)):
+        driver = section.get("driver") if isinstance(section, dict) else None
+        if isinstance(section, dict) and isinstance(driver, str) and names_a_file(driver):
+            file, _, name = driver.rpartition(":")
+            section["driver"] = f"{_absolute(folder, file)}:{name}"
+    replay = table.get("replay")
+    if isinstance(replay, dict) and isinstance(replay.get("file"), str | os.PathLike):
+        replay["file"] = _absolute(folder, replay["file"])
+    return table
+
+
+def _absolute(folder: Path, name: PathLike) -> str:
+    if "\0" in os.fspath(name):
+        raise InputError(f"{name!r:.200} is not a path.")
+    return os.path.realpath(path_from(folder, name))

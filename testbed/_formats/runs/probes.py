@@ -1,0 +1,90 @@
+"""Every probe of a run as flat columns, for the exports that hold raw data."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from testbed._core.events import Probed
+from testbed._formats.runs.codebooks import digests
+from testbed._formats.runs.table import Columns
+from testbed._formats.runs.training import Training
+from testbed.algorithms._geometry.beams import Dense, Focused, Scaled, Sweep
+from testbed.algorithms._geometry.contracts import Beams
+from testbed.algorithms._types import Complexes
+
+PROBE_TYPES = {
+    "probe_training": np.int32,
+    "probe_batch": np.int32,
+    "probe_time_s": np.float64,
+    "probe_amplitude": np.float64,
+    "probe_clipped": np.int8,
+    "probe_sine": np.float64,
+    "probe_range_m": np.float64,
+    "probe_widen": np.float64,
+    "probe_codeword": np.int32,
+    "probe_correction": np.int32,
+}
+_PROBES_AT_ONCE = 100_000
+
+
+class ProbeColumns:
+    """Weights that a place does not describe are listed once each, in `codewords`, and cited by row."""
+
+    def __init__(self) -> None:
+        self.codewords: list[Complexes] = []  # a writer may take them away as they come
+        self._rows: dict[bytes, int] = {}
+
+    def chunks(self, trainings: Iterator[Training]) -> Iterator[Columns]:
+        parts: list[Columns] = []
+        count = 0
+        for training in trainings:
+            parts += [self._columns(training.index, each) for each in training._slices()]
+            if (count := count + training._probes) >= _PROBES_AT_ONCE:
+                yield joined(parts)
+                parts, count = [], 0
+        yield joined(parts)
+
+    def _columns(self, index: int, probed: Probed) -> Columns:
+        count, applied, correction = len(probed.asked), probed.applied, -1
+        if isinstance(applied, Scaled):
+            (correction,) = self._cite(Dense(applied.array, applied.factors[None]))
+            applied = applied.beams
+        is_aimed = isinstance(applied, Sweep | Focused)
+        aimed = applied if is_aimed else probed.asked
+        aimed = aimed.focused() if isinstance(aimed, Sweep) else aimed
+        with np.errstate(divide="ignore"):
+            aim = (
+                (aimed.sines, 1 / aimed.inverse_m, aimed.widths)
+                if isinstance(aimed, Focused)
+                else [np.nan] * 3
+            )
+        values = (
+            index,
+            probed.batch,
+            probed.time_s + probed.duration_s * np.arange(count) / count,
+            probed.reading.amplitudes,
+            probed.reading.clipped,
+            *aim,
+            -1 if is_aimed else self._cite(applied),
+            correction,
+        )
+        return {
+            name: np.full(count, value, kind)
+            for (name, kind), value in zip(PROBE_TYPES.items(), values, strict=True)
+        }
+
+    def _cite(self, beams: Beams) -> list[int]:
+        rows = []
+        for key, weights in zip(digests(beams), beams, strict=True):
+            if key not in self._rows:
+                self._rows[key] = len(self._rows)
+                self.codewords.append(weights.copy())
+            rows.append(self._rows[key])
+        return rows
+
+
+def joined(parts: list[Columns]) -> Columns:
+    return {
+        name: np.concatenate([np.zeros(0, kind), *(part[name] for part in parts)])
+        for name, kind in PROBE_TYPES.items()
+    }

@@ -1,0 +1,104 @@
+"""One stored training, and the probes behind it."""
+
+import sqlite3
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, Literal
+
+import numpy as np
+
+from testbed._core.events import Event, Finished, Probed, Started, batches_of
+from testbed._formats.runs.codebooks import Codebooks
+from testbed._formats.runs.database import decode, reading
+from testbed.algorithms._calibration.correction import Calibration, in_effect
+from testbed.algorithms._geometry.beams import join
+from testbed.algorithms._geometry.contracts import Aperture
+from testbed.algorithms._results import Estimate, Reading, Span
+from testbed.algorithms._types import Complexes, Floats
+from testbed.drivers._contracts import Truth
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Training:
+    """A training, or one position of a scan. Its probes are read from the file when they are asked for.
+
+    Attributes
+    ----------
+    index, scheme, repeat, position, settings
+        Its place in the campaign. `position` counts the places, and `settings` has each axis's value.
+    seed, options, range_m, array, calibration
+        What it was run with.
+    state, cause
+        "done", "failed" or "unfinished", and what went wrong.
+    estimate
+        `None` if it has none.
+    truth, stage
+        Where the source was, and the stage's raw coordinates, where known.
+    started_s, ended_s
+        Seconds since 1970, UTC.
+    """
+
+    index: int
+    scheme: str
+    repeat: int
+    position: int | None
+    settings: Mapping[str, Any]
+    state: Literal["done", "failed", "unfinished"]
+    cause: str | None
+    estimate: Estimate | None
+    truth: Truth | None
+    stage: Mapping[str, float] = field(repr=False)
+    seed: int | None = field(repr=False)
+    options: Mapping[str, Any] = field(repr=False)
+    range_m: Span | None = field(repr=False)
+    array: Aperture = field(repr=False)
+    calibration: Calibration | None = field(repr=False)
+    started_s: float = field(repr=False)
+    ended_s: float | None = field(repr=False)
+    _averaged: bool | None = field(repr=False)
+    _probes: int = field(repr=False)
+    _attempt: int = field(repr=False)
+    _path: Path = field(repr=False)
+    _codebooks: Codebooks = field(repr=False)
+
+    @property
+    def amplitudes(self) -> Floats:
+        """Every probe's, in order."""
+        return np.concatenate([np.zeros(0), *(each.reading.amplitudes for each in self._slices())])
+
+    @property
+    def weights(self) -> Complexes:
+        """`(K, N)`: what the hardware applied for each amplitude, calibration included."""
+        applied = [each.applied for each in self._slices()]
+        return np.asarray(join(applied)) if applied else np.zeros((0, self.array.elements), np.complex128)
+
+    def readings(self) -> list[Reading]:
+        """What the scheme was sent: one `Reading` for each batch."""
+        return batches_of(self._slices())
+
+    def events(self) -> list[Event]:
+        """The training again, as `on_event` was told of it."""
+        events: list[Event] = [Started(scheme=self.scheme, seed=self.seed or 0, time_s=self.started_s)]
+        events += self._slices()
+        if self.estimate is not None:
+            events.append(Finished(estimate=self.estimate, time_s=self.ended_s or self.started_s))
+        return events
+
+    def _slices(self) -> list[Probed]:
+        with reading(self._path) as db:
+            rows = db.execute("SELECT * FROM slices WHERE attempt = ? ORDER BY id", (self._attempt,))
+            return [self._slice(db, row) for row in rows.fetchall()]
+
+    def _slice(self, db: sqlite3.Connection, row: sqlite3.Row) -> Probed:
+        applied = asked = self._codebooks.beams(db, self.array, decode(row["asked"]))
+        if row["applied"] is not None:
+            applied = self._codebooks.beams(db, self.array, decode(row["applied"]))
+        amplitudes = np.frombuffer(row["amplitudes"], "<f8").copy()
+        clipped = np.frombuffer(row["clipped"] or bytes(len(amplitudes)), bool).copy()
+        return Probed(
+            **{name: row[name] for name in ("batch", "start", "total", "time_s", "duration_s")},
+            asked=asked,
+            applied=applied,
+            reading=Reading(amplitudes, clipped, in_effect(applied, self.calibration)),
+        )

@@ -1,0 +1,177 @@
+"""Where each beam points, from its label or from its place in the file."""
+
+import math
+from pathlib import Path
+
+import numpy as np
+
+from testbed._formats.sweep_files.dft import Bearings, is_usual_count, rounding_of
+from testbed._formats.sweep_files.grid import Series
+from testbed._formats.sweep_files.hints import AngleUnit, Hints
+from testbed._formats.sweep_files.vocabulary import Role, angle_unit
+from testbed.algorithms._checks import MAX_PROBES
+from testbed.algorithms._errors import InputError
+from testbed.algorithms._geometry.contracts import Aperture
+from testbed.algorithms._types import Floats
+
+_WORDS = {"sine": "sines", "deg": "degrees", "rad": "radians"}
+_SAY_UNIT = "Say what they are with --angle-unit index, sine, deg or rad."
+
+
+def unlabelled_sines(path: Path, count: int, array: Aperture, hints: Hints) -> tuple[Floats, str]:
+    """Levels with no directions are a DFT sweep, unless their number belies it."""
+    if hints.beams is None and not _may_be_whole(array, count):
+        raise InputError(
+            f"{path} has {count} levels and no directions, {_unlike(array)}; "
+            f"or confirm a DFT sweep with --beams {count}."
+        )
+    if hints.beams not in (None, count):
+        raise InputError(f"{path} has {count} levels and no directions, so it is not --beams {hints.beams}.")
+    reason = (
+        "as told" if hints.beams else "ASSUMED, as the file gives no directions (--angles says otherwise)"
+    )
+    return array.sweep(count).sines, f"ascending in sine from -90° to +90°, {reason}"
+
+
+def _may_be_whole(array: Aperture, count: int) -> bool:
+    """A count that is one off a usual one is more likely a lost or a stray row."""
+    near_miss = is_usual_count(array, count - 1) or is_usual_count(array, count + 1)
+    return is_usual_count(array, count) or (count > array.elements and not near_miss)
+
+
+def labelled_sines(labels: Series, array: Aperture, hints: Hints) -> tuple[Floats, str]:
+    """The sine of each beam, and in words what its label was taken to be."""
+    if (bad := np.flatnonzero(~(np.abs(labels.values) < 1e9))).size:
+        raise InputError(f"{labels.place(bad[0])}: this beam's direction is missing or impossible.")
+    unit = _unit_of(labels, array, hints)
+    return (
+        _from_indices(labels, array, hints) if unit == "index" else _from_angles(labels, unit, array, hints)
+    )
+
+
+def _unit_of(labels: Series, array: Aperture, hints: Hints) -> AngleUnit:
+    """The labels' unit: as told, as headed, or the only one that their values allow."""
+    values, stated = labels.values, angle_unit(labels.heading)
+    whole = bool((values == np.round(values)).all())
+    if hints.angle_unit:
+        return hints.angle_unit
+    if stated and (whole or stated != "index"):
+        return stated
+    if labels.heading.unit:
+        raise InputError(
+            f"{labels.place(0)}: directions cannot be in {labels.heading.unit!r:.70}. {_SAY_UNIT}"
+        )
+    reach = np.abs(values).max()
+    if whole and labels.role is not Role.ANGLE:
+        counts_beams = hints.beams or hints.first_beam is not None or reach > 360
+        spans_sweep = is_usual_count(array, int(np.ptp(values)) + 1)
+        if counts_beams or (spans_sweep and values.min() in (0, 1)):
+            return "index"
+        if spans_sweep or values.min() >= 0:
+            raise InputError(
+                f"{labels.place(0)}: {_span(values)} may be beam numbers or degrees. {_SAY_UNIT}"
+            )
+    if reach > 2 * math.pi:
+        return "deg"
+    units: tuple[AngleUnit, ...] = ("sine", "rad", "deg")
+    possible = {unit: b for unit in units if (b := _bearings(values, unit, hints.broadside_deg)) is not None}
+    for fitting in (
+        [unit for unit, bearings in possible.items() if _on_dft_beams(bearings, array) is not None],
+        [unit for unit, bearings in possible.items() if np.ptp(bearings.sines) > 1.999],
+    ):
+        if len(fitting) == 1:
+            return fitting[0]
+    choices = "sines, radians or degrees" if reach <= 1 else "radians or degrees"
+    raise InputError(f"{labels.place(0)}: {_span(values)} may be {choices}. {_SAY_UNIT}")
+
+
+def _span(values: Floats) -> str:
+    return f"directions from {values.min():.4g} to {values.max():.4g}"
+
+
+def _bearings(values: Floats, unit: AngleUnit, broadside_deg: float) -> Bearings | None:
+    """None if a label lies behind the array, or is no sine."""
+    doubt = rounding_of(values)
+    if unit == "sine":
+        inside = (np.abs(values) <= 1 + 1e-6).all()
+        return Bearings(np.clip(values, -1, 1), values - doubt, values + doubt) if inside else None
+    if unit == "rad":
+        values, doubt = np.degrees(values), np.degrees(doubt)
+    angles_deg = (values - broadside_deg + 180) % 360 - 180
+    if (np.abs(angles_deg) > 90.001 + np.minimum(doubt, 0.5)).any():
+        return None
+    return Bearings(
+        *np.sin(np.radians(np.clip([angles_deg, angles_deg - doubt, angles_deg + doubt], -90, 90)))
+    )
+
+
+def _on_dft_beams(bearings: Bearings, array: Aperture) -> Floats | None:
+    exact = bearings.as_whole_sweep(array)
+    return bearings.as_part_of_sweep(array) if exact is None else exact
+
+
+def _from_angles(labels: Series, unit: AngleUnit, array: Aperture, hints: Hints) -> tuple[Floats, str]:
+    bearings = _bearings(labels.values, unit, hints.broadside_deg)
+    if bearings is None:
+        rule = (
+            f"are not sines. {_SAY_UNIT}"
+            if unit == "sine"
+            else (
+                f"pass 90° from broadside, as {_WORDS[unit]}. If they count from the array's axis, give "
+                "--broadside-deg 90; leave out beams behind the array with --skip-beams."
+            )
+        )
+        raise InputError(
+            f"{labels.place(int(np.abs(labels.values).argmax()))}: {_span(labels.values)} {rule}"
+        )
+    words = _WORDS[unit] + (
+        f" with broadside at {hints.broadside_deg:g}°" if hints.broadside_deg and unit != "sine" else ""
+    )
+    exact, steps = _on_dft_beams(bearings, array), np.diff(bearings.sines)
+    if exact is None:
+        return bearings.sines, words
+    told_apart = len(np.unique(bearings.sines)) == len(np.unique(exact))
+    if not (told_apart or (steps >= 0).all() or (steps <= 0).all()):
+        raise InputError(
+            f"{labels.place(0)}: the directions are rounded too coarsely to tell neighbouring beams apart, "
+            "and the rows are not in order. Save more decimals, or a column of beam numbers."
+        )
+    return exact, words
+
+
+def _from_indices(labels: Series, array: Aperture, hints: Hints) -> tuple[Floats, str]:
+    values = labels.values
+    if (broken := np.flatnonzero(values != np.round(values))).size:
+        raise InputError(f"{labels.place(broken[0])}: {values[broken[0]]:g} is no beam number. {_SAY_UNIT}")
+    low, high = int(values.min()), int(values.max())
+    seen = f"{labels.place(0)}: the beams run from {low} to {high}"
+    first = min(low, 1) if hints.first_beam is None else hints.first_beam
+    count = hints.beams or _size_of_sweep(array, low - first, high - first)
+    if count is None:
+        raise InputError(f"{seen}, {_unlike(array)}; or give the size of the whole DFT sweep with --beams.")
+    if hints.first_beam is None and low != 0 and (low < 0 or high < count):
+        choice = "0 or --first-beam 1" if low > 0 else low
+        raise InputError(
+            f"{seen}, which leaves the first beam's number in doubt. Give --first-beam {choice}."
+        )
+    if low < first or high >= first + count:
+        raise InputError(f"{seen}, but a sweep of {count} beams runs from {first} to {first + count - 1}.")
+    sines = array.sweep(count).sines[values.astype(np.intp) - first]
+    return sines, f"beams {first} to {first + count - 1} of a DFT sweep in ascending sine"
+
+
+def _size_of_sweep(array: Aperture, low: int, high: int) -> int | None:
+    """The size of the sweep that these beams, counted from 0, belong to, unless that is in doubt."""
+    usual = len(array.sweep())
+    if high < MAX_PROBES and is_usual_count(array, high + 1):
+        return high + 1
+    # The first few beams alone are more likely a whole codebook of another kind.
+    return usual if high < usual and (high >= usual / 2 or low > 0) else None
+
+
+def _unlike(array: Aperture) -> str:
+    return (
+        f"but a DFT sweep of this {array.elements}-element array has {len(array.sweep())} beams. Choose the "
+        "array with --rig or --set array.elements=N; give the directions with --angles FILE or "
+        "--angles FIRST:LAST"
+    )

@@ -1,0 +1,1 @@
+"""Work that is done on a rig: training, bring-up, campaigns, studies and the station."""

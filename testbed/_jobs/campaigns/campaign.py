@@ -1,0 +1,175 @@
+"""A campaign with every file read: all that a run file must hold for it to be resumed."""
+
+from collections import Counter
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from functools import cached_property, reduce
+from pathlib import Path
+from typing import Self
+
+import numpy as np
+
+from testbed._base.plugins import names_a_file
+from testbed._core.schemes import SchemeFunction, SchemeLike
+from testbed._formats.calibrations import calibration_record, restore_calibration
+from testbed._formats.configs import RigConfig, Table, load_rig_config
+from testbed._formats.records import Record, pack_complex, unpack_complex
+from testbed._formats.runs.recorder import Entry, Kind
+from testbed._formats.runs.table import HELD, SCAN
+from testbed._jobs.campaigns.positions import Place
+from testbed._jobs.campaigns.settings import MAX_TRAININGS, BeamSettings, CampaignSettings, SchemeSettings
+from testbed.algorithms._calibration.correction import Calibration
+from testbed.algorithms._errors import InputError
+from testbed.algorithms._types import Complexes
+from testbed.drivers._config.settings import validate
+
+FUNCTION = "python:"  # before the name of a scheme that was given as a function
+
+_SEED_STREAMS = {"training": 0, "reference": 1, "aim": 2}
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Campaign:
+    """Trainings are numbered by setup, then position, then repeat, then scheme.
+
+    A setup is one combination of the axes' values. `rig` is a config, an address, or None for a rig that
+    the caller opened. `file_beams` are keyed by their file's place among the settings' beams.
+    """
+
+    settings: CampaignSettings
+    places: tuple[Place, ...] = ()
+    rig: RigConfig | str | None = None
+    emulate: bool = False
+    calibration: Calibration | None = None
+    file_beams: Mapping[int, Complexes] = field(default_factory=dict)
+    functions: Mapping[str, SchemeFunction] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        if self.total > MAX_TRAININGS:
+            raise InputError(
+                f"The campaign has {self.total:,} trainings, and the limit is {MAX_TRAININGS:,}."
+            )
+        if twice := [name for name, count in Counter(self.labels or self.beam_names).items() if count > 1]:
+            cure = "a label" if self.labels else "a name"
+            raise InputError(f"The campaign lists {twice[0]!r} twice. Give each {cure} of its own.")
+
+    @cached_property
+    def per_setup(self) -> int:
+        return max(1, len(self.places)) * self.settings.repeats * max(1, len(self.settings.schemes))
+
+    @property
+    def total(self) -> int:
+        return self.settings.setups * self.per_setup
+
+    @cached_property
+    def labels(self) -> list[str]:
+        """The schemes as results name them: with their options, where that tells two apart."""
+        schemes = self.settings.schemes
+        names = [each.name.rpartition(":")[2] for each in schemes]
+        options = [" ".join(f"{key}={value}" for key, value in each.options.items()) for each in schemes]
+        return [
+            each.label or (name if names.count(name) == 1 else f"{name} {words}".strip())
+            for each, name, words in zip(schemes, names, options, strict=True)
+        ]
+
+    @cached_property
+    def beam_names(self) -> list[str]:
+        """One for each beam that a scan holds. A file may give several."""
+        names = []
+        for at, beam in enumerate(self.settings.beams):
+            name, count = beam.name or _beam_name(beam), len(self.file_beams.get(at, [None]))
+            names += [name] if count == 1 else [f"{name} {row}" for row in range(count)]
+        return names
+
+    @property
+    def all_schemes(self) -> list[SchemeSettings]:
+        """Those that train a scan's beams too."""
+        return [*self.settings.schemes, *(beam.scheme for beam in self.settings.beams if beam.scheme)]
+
+    @property
+    def visited(self) -> list[Place]:
+        """Every place that the source is sent to."""
+        reference = self.settings.reference.place() if self.settings.reference else None
+        further = [reference, *(beam.place() for beam in self.settings.beams if beam.scheme)]
+        return [*self.places, *filter(None, further)] if self.places else []
+
+    def entry(self, index: int) -> Entry:
+        """What training number `index` is."""
+        settings = self.settings
+        visit, turn = divmod(index % self.per_setup, max(1, len(settings.schemes)))
+        position, repeat = divmod(visit, settings.repeats)
+        return Entry(
+            number=index,
+            scheme=self.labels[turn] if settings.schemes else SCAN,
+            options=settings.schemes[turn].options if settings.schemes else {HELD: self.beam_names},
+            seed=self.seed("training", index),
+            range_m=settings.range_m,
+            repeat=repeat,
+            position=position if self.places else None,
+            place=self.places[position] if self.places else None,
+        )
+
+    def seed(self, kind: Kind, number: int) -> int:
+        """It depends on no other training, and is small enough for a spreadsheet to keep exactly."""
+        sequence = np.random.SeedSequence(self.settings.seed, spawn_key=(_SEED_STREAMS[kind], number))
+        return int(sequence.generate_state(1, np.uint64)[0]) >> 16
+
+    def scheme(self, settings: SchemeSettings) -> SchemeLike:
+        if not settings.name.startswith(FUNCTION):
+            return settings.name
+        if settings.name not in self.functions:
+            name = settings.name.removeprefix(FUNCTION)
+            raise InputError(f"The scheme {name} is a Python function. Pass it again, as schemes=[{name}].")
+        return self.functions[settings.name]
+
+    def setup(self, number: int) -> tuple[RigConfig | None, Table]:
+        """The rig's config for a setup, and each axis's value in it, in plain units where they are known."""
+        axes = self.settings.axes
+        if not isinstance(self.rig, RigConfig):
+            return None, {}
+        turns = np.unravel_index(number, [len(values) for values in axes.values()]) if axes else ()
+        chosen = {key: values[turn] for (key, values), turn in zip(axes.items(), turns, strict=True)}
+        config = load_rig_config(self.rig, chosen)
+        return config, {key: reduce(dict.__getitem__, key.split("."), config.model_dump()) for key in axes}
+
+    def refuse_code(self) -> None:
+        for each in self.all_schemes:
+            if names_a_file(each.name):
+                raise InputError(f"The scheme {each.name!r:.200} is code, which may not be loaded here.")
+
+    def record(self) -> Record:
+        return {
+            "settings": self.settings.model_dump(exclude={"positions": {"places"}}),
+            "places": self.places,
+            "rig": self.rig.model_dump() if isinstance(self.rig, RigConfig) else self.rig,
+            "emulate": self.emulate,
+            "calibration": self.calibration and calibration_record(self.calibration),
+            "file_beams": {at: list(map(pack_complex, rows)) for at, rows in self.file_beams.items()},
+        }
+
+    @classmethod
+    def restore(cls, record: Record, where: Path) -> Self:
+        # However the places were given, they are now a list.
+        positions = {"recorded": True} if record["places"] else None
+        rig = record["rig"]
+        return cls(
+            settings=validate(CampaignSettings, {**record["settings"], "positions": positions}, str(where)),
+            places=tuple(map(tuple, record["places"])),
+            rig=validate(RigConfig, rig, str(where)) if isinstance(rig, dict) else rig,
+            emulate=record["emulate"],
+            calibration=record["calibration"] and restore_calibration(record["calibration"]),
+            file_beams={
+                int(at): np.array(list(map(unpack_complex, rows)))
+                for at, rows in record["file_beams"].items()
+            },
+        )
+
+
+def _beam_name(beam: BeamSettings) -> str:
+    if beam.file is not None:
+        return beam.file.stem
+    sine, range_m = beam.place(far=True) or (0, 0)
+    angle = f"{np.degrees(np.arcsin(sine)):.4g} deg"
+    if range_m == np.inf:
+        return f"far field at {angle}"
+    return f"{'trained' if beam.scheme else 'focused'} at {angle} {range_m:.4g} m"

@@ -1,0 +1,89 @@
+"""Everything about a campaign that can be refused before its first probe."""
+
+from dataclasses import replace
+
+from testbed._core.controller import Controller
+from testbed._core.schemes import check_scheme
+from testbed._formats.configs import RigConfig
+from testbed._jobs.campaigns.bench import mover_of
+from testbed._jobs.campaigns.campaign import Campaign
+from testbed._jobs.campaigns.positions import place_words
+from testbed._rigs.opening import open_rig
+from testbed.algorithms._calibration.correction import check_calibration
+from testbed.algorithms._errors import InputError
+from testbed.algorithms._geometry.contracts import Aperture
+from testbed.drivers._contracts import Rig
+
+SIMULATED = ("sim", "replay")
+
+
+def with_recorded_places(campaign: Campaign, lent: Rig | None) -> Campaign:
+    """The campaign with its places, where it leaves them to a replayed rig."""
+    positions = campaign.settings.positions
+    if positions is None or not positions.recorded or campaign.places:
+        return campaign
+    places = getattr(lent, "places", None)
+    if lent is None and campaign.rig is not None and getattr(campaign.rig, "driver", None) != "hardware":
+        with open_rig(campaign.rig) as rig:
+            places = getattr(rig, "places", None)
+    if not places:
+        raise InputError("positions.recorded needs a replayed rig. Give a grid, a list or a file of places.")
+    return replace(campaign, places=tuple((float(sine), float(range_m)) for sine, range_m in places))
+
+
+def check_setups(campaign: Campaign) -> None:
+    """Check the rig's config for every combination of the axes. No instrument is touched."""
+    if not isinstance(campaign.rig, RigConfig):
+        if campaign.settings.axes or campaign.settings.set:
+            raise InputError(
+                "[axes], [set] and --set change a rig's config, so they need a rig that the campaign opens "
+                "itself, by name or path. This one is already open, or belongs to a server."
+            )
+        return
+    arrays: set[Aperture] = set()
+    for number in range(campaign.settings.setups):
+        config, _ = campaign.setup(number)
+        assert config is not None
+        array = config.array.build() if config.array else None
+        if config.driver in SIMULATED:
+            with open_rig(config) as rig:
+                array = rig.array
+                _check_places(campaign, rig)
+        elif config.driver == "hardware":
+            from testbed._rigs.hardware import check_hardware
+
+            check_hardware(config, campaign.visited if config.positioner else (), emulate=campaign.emulate)
+        if array is not None and array not in arrays:
+            arrays.add(array)
+            _check_array(campaign, array)
+
+
+def check_rig(campaign: Campaign, rig: Rig, *, has_operator: bool) -> None:
+    """Check what only the open rig can tell."""
+    Controller(rig)
+    _check_array(campaign, rig.array)
+    _check_places(campaign, rig)
+    if campaign.places and not has_operator and not mover_of(rig):
+        raise InputError("This rig cannot move the source, and there is no operator to ask.")
+
+
+def _check_array(campaign: Campaign, array: Aperture) -> None:
+    for each in campaign.all_schemes:
+        check_scheme(campaign.scheme(each), array, each.options, range_m=campaign.settings.range_m)
+    if campaign.calibration is not None:
+        check_calibration(campaign.calibration, array)
+    for at, weights in campaign.file_beams.items():
+        if weights.shape[1] != array.elements:
+            raise InputError(
+                f"{campaign.settings.beams[at].file} has {weights.shape[1]} weights a beam, "
+                f"and the array has {array.elements} elements."
+            )
+
+
+def _check_places(campaign: Campaign, rig: Rig) -> None:
+    if check_place := getattr(rig, "check_place", None):
+        for place in dict.fromkeys(campaign.visited):
+            try:
+                check_place(*place)
+            except InputError as error:
+                raise InputError(f"The source cannot go to {place_words(place)}. {error}") from None

@@ -1,0 +1,164 @@
+"""A dry run: every check, then a short rehearsal on the simulator that shows what the campaign will cost."""
+
+import math
+import tempfile
+import time
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+
+from testbed._core.control import Stopped
+from testbed._formats.configs import DEFAULT_RIG, RigConfig, load_rig_config
+from testbed._formats.runs import load_run
+from testbed._formats.runs.database import reading
+from testbed._jobs.campaigns.bench import mover_of
+from testbed._jobs.campaigns.campaign import Campaign
+from testbed._jobs.campaigns.checking import SIMULATED, check_rig
+from testbed._jobs.campaigns.running import Step, Watch, prepared, start
+from testbed._rigs.opening import open_rig
+from testbed.algorithms._errors import InputError
+from testbed.algorithms._geometry.contracts import Aperture
+
+_SETUPS_SAMPLED = 3
+_REHEARSAL_S = 1.0
+_MOST_REHEARSED = 400
+_SLICE_S, _SLICE_BYTES = 0.06, 150  # a slow rig's probes are stored in many short slices
+
+
+@dataclass(frozen=True, kw_only=True)
+class Forecast:
+    """`duration_s` is None where an instrument's speed is unknown. It leaves out an operator's time."""
+
+    total: int
+    positions: int
+    setups: int
+    probes: int
+    duration_s: float | None
+    disk_bytes: int
+    needs_operator: bool
+
+
+@dataclass(frozen=True)
+class _Cost:
+    """That of one training, and the size of a file before any."""
+
+    probes: float
+    computing_s: float
+    disk_bytes: float
+    fixed_bytes: float
+
+
+def forecast(campaign: Campaign, *, emulate: bool = False) -> Forecast:
+    """No instrument is probed or moved. Only a lab's own rig, or a server's, is opened."""
+    campaign = prepared(campaign, emulate=emulate)
+    setups, reference = campaign.settings.setups, campaign.settings.reference
+    sampled = np.unique(np.linspace(0, setups - 1, _SETUPS_SAMPLED).astype(int))
+    costs, probes_s = [], []
+    for number in sampled:
+        config, _ = campaign.setup(number)
+        stand_in, moves = _stand_in(campaign, config)
+        costs.append(_rehearse(campaign, stand_in))
+        probes_s.append(_probe_seconds(config))
+    cost = _Cost(*np.mean([list(vars(each).values()) for each in costs], axis=0))
+    probe_s = float(np.mean(probes_s))
+    references = campaign.total // reference.every + setups if reference and reference.every else 0
+    probes = campaign.total * cost.probes + (references * reference.probes if reference else 0)
+    duration_s = campaign.total * cost.computing_s + probes * probe_s + _travel_seconds(campaign, config)
+    slices = 0 if math.isnan(probe_s) else probes * min(1, probe_s / _SLICE_S)
+    return Forecast(
+        total=campaign.total,
+        positions=len(campaign.places),
+        setups=setups,
+        probes=round(probes),
+        duration_s=None if math.isnan(duration_s) else float(duration_s),
+        disk_bytes=round(cost.fixed_bytes + campaign.total * cost.disk_bytes + slices * _SLICE_BYTES),
+        needs_operator=bool(campaign.places) and not moves,
+    )
+
+
+def _stand_in(campaign: Campaign, config: RigConfig | None) -> tuple[RigConfig, bool]:
+    """A simulated rig like the real one, and whether the real one can move the source."""
+    if config is not None and config.driver in SIMULATED:
+        return config, True
+    if config is not None and config.driver == "hardware":
+        like = {"driver": "sim", "impairments.phase_bits": 6}
+        return load_rig_config(config, like), config.positioner is not None or campaign.emulate
+    with open_rig(config or str(campaign.rig), emulate=campaign.emulate) as rig:
+        check_rig(campaign, rig, has_operator=True)
+        return _simulator(rig.array), mover_of(rig) is not None
+
+
+def _simulator(array: Aperture) -> RigConfig:
+    keys = ("elements", "frequency", "spacing")
+    return load_rig_config(DEFAULT_RIG, {f"array.{key}": getattr(array, key) for key in keys})
+
+
+def _rehearse(campaign: Campaign, config: RigConfig) -> _Cost:
+    """The first round of the schemes pays for imports and codebooks, so the rounds after it are counted."""
+    rounds = np.random.default_rng(0).integers(max(1, len(campaign.places)), size=_MOST_REHEARSED)
+    changes: dict[str, object] = {"axes": {}, "set": {}, "reference": None, "retries": 0}
+    sample = replace(
+        campaign,
+        settings=campaign.settings.model_copy(
+            update=changes | {"repeats": 1 if campaign.places else len(rounds)}
+        ),
+        places=tuple(campaign.places[at] for at in rounds) if campaign.places else (),
+        rig=None,
+    )
+    per_round = max(1, len(campaign.settings.schemes))
+    marks: list[tuple[int, float, int]] = []
+
+    def mark(step: Step) -> None:
+        if step.failure is not None:
+            raise InputError(f"In a rehearsal on the simulator, {step.scheme} failed: {step.failure}")
+        if step.done % per_round == 0:
+            over = step.done == step.total or (
+                bool(marks) and time.perf_counter() > marks[0][1] + _REHEARSAL_S
+            )
+            if over or not marks:
+                marks.append((step.done, time.perf_counter(), _size(path)))
+            if over:
+                raise Stopped
+
+    with tempfile.TemporaryDirectory() as folder, open_rig(config) as rig:
+        path = Path(folder, "rehearsal.run")
+        with suppress(Stopped):
+            start(sample, path, rig=rig, config=config, watch=Watch(on_training=mark))
+        probes = np.mean([training._probes for training in load_run(path)])
+    count, seconds, size = np.subtract(marks[1], marks[0])
+    return _Cost(float(probes), seconds / count, size / count, marks[0][2])
+
+
+def _size(path: Path) -> int:
+    with reading(path) as db:
+        return int(
+            db.execute("SELECT page_count * page_size FROM pragma_page_count, pragma_page_size").fetchone()[0]
+        )
+
+
+def _probe_seconds(config: RigConfig | None) -> float:
+    if config is None or config.driver != "hardware":
+        return 0.0 if config is not None and config.driver in SIMULATED else math.nan
+    from testbed._rigs.hardware import probe_seconds
+
+    return probe_seconds(config) or math.nan
+
+
+def _travel_seconds(campaign: Campaign, config: RigConfig | None) -> float:
+    """With the journeys to the reference place and back."""
+    if config is None or config.driver != "hardware" or config.positioner is None or not campaign.places:
+        return 0.0
+    from testbed._rigs.hardware import travel_seconds
+
+    reference, per_place = campaign.settings.reference, campaign.per_setup // len(campaign.places)
+    route = list(campaign.places)
+    direct_s = travel_seconds(config, route)
+    if direct_s is None:
+        return math.nan
+    if reference is not None and reference.every is not None:
+        home = reference.place() or route[0]
+        round_trips_s = travel_seconds(config, [stop for place in route for stop in (home, place)]) or 0.0
+        direct_s += round_trips_s * per_place / reference.every
+    return campaign.settings.setups * direct_s

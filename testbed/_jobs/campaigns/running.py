@@ -1,0 +1,184 @@
+"""Starting a campaign, and resuming one."""
+
+import math
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from itertools import chain
+from pathlib import Path
+
+from testbed._core.control import Control
+from testbed._core.events import Listener
+from testbed._core.schemes import SchemeFunction, scheme_name
+from testbed._formats.configs import PathLike, RigConfig, Table, load_rig_config
+from testbed._formats.runs import Run, load_run
+from testbed._formats.runs.database import Writer, check_new_run
+from testbed._formats.runs.recorder import Recorder
+from testbed._jobs.campaigns.attempts import Attempts
+from testbed._jobs.campaigns.bench import Bench, Loan, Prompt
+from testbed._jobs.campaigns.campaign import FUNCTION, Campaign
+from testbed._jobs.campaigns.checking import check_rig, check_setups, with_recorded_places
+from testbed._jobs.campaigns.measuring import Measurer
+from testbed._jobs.campaigns.positions import Place
+from testbed._rigs.opening import is_address
+from testbed.algorithms._calibration.correction import Calibration
+from testbed.algorithms._errors import InputError
+from testbed.algorithms._geometry.contracts import Aperture
+from testbed.algorithms._results import Estimate
+from testbed.drivers._contracts import Rig
+
+
+@dataclass(frozen=True, kw_only=True)
+class Step:
+    """A training is over and stored. `done` includes the `failed`; an unknown place is NaN."""
+
+    index: int
+    done: int
+    failed: int
+    total: int
+    scheme: str
+    true_sine: float
+    true_range_m: float
+    estimate: Estimate | None
+    failure: str | None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Watch:
+    """How a caller follows and steers a campaign. `prompt` returns once the operator has moved the source."""
+
+    control: Control | None = None
+    on_event: Listener | None = None
+    on_begin: Callable[[Run, Sequence[Place]], object] | None = None
+    on_training: Callable[[Step], object] | None = None
+    prompt: Prompt | None = None
+
+
+def prepared(campaign: Campaign, *, loan: Loan | None = None, emulate: bool = False) -> Campaign:
+    """The campaign with its rig and its places settled, and checked as far as it can be without probing."""
+    campaign = with_recorded_places(_on_its_rig(campaign, loan, emulate), loan.rig if loan else None)
+    check_setups(campaign)
+    return campaign
+
+
+def start(
+    campaign: Campaign,
+    out: PathLike,
+    *,
+    rig: Rig | None = None,
+    config: RigConfig | None = None,
+    reopen: Callable[[RigConfig], Rig] | None = None,
+    emulate: bool = False,
+    calibration: Calibration | None = None,
+    note: str = "",
+    watch: Watch | None = None,
+) -> Run:
+    """Run a campaign into a new file, on its own rig or on a `Loan` of `rig`, `config` and `reopen`."""
+    path, watch, loan = Path(out), watch or Watch(), None if rig is None else Loan(rig, config, reopen)
+    check_new_run(path)
+    campaign = replace(campaign, calibration=campaign.calibration or calibration)
+    campaign = prepared(campaign, loan=loan, emulate=emulate)
+    with Bench(campaign, loan, watch.prompt) as bench:
+        check_rig(campaign, bench.open(0).rig, has_operator=watch.prompt is not None)
+        notes = campaign.settings.notes
+        with Recorder.create(path, note=notes, total=campaign.total, campaign=campaign.record()) as recorder:
+            recorder.note(note)
+            return _measure(campaign, bench, recorder, load_run(path), watch, again=[])
+
+
+def resume(
+    path: PathLike,
+    *,
+    rig: Rig | None = None,
+    config: RigConfig | None = None,
+    reopen: Callable[[RigConfig], Rig] | None = None,
+    emulate: bool = False,
+    overrides: Mapping[str, object] | None = None,
+    functions: Iterable[SchemeFunction] = (),
+    retry_failed: bool = False,
+    allow_code: bool = True,
+    note: str = "",
+    watch: Watch | None = None,
+) -> Run:
+    """Make the trainings that a run file lacks. `overrides` are the rig's keys, or `rig` for another one."""
+    run, watch, loan = load_run(path), watch or Watch(), None if rig is None else Loan(rig, config, reopen)
+    campaign = _stored_campaign(run, loan, emulate, dict(overrides or {}))
+    campaign = replace(campaign, functions={FUNCTION + scheme_name(each): each for each in functions})
+    if not allow_code:
+        campaign.refuse_code()
+    with Recorder(Writer(Path(path))) as recorder, Bench(campaign, loan, watch.prompt) as bench:
+        recorder.note(note)
+        again = run._numbers("unfinished", *(["failed"] if retry_failed else []))
+        if (first := min([*again, len(run)])) < campaign.total:
+            check_setups(campaign)
+            opened = bench.open(first // campaign.per_setup).rig
+            check_rig(campaign, opened, has_operator=watch.prompt is not None)
+            if first % campaign.per_setup:
+                _check_same_array(run[first - 1].array, opened.array)
+        return _measure(campaign, bench, recorder, run, watch, again=again)
+
+
+def _measure(
+    campaign: Campaign, bench: Bench, recorder: Recorder, run: Run, watch: Watch, *, again: list[int]
+) -> Run:
+    """Make the trainings that are wanted `again`, and then those that were never begun."""
+    attempts = Attempts(campaign, bench, recorder, watch.control or Control(), watch.on_event)
+    measurer = Measurer(campaign, attempts, run)
+    done, failed = len(run) - len(again), len(set(run._numbers("failed")) - set(again))
+    if watch.on_begin is not None:
+        watch.on_begin(run, campaign.places)
+    for index in chain(again, range(len(run), campaign.total)):
+        entry = campaign.entry(index)
+        outcome = measurer.measure(entry)
+        done, failed = done + 1, failed + (outcome.failure is not None)
+        if watch.on_training is not None:
+            true_sine, true_range_m = entry.place or (math.nan, math.nan)
+            watch.on_training(
+                Step(
+                    index=index,
+                    done=done,
+                    failed=failed,
+                    total=campaign.total,
+                    scheme=entry.scheme or "",
+                    true_sine=true_sine,
+                    true_range_m=true_range_m,
+                    estimate=outcome.estimate,
+                    failure=outcome.failure,
+                )
+            )
+    measurer.finish()
+    return run
+
+
+def _on_its_rig(campaign: Campaign, loan: Loan | None, emulate: bool) -> Campaign:
+    rig: RigConfig | str | None = campaign.settings.rig
+    if loan is not None:
+        if emulate and loan.config is None:
+            raise InputError("emulate needs a rig that the campaign opens itself; this one is already open.")
+        rig = loan.config if loan.reopen else None
+    if rig is not None and not is_address(rig):
+        rig = load_rig_config(rig, campaign.settings.set)
+    return replace(campaign, rig=rig, emulate=emulate)
+
+
+def _stored_campaign(run: Run, loan: Loan | None, emulate: bool, overrides: Table) -> Campaign:
+    if (record := run._campaign()) is None:
+        raise InputError(f"{run.path} holds single trainings, not a campaign, so there is nothing to resume.")
+    campaign = Campaign.restore(record, run.path)
+    if (other := overrides.pop("rig", None)) is not None or loan is not None:
+        settings = campaign.settings.model_copy(update={"rig": str(other or "")})
+        campaign = _on_its_rig(replace(campaign, settings=settings), loan, emulate)
+    elif campaign.rig is None:
+        raise InputError(f"{run.path} was begun on a rig that was already open. Give that rig again.")
+    elif emulate and not campaign.emulate:
+        raise InputError(f"{run.path} was not begun with --emulate, so it cannot go on with it.")
+    if not overrides:
+        return campaign
+    if loan is not None or not isinstance(campaign.rig, RigConfig):
+        raise InputError("--set needs a rig that the campaign opens itself, by name or path.")
+    return replace(campaign, rig=load_rig_config(campaign.rig, overrides))
+
+
+def _check_same_array(before: Aperture, now: Aperture) -> None:
+    # A receiver may find the source's tone a little off each time.
+    if before.elements != now.elements or not math.isclose(before.frequency, now.frequency, rel_tol=0.01):
+        raise InputError(f"The run was begun on {before}, and cannot go on with {now}.")

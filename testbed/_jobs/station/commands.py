@@ -1,0 +1,162 @@
+"""What a station can be asked to do. Each command's `op` and fields are also its form on the wire."""
+
+import math
+from typing import Annotated, Any, ClassVar
+
+from pydantic import BeforeValidator, Field
+
+from testbed.drivers._config.settings import Seed, Settings, Sine
+
+_MAX_NOTE_CHARACTERS = 100_000
+_MAX_NAME_CHARACTERS = 4096
+
+Name = Annotated[
+    str,
+    BeforeValidator(lambda name: name.__fspath__() if hasattr(name, "__fspath__") else name),
+    Field(min_length=1, max_length=_MAX_NAME_CHARACTERS, pattern=r"^[^\x00]*$"),
+]
+Note = Annotated[str, Field(max_length=_MAX_NOTE_CHARACTERS)]
+Range = Annotated[float, Field(gt=0)]
+# JSON has no inf, and writes null for it.
+RangeOrFar = Annotated[
+    float, Field(gt=0, allow_inf_nan=True), BeforeValidator(lambda value: "inf" if value is None else value)
+]
+
+
+class Command(Settings):
+    op: ClassVar[str]
+
+
+class Job(Command):
+    """Long work, of which one runs at a time."""
+
+
+class Errand(Command):
+    """Short work, done when the station is idle or between two trainings of a `Train` job."""
+
+
+class Train(Job):
+    """Train once, or again and again with at least `period_s` from start to start."""
+
+    op = "train"
+    scheme: Name = "focus"
+    options: dict[str, Any] = Field(default_factory=dict)
+    range_m: tuple[Range, RangeOrFar] | None = None
+    seed: Seed | None = None
+    continuous: bool = False
+    period_s: Annotated[float, Field(ge=0, le=86_400)] = 0.1
+
+
+class Doctor(Job):
+    """Check the rig. Given the source's place, check the elements' order and the sign of phase too."""
+
+    op = "doctor"
+    sine: Sine | None = None
+    range_m: RangeOrFar = math.inf
+
+
+class Calibrate(Job):
+    """Calibrate from a source at a known place, and use the result from then on."""
+
+    op = "calibrate"
+    sine: Sine
+    range_m: RangeOrFar
+    save_as: Name | None = None
+
+
+class RunCampaign(Job):
+    """Run the campaign that `table` holds, or else the file or shipped one that `campaign` names."""
+
+    op = "run_campaign"
+    campaign: Name
+    table: dict[str, Any] | None = None
+    out: Name
+    note: Note = ""
+
+
+class ResumeCampaign(Job):
+    op = "resume_campaign"
+    run: Name
+
+
+class Focus(Errand):
+    """Probe the beam that is focused on a place, and hold it."""
+
+    op = "focus"
+    sine: Sine
+    range_m: RangeOrFar
+
+
+class Move(Errand):
+    op = "move"
+    sine: Sine
+    range_m: Range
+
+
+class Jog(Errand):
+    """Move the source by these steps from where it is."""
+
+    op = "jog"
+    angle_deg: float = 0.0
+    range_m: float = 0.0
+
+
+class ChangeScene(Errand):
+    """Set some keys of a simulator's `[source]` and `[impairments]`."""
+
+    op = "change_scene"
+    source: dict[str, Any] = Field(default_factory=dict)
+    impairments: dict[str, Any] = Field(default_factory=dict)
+
+
+class UseCalibration(Errand):
+    op = "use_calibration"
+    file: Name | None = None
+
+
+class Record(Errand):
+    """Write each training from now on to a new run file."""
+
+    op = "record"
+    file: Name
+    note: Note = ""
+
+
+class StopRecording(Errand):
+    op = "stop_recording"
+
+
+class Reconnect(Errand):
+    """Close the rig, and open it again."""
+
+    op = "reconnect"
+
+
+class Pause(Command):
+    op = "pause"
+
+
+class Resume(Command):
+    """Go on after a pause, or answer a campaign's prompt."""
+
+    op = "resume"
+
+
+class Stop(Command):
+    """End the job, drop the errands that wait, and halt the stage."""
+
+    op = "stop"
+
+
+_KINDS: list[type[Command]] = [*Job.__subclasses__(), *Errand.__subclasses__(), Pause, Resume, Stop]
+COMMANDS = {kind.op: kind for kind in _KINDS}
+CAMPAIGN_JOBS = RunCampaign.op, ResumeCampaign.op
+
+
+def merged(earlier: Command, later: Command) -> Command | None:
+    """One errand that stands for two in a row, if there is one: a drag or a slider sends a great many."""
+    if isinstance(earlier, ChangeScene) and isinstance(later, ChangeScene):
+        return ChangeScene(
+            source=earlier.source | later.source, impairments=earlier.impairments | later.impairments
+        )
+    return later if isinstance(later, Move | Focus) and type(earlier) is type(later) else None

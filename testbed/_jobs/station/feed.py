@@ -1,0 +1,104 @@
+"""Handing messages to any number of readers. The writer never waits for one."""
+
+import math
+import threading
+import time
+from collections import deque
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
+from weakref import WeakSet
+
+from testbed._core.events import Probed
+from testbed._jobs.station.state import Message, Missed, State
+from testbed.algorithms._geometry.beams import Dense
+
+_BACKLOG_BYTES = 2**26
+_BYTES_A_MESSAGE = 2**14  # about that of an estimate, so that a few thousand messages may wait
+
+
+class Subscription:
+    """One reader's backlog. When it is full, the oldest messages give way to one `Missed`."""
+
+    def __init__(self, first: State) -> None:
+        self._arrived = threading.Condition()
+        self._backlog: deque[Message] = deque([first])
+        self._bytes = bytes_held(first)
+        self._dropped_state: State | None = None
+        self._missed = self._closed = False
+
+    def take(self, timeout_s: float | None = 0) -> list[Message]:
+        """Every message that waits, in order. If none does, wait that long for one."""
+        with self._arrived:
+            self._arrived.wait_for(lambda: self._backlog or self._closed, timeout_s)
+            lost: list[Message] = [Missed()] if self._missed else []
+            messages = [*lost, *filter(None, [self._dropped_state]), *self._backlog]
+            self._backlog.clear()
+            self._bytes, self._missed, self._dropped_state = 0, False, None
+        return messages
+
+    def close(self) -> None:
+        with self._arrived:
+            self._closed = True
+            self._arrived.notify_all()
+
+    def put(self, message: Message) -> None:
+        with self._arrived:
+            if self._closed:
+                return
+            self._backlog.append(message)
+            self._bytes += bytes_held(message)
+            while self._bytes > _BACKLOG_BYTES and len(self._backlog) > 1:
+                self._drop_oldest()
+            self._arrived.notify_all()
+
+    def _drop_oldest(self) -> None:
+        oldest = self._backlog.popleft()
+        self._bytes -= bytes_held(oldest)
+        self._missed = True
+        if isinstance(oldest, State):
+            self._dropped_state = oldest  # it may be the last for a long time
+
+
+def bytes_held(message: Message) -> int:
+    """Roughly how much memory a message keeps alive."""
+    if not isinstance(message, Probed):
+        return _BYTES_A_MESSAGE
+    dense = [beams for beams in (message.asked, message.applied) if isinstance(beams, Dense)]
+    return _BYTES_A_MESSAGE + message.reading.amplitudes.nbytes + sum(each.weights.nbytes for each in dense)
+
+
+class Feed:
+    """The latest state, and its subscribers. Any thread may call any method."""
+
+    def __init__(self, state: State) -> None:
+        self.state = state
+        self._changed = threading.Condition()
+        self._subscriptions: WeakSet[Subscription] = WeakSet()
+
+    def subscribe(self) -> Subscription:
+        with self._changed:
+            subscription = Subscription(self.state)
+            self._subscriptions.add(subscription)
+        return subscription
+
+    def wait_for(self, test: Callable[[State], object], timeout_s: float | None = None) -> State:
+        deadline_s = time.monotonic() + (math.inf if timeout_s is None else timeout_s)
+        with self._changed:
+            while not test(self.state):
+                if (left_s := deadline_s - time.monotonic()) <= 0:
+                    raise TimeoutError(f"Waited {timeout_s:g} s for {self.state.name} in vain.")
+                self._changed.wait(min(left_s, 1.0))  # an endless wait would ignore Ctrl-C on Windows
+            return self.state
+
+    def publish(self, message: Message) -> None:
+        with self._changed:
+            if isinstance(message, State):
+                self.state = message
+                self._changed.notify_all()
+            for subscription in self._subscriptions:
+                subscription.put(message)
+
+    def update(self, **changes: Any) -> None:
+        with self._changed:
+            self.publish(replace(self.state, **changes))

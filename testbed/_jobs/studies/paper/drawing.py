@@ -1,0 +1,101 @@
+"""A finding as a figure."""
+
+import math
+from collections.abc import Sequence
+from itertools import cycle
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from testbed._base.files import replacing
+from testbed._jobs.studies.paper.findings import Curve, Finding, Heatmap, Panel
+from testbed._ui.figures.style import styled_figure
+from testbed._ui.palette import COLOURS
+
+# Markers differ too, for print without colour.
+_LOOKS = {
+    "coarse": ("blue", "o"),
+    "refined": ("sky", "s"),
+    "joint": ("orange", "^"),
+    "fast": ("purple", "v"),
+    "exhaustive": ("grey", "x"),
+    "mle": ("purple", "P"),
+    "focus": ("green", "D"),
+    "adaptive": ("vermilion", "*"),
+}
+_OTHER_LOOKS = (("blue", "o"), ("vermilion", "s"), ("green", "^"))
+_PANEL_IN = (4.2, 3.3)
+
+
+def save_figure(finding: Finding, paths: Sequence[Path]) -> None:
+    count = len(finding.panels)
+    rows, columns = (2, 2) if count == 4 else (1, count)
+    with styled_figure(max(5.6, _PANEL_IN[0] * columns), _PANEL_IN[1] * rows + 0.6) as figure:
+        for axes, panel in zip(
+            figure.subplots(rows, columns, squeeze=False).flat, finding.panels, strict=True
+        ):
+            if isinstance(panel, Heatmap):
+                _draw_heatmap(figure, axes, panel)
+            else:
+                _draw_panel(axes, panel)
+        _add_legend(figure)
+        for path in paths:
+            with replacing(path) as scratch:
+                figure.savefig(scratch, dpi=200)
+            figure.set_layout_engine("none")  # laying it out takes most of the time
+
+
+def _draw_panel(axes: Axes, panel: Panel) -> None:
+    spare = cycle(_OTHER_LOOKS)
+    has_schemes = any(_scheme(curve) in _LOOKS for curve in panel.curves)
+    for curve in panel.curves:
+        reference = ("black", "+") if has_schemes or curve.style == "dashed" else None
+        colour, marker = _LOOKS.get(_scheme(curve)) or reference or next(spare)
+        _draw_curve(axes, curve, COLOURS[colour], marker, log="y" in panel.log)
+    axes.set(xlabel=panel.x_label, ylabel=panel.y_label)
+    axes.ticklabel_format(scilimits=(-3, 5), useMathText=True)
+    if "x" in panel.log:
+        axes.set_xscale("log")
+    if "y" in panel.log and any((np.asarray(curve.y) > 0).any() for curve in panel.curves):
+        axes.set_yscale("log", nonpositive="mask")
+    if panel.ticks:
+        axes.set_xticks(panel.ticks, [f"{tick:g}" for tick in panel.ticks])
+        axes.set_xticks([], minor=True)
+
+
+def _draw_curve(axes: Axes, curve: Curve, colour: str, marker: str, *, log: bool) -> None:
+    styles: dict[str, dict[str, Any]] = {
+        "joined": {"marker": marker, "markersize": 5, "markerfacecolor": "none"},
+        "points": {"marker": marker, "markersize": 3, "linestyle": "none"},
+        "dashed": {"linestyle": "--", "zorder": 3},
+        "line": {},
+    }
+    x, y, error = np.broadcast_arrays(curve.x, curve.y, curve.error)
+    axes.plot(x, y, color=colour, linewidth=1.3, label=curve.label, **styles[curve.style])
+    if error.any():
+        low = np.maximum(y - error, y / 5 if log else 0)  # nothing drawn with an error can be negative
+        axes.fill_between(x, low, y + error, color=colour, alpha=0.12, linewidth=0)
+
+
+def _draw_heatmap(figure: Figure, axes: Axes, heatmap: Heatmap) -> None:
+    mesh = axes.pcolormesh(heatmap.sines, heatmap.ranges_m, heatmap.values, rasterized=True)
+    figure.colorbar(mesh, label=heatmap.label)
+    axes.set(xlabel="Sine", ylabel="Range (m)")
+    axes.grid(visible=False)
+
+
+def _add_legend(figure: Figure) -> None:
+    """One for all the panels, beneath them, where it hides nothing."""
+    lines = {str(line.get_label()): line for axes in figure.axes for line in axes.get_lines()}
+    if len(lines) > 1:
+        entry_in = 0.6 + 0.062 * max(map(len, lines))
+        rows = math.ceil(len(lines) / (figure.get_figwidth() // entry_in))
+        columns = math.ceil(len(lines) / rows)
+        figure.legend(lines.values(), lines, loc="outside lower center", ncols=columns, frameon=False)
+
+
+def _scheme(curve: Curve) -> str:
+    return curve.label.split()[0].removesuffix(":")

@@ -1,0 +1,160 @@
+"""Running trials, and scoring each training against the truth."""
+
+import copy
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from testbed._core.controller import Controller
+from testbed._jobs.studies.entrants import Entrant
+from testbed._ui.wording import is_far
+from testbed.algorithms._calibration.correction import Calibration
+from testbed.algorithms._errors import InputError
+from testbed.algorithms._geometry.contracts import Aperture
+from testbed.algorithms._results import Estimate, Span
+from testbed.algorithms._theory.precoding import precode, user_rates
+from testbed.algorithms._theory.scoring import gain_over_dft_db, rate, rate_loss
+from testbed.algorithms._types import Complexes, Floats, Indices
+from testbed.drivers._contracts import Positioner, Rig, Truth, truth_of
+from testbed.drivers._replay import ReplayRig
+from testbed.sim._rig import SimulatedRig
+
+Results: TypeAlias = Any  # a record array of `_ROW`, whose fields NumPy's types cannot follow
+
+_NUMBERS = (
+    *("true_sine", "true_range_m", "sine", "range_m", "sine_error", "range_error_m"),
+    *("sine_low", "sine_high", "range_low_m", "range_high_m", "gain_db", "rate", "rate_loss", "net_rate"),
+)
+_ROW = np.dtype(
+    [(name, np.int64) for name in ("trial", "user", "seed", "probes")]
+    + [(name, np.bool_) for name in ("detected", "far")]
+    + [(name, np.float64) for name in _NUMBERS]
+)
+
+
+def is_copyable(rig: Rig) -> bool:
+    """Whether a copy in another process would behave the same. A subclass may hide an instrument."""
+    return type(rig) in (SimulatedRig, ReplayRig)
+
+
+@dataclass(frozen=True)
+class Contest:
+    """What every trial of a comparison shares."""
+
+    rig: Rig
+    entrants: Sequence[Entrant]
+    range_m: Span | None = None
+    calibration: Calibration | None = None
+    coherence: float | None = None
+
+    def run(self, first: int, places: Floats, seeds: Indices) -> Results:
+        """Results by scheme, trial and user. Every scheme meets the same sources and the same noise."""
+        rig = copy.deepcopy(self.rig) if is_copyable(self.rig) else self.rig
+        controller = Controller(rig, calibration=self.calibration)
+        results = np.zeros((len(self.entrants), *seeds.shape), _ROW).view(np.recarray)
+        results.trial, results.user = np.indices(seeds.shape)
+        results.trial += first
+        results.seed = seeds
+        for trial, (group, group_seeds) in enumerate(zip(places, seeds, strict=True)):
+            truths = [
+                self._train_all(controller, place, int(seed), results[:, trial, user])
+                for user, (place, seed) in enumerate(zip(group.tolist(), group_seeds, strict=True))
+            ]
+            if len(truths) > 1:
+                share_the_array(rig.array, truths, results[:, trial], self.calibration)
+        training = results.probes.sum(axis=-1, keepdims=True) / (self.coherence or math.nan)
+        results.net_rate = results.rate * np.maximum(0, 1 - training)
+        return results
+
+    def _train_all(self, controller: Controller, place: list[float], seed: int, rows: Results) -> Truth:
+        rig = controller.rig
+        if isinstance(rig, Positioner):
+            rig.move_to(*place)
+        truth = truth_of(rig) or Truth(place[0], place[1])
+        founds = [
+            controller.train(each.function, seed=seed, range_m=self.range_m, options=each.options)
+            for each in self.entrants
+        ]
+        if truth.channel is None:
+            scores = _measured_scores(controller, truth, founds)
+        else:
+            scores = [_scores(rig.array, found, truth.channel, truth.noise_power or 0.0) for found in founds]
+        for row, found, score in zip(rows, founds, scores, strict=True):
+            for name, value in (_errors(rig.array, found, truth) | score).items():
+                row[name] = value
+        return truth
+
+
+def share_the_array(
+    array: Aperture, truths: Sequence[Truth], results: Results, calibration: Calibration | None = None
+) -> None:
+    """Put in `results`, by scheme and user, the rates of a precoder that was designed on the estimates."""
+    channels = np.array([whitened_channel(truth) for truth in truths])
+    full = user_rates(channels, precode(channels, 1.0), 1.0)
+    # The designer knows the link budget, the SNR from one metre away, and takes the rest from the estimates.
+    budget = np.mean(np.linalg.norm(channels, axis=1) * [truth.range_m for truth in truths])
+    for rows in results:
+        ranges_m = rows.range_m[rows.detected]
+        gains = budget / math.sqrt(array.elements) / np.minimum(ranges_m, array.rayleigh_m)
+        believed = np.zeros_like(channels)
+        believed[rows.detected] = gains[:, None] * array.channel(rows.sine[rows.detected], ranges_m)
+        if calibration is not None:
+            believed *= calibration.response
+        rows.rate = user_rates(channels, precode(believed, 1.0), 1.0)
+        rows.rate_loss = full - rows.rate
+
+
+def whitened_channel(truth: Truth | None) -> Complexes:
+    """The true channel, in units of the noise."""
+    if truth is None or truth.channel is None or not truth.noise_power:
+        raise InputError(
+            "Several users can be scored only where the channels and the noise power are known: "
+            "on the simulator with a finite source.snr_db, or on a replay with replay.snr_db set."
+        )
+    return truth.channel / math.sqrt(truth.noise_power)
+
+
+def _errors(array: Aperture, found: Estimate, truth: Truth) -> dict[str, float]:
+    capped_m = np.minimum([found.range_m, truth.range_m], array.rayleigh_m)
+    sine_low, sine_high = found.sine_interval or (math.nan, math.nan)
+    range_low_m, range_high_m = found.range_interval or (math.nan, math.nan)
+    return {
+        "probes": found.probes,
+        "detected": found.detected,
+        "far": found.detected and is_far(array, found),
+        "true_sine": truth.sine,
+        "true_range_m": truth.range_m,
+        "sine": found.sine,
+        "range_m": found.range_m,
+        "sine_error": found.sine - truth.sine,
+        "range_error_m": capped_m[0] - capped_m[1],
+        "sine_low": sine_low,
+        "sine_high": sine_high,
+        "range_low_m": range_low_m,
+        "range_high_m": range_high_m,
+    }
+
+
+def _scores(array: Aperture, found: Estimate, channel: Complexes, noise_power: float) -> dict[str, float]:
+    return {
+        "gain_db": gain_over_dft_db(array, found.weights, channel),
+        "rate": rate(found.weights, channel, noise_power) if noise_power else math.nan,
+        "rate_loss": rate_loss(found.weights, channel, noise_power),
+    }
+
+
+def _measured_scores(controller: Controller, truth: Truth, founds: list[Estimate]) -> list[dict[str, float]]:
+    """With no channel to compute from, probe each beam, the DFT beams, and one on the true place."""
+    array, bare = controller.rig.array, Controller(controller.rig)  # an estimate's weights are calibrated
+    swept = controller.measure(array.sweep(array.elements)).amplitudes.max()
+    aimed = controller.measure(array.focus(truth.sine, truth.range_m)).amplitudes[0]
+    heard = np.array([bare.measure(each.weights).amplitudes[0] if each.detected else 0 for each in founds])
+    with np.errstate(divide="ignore", invalid="ignore"):
+        gains_db, losses = 20 * np.log10(heard / swept), 2 * np.log2(aimed / heard)
+    return [
+        {"gain_db": gain_db if found.detected else math.nan, "rate": math.nan, "rate_loss": loss}
+        for found, gain_db, loss in zip(founds, gains_db, losses, strict=True)
+    ]

@@ -1,0 +1,1 @@
+"""From a name, a config or an address to an open rig."""

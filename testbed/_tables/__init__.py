@@ -1,6 +1,0 @@
-"""Tables of numbers as people, instruments and spreadsheets save them."""
-
-from testbed._tables.cells import Heading
-from testbed._tables.table import Column, Table, read_table
-
-__all__ = ["Column", "Heading", "Table", "read_table"]

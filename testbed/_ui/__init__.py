@@ -1,0 +1,1 @@
+"""What people see: the command line, the window, figures and wording."""

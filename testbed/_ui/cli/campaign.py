@@ -1,0 +1,275 @@
+"""`testbed campaign`."""
+
+import shutil
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from datetime import timedelta
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+from rich.filesize import decimal
+
+from testbed._formats.calibrations import as_calibration
+from testbed._formats.configs import parse_assignments
+from testbed._formats.runs import Run, load_run
+from testbed._formats.runs.database import check_new_run
+from testbed._formats.runs.export import export_run
+from testbed._formats.runs.reanalysis import Recipe, reanalyse
+from testbed._formats.runs.summary import scored, summarise, summary_cells
+from testbed._jobs.campaigns import ask_operator
+from testbed._jobs.campaigns.loading import load_campaign
+from testbed._jobs.campaigns.rehearsal import Forecast, forecast
+from testbed._jobs.campaigns.running import Step, Watch, resume, start
+from testbed._ui.cli import shared
+from testbed.algorithms._errors import InputError
+
+commands = typer.Typer()
+campaign = typer.Typer(help="Run scripted campaigns, and work with their run files.", no_args_is_help=True)
+commands.add_typer(campaign, name="campaign")
+
+RunArgument = Annotated[Path, typer.Argument(metavar="RUN", help="A run file.")]
+NoteOption = Annotated[str, typer.Option("--note", help="Text to store with the run.")]
+RigOption = Annotated[str | None, typer.Option("--rig", help="Use this rig instead of the campaign's.")]
+AnalysisOption = Annotated[
+    str | None, typer.Option("--analysis", help="Use the estimates of this reanalysis.")
+]
+
+_LOG_EVERY_S = 60.0
+
+
+@campaign.command("run")
+def run_command(
+    file: Annotated[str, typer.Argument(metavar="FILE", help="A campaign's TOML file, or a shipped name.")],
+    out: Annotated[Path | None, typer.Option(metavar="RUN", help="The run file to make.")] = None,
+    dry_run: Annotated[
+        bool, typer.Option("--dry-run", help="Check everything, and estimate time and disk.")
+    ] = False,
+    rig: RigOption = None,
+    calibration: shared.CalibrationOption = None,
+    note: NoteOption = "",
+    assignments: shared.SetOption = None,
+    emulate: shared.EmulateOption = False,
+    as_json: shared.JsonOption = False,
+) -> None:
+    """Run a campaign or a focal-spot scan. `--set` takes the campaign's keys and its rig's."""
+    given = {"rig": rig, "calibration": calibration and str(calibration)}
+    loaded = load_campaign(file, parse_assignments(assignments or []) | {k: v for k, v in given.items() if v})
+    if out is not None:
+        check_new_run(out)
+    if dry_run:
+        _print_forecast(forecast(loaded, emulate=emulate), out, as_json)
+    elif out is None:
+        raise InputError("Name the run file with --out, or only check the campaign with --dry-run.")
+    else:
+        with _watched() as watch:
+            run = start(loaded, out, emulate=emulate, note=note, watch=watch)
+        _print_ending(run, as_json)
+
+
+@campaign.command("resume")
+def resume_command(
+    path: RunArgument,
+    retry_failed: Annotated[
+        bool, typer.Option("--retry-failed", help="Make the failed trainings again too.")
+    ] = False,
+    rig: RigOption = None,
+    note: NoteOption = "",
+    assignments: shared.SetOption = None,
+    emulate: shared.EmulateOption = False,
+    as_json: shared.JsonOption = False,
+) -> None:
+    """Complete a run that was stopped, killed or cut off. `--set` changes its rig, such as an address."""
+    overrides = parse_assignments(assignments or []) | ({"rig": rig} if rig else {})
+    with _watched() as watch:
+        run = resume(
+            path, emulate=emulate, overrides=overrides, retry_failed=retry_failed, note=note, watch=watch
+        )
+    _print_ending(run, as_json)
+
+
+@campaign.command()
+def status(path: RunArgument, as_json: shared.JsonOption = False) -> None:
+    """Say how far a run has come, even while it is being written."""
+    document = _status(load_run(path))
+    if as_json:
+        shared.print_json(document)
+        return
+    lines = [_status_words(path, document)]
+    if document["stopped_by"]:
+        lines.append(f"Stopped by: {document['stopped_by']}")
+    lines += [f"Note: {note}" for note in document["notes"]]
+    lines += [f"Analysis: {name}" for name in document["analyses"]]
+    shared.console().print("\n".join(lines), soft_wrap=True)
+
+
+@campaign.command()
+def export(
+    path: RunArgument,
+    file: Annotated[Path, typer.Argument(metavar="FILE", help="Its name ends in .csv, .mat, .nc or .h5.")],
+    analysis: AnalysisOption = None,
+) -> None:
+    """Write a row for each training as CSV, or those and every probe for MATLAB or as netCDF/HDF5."""
+    shared.check_writable(file)
+    export_run(load_run(path, analysis=analysis), file)
+    shared.say(f"Wrote {file}")
+
+
+@campaign.command()
+def report(
+    path: RunArgument,
+    out: Annotated[Path | None, typer.Option(help="The page; by default the run's name with .html.")] = None,
+    analysis: AnalysisOption = None,
+) -> None:
+    """Write one HTML page: error maps, CDFs, rates, focal spots, drift, failures and provenance."""
+    run = load_run(path, analysis=analysis)
+    shared.check_writable(out := out or path.with_suffix(".html"))
+    from testbed._formats.runs.report import write_report
+
+    write_report(run, out)
+    shared.say(f"Wrote {out}")
+
+
+@campaign.command("reanalyse")
+def reanalyse_command(
+    path: RunArgument,
+    scheme: Annotated[
+        str, typer.Option(help="mle for any probes; coarse, refined or joint for sweeps.")
+    ] = "mle",
+    option: shared.OptionOption = None,
+    range_m: shared.RangeOption = None,
+    calibration: shared.CalibrationOption = None,
+    uncalibrated: Annotated[
+        bool, typer.Option("--no-calibration", help="Refit as if the array were ideal.")
+    ] = False,
+    name: Annotated[
+        str | None, typer.Option(help="What to call the analysis; by default, its scheme.")
+    ] = None,
+    as_json: shared.JsonOption = False,
+) -> None:
+    """Refit the stored probes with another estimator or calibration. The original estimates stay."""
+    if uncalibrated and calibration is not None:
+        raise InputError("Give either --calibration or --no-calibration.")
+    recipe = Recipe(
+        scheme=scheme,
+        options=shared.scheme_arguments(option),
+        range_m=range_m,
+        calibration=as_calibration(calibration),
+        uncalibrated=uncalibrated,
+    )
+    with shared.progress_bar() as progress:
+        bar = progress.add_task("Refitting", total=len(load_run(path)))
+        run = reanalyse(path, recipe, name=name, on_training=lambda: progress.advance(bar))
+    if as_json:
+        shared.print_json({"analysis": run.analysis, "summary": summarise(scored(run))})
+    else:
+        _print_summary(run)
+        shared.say(f"Stored. To export or report it, add: --analysis {run.analysis}")
+
+
+@contextmanager
+def _watched() -> Iterator[Watch]:
+    """A progress bar, or a line a minute in a log. However the job ends early, it says how to go on."""
+    begun: list[Run] = []
+    logged_s = time.monotonic()
+    try:
+        with shared.progress_bar() as progress:
+            bar = progress.add_task("Training", total=None)
+
+            def on_begin(run: Run, _places: object) -> None:
+                begun.append(run)
+                progress.reset(bar, total=run.total, completed=run.done)
+
+            def on_training(step: Step) -> None:
+                nonlocal logged_s
+                failures = f" ({step.failed} failed)" if step.failed else ""
+                progress.update(bar, completed=step.done, description=f"Training{failures}")
+                if progress.disable and time.monotonic() > logged_s + _LOG_EVERY_S:
+                    logged_s, left = time.monotonic(), _duration_words(progress.tasks[0].time_remaining)
+                    shared.say(f"{step.done:,} of {step.total:,} trainings{failures}; time left: {left}")
+
+            def prompt(text: str) -> None:
+                progress.stop()
+                ask_operator(text)
+                progress.start()
+
+            # A training may take minutes, and the default looks back only 30 s.
+            progress.speed_estimate_period = 3600
+            yield Watch(on_begin=on_begin, on_training=on_training, prompt=prompt)
+    except BaseException:
+        if begun:
+            shared.say(f"What was measured is stored. To go on: testbed campaign resume {begun[0].path}")
+        raise
+
+
+def _status(run: Run) -> dict[str, Any]:
+    running, done, total = run.running, run.done, run.total
+    state = "running" if running else "complete" if done == total else "stopped"
+    last = run.provenance["sessions"][-1:] if state == "stopped" else []
+    stopped_by = (last[0]["ending"] or "a kill, a crash or a power cut") if last else "closed"
+    return {
+        "state": state,
+        "done": done,
+        "failed": run.failed,
+        "total": total,
+        "stopped_by": None if stopped_by == "closed" else stopped_by,
+        "notes": run.notes,
+        "analyses": run.analyses,
+    }
+
+
+def _status_words(path: Path, status: dict[str, Any]) -> str:
+    failures = f", {status['failed']:,} of them failed" if status["failed"] else ""
+    return f"{path}: {status['state']}, {status['done']:,} of {status['total']:,} trainings{failures}."
+
+
+def _print_ending(run: Run, as_json: bool) -> None:
+    document = _status(run)
+    if as_json:
+        shared.print_json(document)
+    else:
+        _print_summary(run)
+        shared.console().print(_status_words(run.path, document), soft_wrap=True)
+    if document["failed"] == document["total"]:
+        raise typer.Exit(shared.Status.FAILED)
+
+
+def _print_summary(run: Run) -> None:
+    header, groups = summary_cells(summarise(scored(run)))
+    if not groups:
+        return
+    headings = list(zip(*(heading.rpartition(" ")[::2] for heading in header), strict=True))
+    every_row = [*headings, *(row for rows in groups.values() for row in rows)]
+    widths = [max(map(len, column)) for column in zip(*every_row, strict=True)]
+    output = shared.console()
+    for title, rows in (("", headings), *groups.items()):
+        if title:
+            output.print(title, style="bold", soft_wrap=True)
+        for name, *numbers in rows:
+            cells = name.ljust(widths[0]), *map(str.rjust, numbers, widths[1:])
+            output.print("  ".join(cells).rstrip(), soft_wrap=True)
+
+
+def _print_forecast(cost: Forecast, out: Path | None, as_json: bool) -> None:
+    free_bytes = shutil.disk_usage(out.parent if out else Path()).free
+    if cost.disk_bytes > free_bytes:
+        raise InputError(
+            f"The run needs about {decimal(cost.disk_bytes)}, and {decimal(free_bytes)} are free."
+        )
+    if as_json:
+        shared.print_json(cost)
+        return
+    moving = ", and the operator's time to move the source" if cost.needs_operator else ""
+    shared.console().print(
+        "The campaign passes every check.\n"
+        f"Trainings  {cost.total:,} (positions: {cost.positions:,}, setups: {cost.setups:,})\n"
+        f"Probes     about {cost.probes:,}\n"
+        f"Time       {_duration_words(cost.duration_s)}{moving}\n"
+        f"Disk       about {decimal(cost.disk_bytes)}, of {decimal(free_bytes)} free",
+        soft_wrap=True,
+    )
+
+
+def _duration_words(duration_s: float | None) -> str:
+    return "unknown" if duration_s is None else f"about {timedelta(seconds=max(1, round(duration_s)))}"

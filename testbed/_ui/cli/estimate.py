@@ -1,0 +1,152 @@
+"""`testbed estimate`."""
+
+from collections import Counter
+from pathlib import Path
+from typing import Annotated, Any
+
+import numpy as np
+import typer
+from rich.table import Table
+from rich.text import Text
+
+from testbed._core.estimation import estimate_from
+from testbed._formats.calibrations import as_calibration
+from testbed._formats.configs import DEFAULT_RIG, parse_assignments
+from testbed._formats.sweep_files.sweeps import SavedSweep, read_sweeps
+from testbed._rigs.opening import array_of
+from testbed._ui.cli import shared
+from testbed._ui.cli.estimates import estimate_document, print_estimate
+from testbed._ui.wording import angle_words, range_words
+from testbed.algorithms._errors import InputError
+from testbed.algorithms._geometry.line import Array
+from testbed.algorithms._results import Estimate, Reading, warned
+
+commands = typer.Typer()
+
+_MOST_NOTES = 12
+
+
+def _hint(metavar: str, words: str) -> Any:
+    return typer.Option(metavar=metavar, help=words, rich_help_panel="Where the file leaves doubt")
+
+
+@commands.command()
+def estimate(
+    file: Annotated[Path, typer.Argument(metavar="FILE", help="CSV, TSV, text, .xlsx, .npy, .npz or .mat.")],
+    rig: Annotated[
+        str, typer.Option("--rig", metavar="RIG", help="The rig whose array measured it.")
+    ] = DEFAULT_RIG,
+    assignments: shared.SetOption = None,
+    scheme: Annotated[
+        str, typer.Option(help="mle; or, for a whole DFT sweep, coarse, refined or joint.")
+    ] = "mle",
+    option: shared.OptionOption = None,
+    range_m: shared.RangeOption = None,
+    calibration: shared.CalibrationOption = None,
+    plot: Annotated[Path | None, typer.Option(help="Draw the sweep and the room to this file.")] = None,
+    _: Annotated[bool, typer.Option("--emulate", hidden=True)] = False,  # no instrument is needed
+    as_json: shared.JsonOption = False,
+    unit: Annotated[str | None, _hint("LEVEL", "amplitude, power or dB (dBm too).")] = None,
+    angles: Annotated[
+        str | None, _hint("WHERE", "The beams' directions: a column, a file, or FIRST:LAST.")
+    ] = None,
+    angle_unit: Annotated[str | None, _hint("UNIT", "index, sine, deg or rad.")] = None,
+    broadside_deg: Annotated[float, _hint("DEG", "90 if the angles count from the array's axis.")] = 0,
+    beams: Annotated[int | None, _hint("N", "The size of the whole DFT sweep.")] = None,
+    first_beam: Annotated[int | None, _hint("N", "The number of its first beam.")] = None,
+    skip_beams: Annotated[str | None, _hint("LIST", "Beams to leave out, as 0,60-63.")] = None,
+    sweep: Annotated[list[str] | None, _hint("NAME", "Read only this sweep. It may be repeated.")] = None,
+    layout: Annotated[str | None, _hint("WAY", "Whether sweeps are columns or rows.")] = None,
+    sheet: Annotated[str | None, _hint("NAME", "The sheet of a workbook.")] = None,
+    variable: Annotated[str | None, _hint("NAME", "The array of a .npz or .mat file.")] = None,
+    decimal: Annotated[str | None, _hint("MARK", "point or comma.")] = None,
+) -> None:
+    """Find the source's angle and range from a saved sweep."""
+    shared.check_plot(plot)
+    array = array_of(rig, parse_assignments(assignments or []))
+    options, calibrated = shared.scheme_arguments(option), as_calibration(calibration)
+    sweeps = read_sweeps(
+        file,
+        array,
+        unit=unit,
+        angles=angles,
+        angle_unit=angle_unit,
+        broadside_deg=broadside_deg,
+        beams=options.pop("beams", beams),
+        first_beam=first_beam,
+        skip_beams=skip_beams or (),
+        sweep=sweep or (),
+        layout=layout,
+        sheet=sheet,
+        variable=variable,
+        decimal=decimal,
+    )
+    if plot is not None and len(sweeps) > 1:
+        raise InputError(f"--plot draws one sweep, and {file} holds {len(sweeps)}. Choose one with --sweep.")
+    _print_reading(rig, array, sweeps, stderr=as_json)
+
+    estimates = {}
+    with shared.progress_bar() as progress:
+        for each in progress.track(sweeps, description="Fitting"):
+            readings = [_reading(array, each)]
+            found = estimate_from(readings, scheme, range_m=range_m, calibration=calibrated, options=options)
+            estimates[each.name] = warned(found, *each.warnings)
+    _print_estimates(array, estimates, as_json=as_json)
+    if plot is not None:
+        from testbed._ui.figures.training import plot_training
+
+        plot_training(plot, array, readings, found)
+    if not any(found.detected for found in estimates.values()):
+        raise typer.Exit(shared.Status.NO_SOURCE)
+
+
+def _reading(array: Array, sweep: SavedSweep) -> Reading:
+    beams = array.sweep(len(sweep.amplitudes)) if sweep.weights is None else sweep.weights
+    return Reading(sweep.amplitudes, np.zeros(len(beams), dtype=bool), beams)
+
+
+def _print_reading(rig: str, array: Array, sweeps: list[SavedSweep], *, stderr: bool) -> None:
+    """How the file was read: each note once, with the sweeps that it holds for unless it holds for all."""
+    output = shared.console(stderr=stderr)
+    counts = Counter(note for each in sweeps for note in each.notes)
+    spacing = array.spacing / array.wavelength_m
+    lines = [
+        f"Array: {array.elements} elements {spacing:.3g} λ apart at {array.frequency / 1e9:g} GHz, from {rig}"
+    ]
+    for note, count in list(counts.items())[:_MOST_NOTES]:
+        first = next(each.name for each in sweeps if note in each.notes)
+        others = f" and {count - 1} more" if count > 1 else ""
+        lines.append(note if count == len(sweeps) else f"{note} (for {first}{others})")
+    if len(counts) > _MOST_NOTES:
+        lines.append(f"… and {len(counts) - _MOST_NOTES} more notes. --sweep shows those of one sweep.")
+    for line in lines:
+        output.print(Text(line, style="yellow" if "ASSUMED" in line else "dim"), soft_wrap=True)
+    output.print()
+
+
+def _print_estimates(array: Array, estimates: dict[str, Estimate], *, as_json: bool) -> None:
+    first, *others = estimates.values()
+    if as_json:
+        named = [{"name": name, **estimate_document(array, found)} for name, found in estimates.items()]
+        shared.print_json(named if others else estimate_document(array, first))
+    elif others:
+        _print_table(array, estimates)
+    else:
+        print_estimate(array, first)
+
+
+def _print_table(array: Array, estimates: dict[str, Estimate]) -> None:
+    output = shared.console()
+    table = Table("Sweep", "Angle", "Range", "Warnings", box=None, pad_edge=False)
+    for name, found in estimates.items():
+        codes = ", ".join(caveat.code for caveat in found.warnings)
+        place = (angle_words(found)[0], range_words(array, found)[0]) if found.detected else ("no source", "")
+        table.add_row(Text(name), *place, codes)
+    output.print(table)
+    examples = {
+        each.code: (name, each) for name, found in reversed(estimates.items()) for each in found.warnings
+    }
+    for name, caveat in examples.values():
+        output.print(
+            Text(f"Warning ({caveat.code}), as for {name}: {caveat.message}", style="yellow"), soft_wrap=True
+        )

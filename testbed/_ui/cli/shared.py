@@ -1,0 +1,128 @@
+"""The arguments, output and exit statuses that every command shares."""
+
+import sys
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from enum import IntEnum
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+from rich.console import Console
+from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeRemainingColumn
+
+from testbed._core.events import Event, Listener, Probed
+from testbed._formats.configs import parse_assignments
+from testbed._formats.records import to_json
+from testbed._rigs.opening import OpenRig, open_rig
+from testbed.algorithms._errors import InputError
+
+
+class Status(IntEnum):
+    DONE = 0
+    FAILED = 1
+    BAD_INPUT = 2
+    NO_SOURCE = 3
+
+
+RigArgument = Annotated[
+    str, typer.Argument(metavar="RIG", help="A shipped name, a TOML path or tcp://host:port.")
+]
+SetOption = Annotated[
+    list[str] | None,
+    typer.Option("--set", metavar="KEY=VALUE", help="Override a config key, as source.snr_db=10."),
+]
+SchemeOption = Annotated[
+    str,
+    typer.Option(
+        "--scheme", help="focus, adaptive, mle, coarse, refined, joint, fast, exhaustive, or file.py:name."
+    ),
+]
+OptionOption = Annotated[
+    list[str] | None,
+    typer.Option("--option", metavar="KEY=VALUE", help="An option of the scheme, as budget=32."),
+]
+SeedOption = Annotated[int | None, typer.Option("--seed", help="Makes the run repeatable.")]
+RangeOption = Annotated[
+    tuple[float, float] | None,
+    typer.Option("--range", metavar="NEAR FAR", help="The ranges to search, in metres; FAR may be inf."),
+]
+CalibrationOption = Annotated[
+    Path | None, typer.Option("--calibration", help="A file from `testbed calibrate`.")
+]
+EmulateOption = Annotated[
+    bool, typer.Option("--emulate", help="Run a hardware rig's drivers against emulators.")
+]
+JsonOption = Annotated[bool, typer.Option("--json", help="Print one JSON document.")]
+
+
+def console(*, stderr: bool = False) -> Console:
+    """Markup is off, so that users' text stays text. Style with `rich.text.Text`."""
+    return Console(stderr=stderr, markup=False, highlight=False, emoji=False)
+
+
+def say(text: str) -> None:
+    """A line for the operator on standard error, never wrapped."""
+    console(stderr=True).print(text, soft_wrap=True)
+
+
+def print_json(document: Any) -> None:
+    sys.stdout.write(to_json(document, indent=2) + "\n")
+
+
+def opened(rig: str, assignments: list[str] | None, emulate: bool) -> OpenRig:
+    return open_rig(rig, overrides=parse_assignments(assignments or []), emulate=emulate)
+
+
+def scheme_arguments(assignments: list[str] | None) -> dict[str, Any]:
+    return parse_assignments(assignments or [])
+
+
+@contextmanager
+def progress_bar(*, transient: bool = True) -> Iterator[Progress]:
+    """A bar with the time left, on standard error. It draws only on a terminal."""
+    columns = (
+        TextColumn("{task.description}", markup=False),
+        BarColumn(),
+        MofNCompleteColumn(),
+        TimeRemainingColumn(),
+    )
+    errors = console(stderr=True)
+    with Progress(
+        *columns, console=errors, transient=transient, disable=not errors.is_terminal, redirect_stdout=False
+    ) as progress:
+        yield progress
+
+
+@contextmanager
+def probing_bar() -> Iterator[Listener]:
+    """A listener that shows how far each batch has come."""
+    with progress_bar() as progress:
+        bar = progress.add_task("Probing")
+
+        def watch(event: Event) -> None:
+            if isinstance(event, Probed):
+                progress.update(bar, total=event.total, completed=event.start + len(event.asked))
+
+        yield watch
+
+
+def check_writable(path: Path) -> None:
+    """Refuse an output path before the work that would be lost on it."""
+    if path.is_dir():
+        raise InputError(f"{path} is a folder. Give the name of a file.")
+    if not path.parent.is_dir():
+        raise InputError(f"Cannot write {path}: there is no folder {path.parent}.")
+    try:
+        tempfile.TemporaryFile(dir=path.parent).close()
+    except OSError as error:
+        raise InputError(f"Cannot write {path}: {error.strerror}.") from None
+
+
+def check_plot(path: Path | None) -> None:
+    if path is not None:
+        from testbed._ui.figures.style import check_figure_path
+
+        check_figure_path(path)
+        check_writable(path)

@@ -1,0 +1,187 @@
+"""`testbed evaluate` and `testbed reproduce`."""
+
+import inspect
+import math
+from collections.abc import Callable
+from datetime import timedelta
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from testbed._base.files import write_csv
+from testbed._formats.configs import DEFAULT_RIG
+from testbed._jobs import studies as _studies
+from testbed._jobs.studies.evaluation import DEFAULT_SCHEMES
+from testbed._jobs.studies.paper import EXPERIMENTS, choose_experiments
+from testbed._jobs.studies.paper.findings import Finding
+from testbed._jobs.studies.paper.runner import Runner
+from testbed._jobs.studies.paper.setting import Setting
+from testbed._jobs.studies.workers import Workers, cluster
+from testbed._ui.cli import shared
+from testbed._ui.cli.study_tables import print_comparisons, print_evaluation, summary_document
+from testbed.algorithms._errors import InputError
+
+commands = typer.Typer()
+
+_SOURCES, _WORK = "Sources", "Sharing the work"
+SineOption = Annotated[
+    tuple[float, float] | None,
+    typer.Option(
+        "--source-sine",
+        metavar="LOW HIGH",
+        help="Draw sources between these sines.",
+        rich_help_panel=_SOURCES,
+    ),
+]
+SourceRangeOption = Annotated[
+    tuple[float, float] | None,
+    typer.Option(
+        "--source-range",
+        metavar="NEAR FAR",
+        help="Draw sources between these ranges, in metres.",
+        rich_help_panel=_SOURCES,
+    ),
+]
+SeedOption = Annotated[int, typer.Option(help="Fixes the sources and the noise.")]
+WorkersOption = Annotated[
+    int | None, typer.Option(help="How many processes; by default every core.", rich_help_panel=_WORK)
+]
+SchedulerOption = Annotated[
+    str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask scheduler.", rich_help_panel=_WORK)
+]
+
+
+@commands.command()
+def evaluate(
+    rig: shared.RigArgument = DEFAULT_RIG,
+    scheme: Annotated[
+        list[str] | None,
+        typer.Option(
+            help="Once for each scheme: a name or file.py:name, with any options of its own, as "
+            f"adaptive,budget=20. By default {', '.join(DEFAULT_SCHEMES)}."
+        ),
+    ] = None,
+    option: shared.OptionOption = None,
+    trials: Annotated[int | None, typer.Option(help="By default 100, or one for each place.")] = None,
+    seed: SeedOption = 0,
+    source_sine: SineOption = None,
+    source_range: SourceRangeOption = None,
+    place: Annotated[
+        list[str] | None,
+        typer.Option(metavar="SINE,RANGE", help="Once for each place to visit.", rich_help_panel=_SOURCES),
+    ] = None,
+    users: Annotated[int, typer.Option(help="Serve this many at once, with a digital precoder.")] = 1,
+    coherence: Annotated[
+        float | None, typer.Option(metavar="PROBES", help="How long a channel lasts: gives the net rate.")
+    ] = None,
+    range_m: shared.RangeOption = None,
+    calibration: shared.CalibrationOption = None,
+    out: Annotated[Path | None, typer.Option(help="Write every training's result to this CSV file.")] = None,
+    workers: WorkersOption = None,
+    scheduler: SchedulerOption = None,
+    assignments: shared.SetOption = None,
+    emulate: shared.EmulateOption = False,
+    as_json: shared.JsonOption = False,
+) -> None:
+    """Compare schemes over many places of the source."""
+    options = shared.scheme_arguments(option)
+    if taken := options.keys() & inspect.signature(_studies.evaluate).parameters.keys():
+        key = min(taken)
+        raise InputError(f"--option cannot set {key}. If a scheme has that option: --scheme NAME,{key}=VALUE")
+    if out is not None:
+        shared.check_writable(out)
+        if out.suffix.lower() != ".csv":
+            raise InputError(f"Cannot write {out}: its name must end in .csv.")
+    with (
+        cluster(scheduler) as executor,
+        shared.opened(rig, assignments, emulate) as opened,
+        shared.progress_bar() as progress,
+    ):
+        bar = progress.add_task("Trials", total=None)
+        result = _studies.evaluate(
+            opened,
+            scheme or DEFAULT_SCHEMES,
+            trials=trials,
+            seed=seed,
+            source_sine=source_sine,
+            source_range_m=source_range,
+            places=[_parse_place(each) for each in place] if place else None,
+            users=users,
+            coherence=coherence,
+            range_m=range_m,
+            calibration=calibration,
+            workers=workers,
+            executor=executor,
+            on_progress=lambda done, total: progress.update(bar, completed=done, total=total),
+            **options,
+        )
+    if as_json:
+        shared.print_json([summary_document(result, summary) for summary in result])
+    else:
+        print_evaluation(result)
+    if out is not None:
+        rows = ((summary.scheme, *row.item()) for summary in result for row in summary.results)
+        write_csv(out, ["scheme", *(result[0].results.dtype.names or ())], rows)
+
+
+@commands.command()
+def reproduce(
+    out: Annotated[Path, typer.Option(metavar="DIR", help="The folder for the figures, tables and page.")],
+    names: Annotated[
+        list[str] | None,
+        typer.Argument(metavar="[NAME]...", help=f"By default all of: {', '.join(EXPERIMENTS)}."),
+    ] = None,
+    quick: Annotated[bool, typer.Option("--quick", help="Fewer sources and SNRs: under a minute.")] = False,
+    seed: SeedOption = 0,
+    source_sine: SineOption = None,
+    source_range: SourceRangeOption = None,
+    workers: WorkersOption = None,
+    scheduler: SchedulerOption = None,
+    as_json: shared.JsonOption = False,
+) -> None:
+    """Run the paper's experiments, and compare its numbers with ours.
+
+    Sources lie within sine ±0.5 and 5 to 20 m unless set. Run it again to go on after an interruption.
+    """
+    chosen = choose_experiments(names or [])
+    setting = Setting.checked(source_sine, source_range, seed, quick)
+    from testbed._jobs.studies.paper.folder import Folder  # loads Matplotlib
+
+    with cluster(scheduler) as executor, Workers(workers, executor) as pool:
+        folder = Folder(out, setting)
+        if kept := [name for name in chosen if name in folder.comparisons]:
+            shared.say(f"Kept from an earlier run: {', '.join(kept)}.")
+            folder.write_page()
+        _run_experiments([name for name in chosen if name not in kept], setting, pool, folder.add)
+    records = [each for name in chosen for each in folder.comparisons[name]]
+    if as_json:
+        shared.print_json(records)
+    else:
+        print_comparisons(records)
+    shared.say(f"Sources {setting.sources}. Figures and reasons: {folder.page}")
+
+
+def _run_experiments(
+    names: list[str], setting: Setting, pool: Workers, keep: Callable[[str, Finding], None]
+) -> None:
+    with shared.progress_bar() as progress:
+        progress.speed_estimate_period = math.inf  # jobs differ, so only the whole run tells the pace
+        bar = progress.add_task("Experiments", total=100)
+        runner = Runner(setting, pool, lambda done, known: progress.update(bar, completed=100 * done / known))
+        for name, finding in runner.run(names):
+            keep(name, finding)
+            left_s = progress.tasks[0].time_remaining if progress.disable else None  # a log has no bar
+            progress.console.print(
+                f"Finished {name}" + (f"; about {timedelta(0, left_s)} left." if left_s else ".")
+            )
+
+
+def _parse_place(text: str) -> tuple[float, float]:
+    try:
+        sine, range_m = map(float, text.split(","))
+    except ValueError:
+        raise InputError(
+            f"--place takes a sine and a range in metres, as 0.2,12, not {text!r:.70}."
+        ) from None
+    return sine, range_m

@@ -1,0 +1,107 @@
+"""Printing a comparison of schemes, and one with the paper."""
+
+import dataclasses
+import math
+from collections.abc import Sequence
+from itertools import groupby
+from operator import itemgetter
+from typing import Any
+
+from rich import box
+from rich.padding import Padding
+from rich.table import Table
+from rich.text import Text
+
+from testbed._formats.records import Record
+from testbed._jobs.studies.paper.findings import ours_in_words, verdict
+from testbed._jobs.studies.summary import MEANS, Evaluation, Summary
+from testbed._ui.cli.shared import console
+
+
+def print_comparisons(records: Sequence[Record]) -> None:
+    table = _table()
+    table.add_column("Quantity")
+    for title in ("Paper", "Ours"):
+        table.add_column(title, justify="right", no_wrap=True)
+    table.add_column("Verdict", no_wrap=True)
+    for experiment, comparisons in groupby(records, key=itemgetter("experiment")):
+        table.add_row(Text(experiment, style="bold"))
+        for each in comparisons:
+            word = Text(verdict(each), style="green" if each["agrees"] else "yellow")
+            table.add_row(
+                Padding.indent(Text(each["name"]), 2), f"{each['paper']:.4g}", ours_in_words(each), word
+            )
+    console().print(table)
+    agree = sum(each["agrees"] for each in records)
+    console().print(f"{agree} of {len(records)} agree. A ? marks a verdict that sampling error could turn.")
+
+
+def summary_document(result: Evaluation, summary: Summary) -> dict[str, Any]:
+    document = {each.name: getattr(summary, each.name) for each in dataclasses.fields(summary) if each.repr}
+    metrics = [] if summary is result[0] else [name for name in MEANS if document[name] is not None]
+    differences = {name: result.difference(summary.scheme, 0, name)._asdict() for name in metrics}
+    return document | {"versus_first": differences or None}
+
+
+def print_evaluation(result: Evaluation) -> None:
+    first, output = result[0], console()
+    users = f" of {first.users} users" if first.users > 1 else ""
+    output.print(
+        f"{first.trials:,} trials{users}, seed {first.seed}; sources {first.sources}.", soft_wrap=True
+    )
+    columns = {
+        "\nProbes": [f"{each.probes:.1f}".removesuffix(".0") for each in result],
+        "Sine\nMSE": [_number(each.sine_mse, ".1e") for each in result],
+        "Range\nMSE m²": [_number(each.range_mse, ".3g") for each in result],
+        "Rate\nlost": [_number(each.rate_loss, ".3g") for each in result],
+        "Gain\ndB": [_number(each.gain_db, "+.1f") for each in result],
+        "\nMissed": [str(each.missed) for each in result],
+        "\nFar": [str(each.far) for each in result],
+        "Held\n%": [_held(each) for each in result],
+        "\nRate": [_number(each.rate if each.users > 1 or each.net_rate else None, ".2f") for each in result],
+        "Net\nrate": [_number(each.net_rate, ".2f") for each in result],
+    }
+    shown = {title: cells for title, cells in columns.items() if set(cells) != {"-"}}
+    _print_table({"\nScheme": [each.scheme for each in result]} | shown)
+    key = "Rates in bit/s/Hz; gain over the best DFT beam."
+    if "Held\n%" in shown:
+        key += " Held: how often the 95 % intervals of sine/range held the truth."
+    output.print(key, style="dim")
+    if len(result) > 1 and first.trials > 1:
+        output.print(f"\nEach less {first.scheme}, on the same sources, with 95 % intervals:", soft_wrap=True)
+        titles = {"sine_mse": "Sine MSE", "range_mse": "Range MSE m²", "rate_loss": "Rate lost"}
+        if first.net_rate is not None:
+            titles["net_rate"] = "Net rate"
+        others = [each.scheme for each in result[1:]]
+        apart = {title: [_apart(result, name, metric) for name in others] for metric, title in titles.items()}
+        _print_table({"Scheme": others} | apart)
+
+
+def _print_table(columns: dict[str, list[str]]) -> None:
+    """Wider than the terminal if need be, because a number that is cut short misleads."""
+    table = _table()
+    for index, title in enumerate(columns):
+        table.add_column(title, justify="right" if index else "left", no_wrap=True)
+    for row in zip(*columns.values(), strict=True):
+        table.add_row(*row)
+    output = console()
+    output.width = 10_000
+    output.print(table)
+
+
+def _table() -> Table:
+    return Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, padding=(0, 1, 0, 0))
+
+
+def _number(value: float | None, form: str) -> str:
+    return "-" if value is None or math.isnan(value) else format(value, form)
+
+
+def _held(summary: Summary) -> str:
+    coverages = (summary.sine_coverage, summary.range_coverage)
+    return "/".join(f"{100 * each:.0f}" for each in coverages if each is not None) or "-"
+
+
+def _apart(result: Evaluation, scheme: str, metric: str) -> str:
+    mean, _, high = result.difference(scheme, 0, metric)
+    return _number(mean, "+.3g") + ("" if math.isnan(high) else f" ± {high - mean:.2g}")

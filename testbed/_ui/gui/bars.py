@@ -1,0 +1,161 @@
+"""The strips above and below the views: the banner, the stepper of a run file, and the status line."""
+
+import time
+
+from PySide6.QtCore import QSignalBlocker, Qt
+from PySide6.QtWidgets import QFrame, QHBoxLayout, QProgressBar, QSizePolicy, QSlider, QStatusBar, QToolBar
+
+from testbed._jobs.station import State
+from testbed._jobs.station.commands import CAMPAIGN_JOBS
+from testbed._ui.gui.link import Link, Notice
+from testbed._ui.gui.replay import Replay
+from testbed._ui.gui.units import duration_words
+from testbed._ui.gui.widgets import action, button, label, tooltip
+
+_MOST_CHARACTERS = 400
+_DOING = {
+    "train": "Training",
+    "doctor": "Checking the rig",
+    "calibrate": "Calibrating",
+    "move": "Moving the source",
+    "jog": "Moving the source",
+    **dict.fromkeys(CAMPAIGN_JOBS, "Running a campaign"),
+}
+
+
+def fixed_bar(name: str) -> QToolBar:
+    """A bar that can be neither moved nor hidden by the user."""
+    bar = QToolBar(name, movable=False)
+    bar.setObjectName(name)
+    bar.toggleViewAction().setVisible(False)
+    return bar
+
+
+class Banner(QFrame):
+    def __init__(self, link: Link) -> None:
+        super().__init__()
+        self.setObjectName("banner")
+        self.bar = fixed_bar("notices")
+        self.bar.addWidget(self)
+        self._link = link
+        self.notice: Notice | None = None
+        self.text = label(wrap=True)
+        self.text.setTextInteractionFlags(Qt.TextInteractionFlag.TextSelectableByMouse)
+        self.offer = button("", "", self._accept)
+        self.dismiss = button("Dismiss", "Hide this message", link.dismiss)
+        layout = QHBoxLayout(self)
+        layout.setContentsMargins(12, 4, 6, 4)
+        layout.addWidget(self.text, 1)
+        layout.addWidget(self.offer)
+        layout.addWidget(self.dismiss)
+        self.setSizePolicy(QSizePolicy.Policy.Expanding, QSizePolicy.Policy.Preferred)
+
+    def present(self, notice: Notice | None) -> None:
+        self.bar.setVisible(notice is not None)
+        if notice and notice != self.notice:
+            self._show(notice)
+        self.notice = notice
+        if notice:  # a toolbar would allow for the text wrapped into a narrow column
+            self.setFixedHeight(self.heightForWidth(self.window().width() - 20))
+
+    def _accept(self) -> None:
+        if self.notice and self.notice.offer:
+            self._link.send(self.notice.offer[1])
+
+    def _show(self, notice: Notice) -> None:
+        text = " ".join(notice.text.split())
+        self.text.setText(text if len(text) <= _MOST_CHARACTERS else f"{text[:_MOST_CHARACTERS]}…")
+        self.text.setToolTip(tooltip(notice.text))
+        self.offer.setText(notice.offer[0] if notice.offer else "")
+        self.offer.setVisible(notice.offer is not None)
+        self.dismiss.setVisible(notice.passing)
+        self.setProperty("fault", notice.fault)
+        self.style().polish(self)
+
+
+class Stepper(QFrame):
+    """While it shows, the views are of a run file, and not live."""
+
+    def __init__(self, replay: Replay) -> None:
+        super().__init__()
+        self.setObjectName("banner")
+        self.setProperty("fault", False)
+        self.bar = fixed_bar("replay")
+        self.bar.addWidget(self)
+        self._replay = replay
+        self.back = action(self, "Previous training", "", lambda: replay.go_to(replay.index - 1), key="PgUp")
+        self.on = action(self, "Next training", "", lambda: replay.go_to(replay.index + 1), key="PgDown")
+        self.caption, self.place = label(), label()
+        self.caption.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Preferred)
+        self.slider = QSlider(Qt.Orientation.Horizontal)
+        self.slider.valueChanged.connect(replay.go_to)
+        layout = QHBoxLayout(self)
+        layout.setContentsMargins(12, 4, 6, 4)
+        layout.addWidget(self.caption, 3)
+        layout.addWidget(self.place)
+        layout.addWidget(button("◀", "The previous training (Page Up)", self.back.trigger))
+        layout.addWidget(self.slider, 2)
+        layout.addWidget(button("▶", "The next training (Page Down)", self.on.trigger))
+        layout.addWidget(button("Back to live", "Close the run file", replay.leave))
+        self.setSizePolicy(QSizePolicy.Policy.Expanding, QSizePolicy.Policy.Preferred)
+
+    def present(self) -> None:
+        replay = self._replay
+        self.bar.setVisible(replay.model is not None)
+        if replay.model is not None:
+            self.caption.setText(f"Replay of {' '.join(replay.caption.split())[:_MOST_CHARACTERS]}")
+            self.caption.setToolTip(tooltip(replay.caption[: 5 * _MOST_CHARACTERS]))
+            self.place.setText(f"Training {replay.index + 1:,} of {replay.count:,}")
+            with QSignalBlocker(self.slider):
+                self.slider.setMaximum(replay.count - 1)
+                self.slider.setValue(replay.index)
+
+
+class StatusLine(QStatusBar):
+    def __init__(self) -> None:
+        super().__init__(sizeGripEnabled=False)
+        self.rig, self.doing = label(style="remark"), label()
+        self.rig.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Preferred)
+        self.rig.setIndent(6)
+        self.progress = QProgressBar(textVisible=False)
+        self.progress.setFixedSize(160, 10)
+        self.addWidget(self.rig, 1)
+        self.addPermanentWidget(self.progress)
+        self.addPermanentWidget(self.doing)
+        self.setContentsMargins(0, 0, 8, 0)
+
+    def present(self, link: Link) -> None:
+        state, arriving = link.state, link.model.under_way
+        self.rig.setText(_rig_words(state, emulated=bool(link.target and link.target.emulate)))
+        self.doing.setText(_doing_words(state))
+        done = total = 0
+        if state.campaign and state.job in CAMPAIGN_JOBS:
+            done, total = state.campaign.done, state.campaign.total
+        elif state.job and arriving:
+            newest = arriving.slices[-1]
+            done, total = newest.start + len(newest.asked), newest.total
+        self.progress.setVisible(total > 1)
+        self.progress.setMaximum(max(total, 1))
+        self.progress.setValue(done)
+
+
+def _rig_words(state: State, *, emulated: bool) -> str:
+    words = [f"{state.name} (emulated)" if emulated else state.name]
+    if array := state.array:
+        words.append(f"{array.elements} elements at {array.frequency / 1e9:g} GHz")
+        words.append("calibrated" if state.calibration else "not calibrated")
+    if state.recording:
+        words.append(f"● recording to {state.recording}")
+    return "  ·  ".join(words)
+
+
+def _doing_words(state: State) -> str:
+    if state.link != "open":
+        return "Connecting…" if state.link == "connecting" else "Not connected"
+    doing = "Training continuously" if state.continuous else _DOING.get(state.job or "", "Idle")
+    if state.stopping or state.paused:
+        doing = "Stopping…" if state.stopping else "Paused"
+    if state.campaign and state.job in CAMPAIGN_JOBS:
+        taken = duration_words(max(1, time.time() - state.campaign.started_s))
+        doing += f": {state.campaign.done:,} of {state.campaign.total:,}, after {taken}"
+    return doing

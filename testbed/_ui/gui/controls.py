@@ -1,0 +1,112 @@
+"""The tabs of controls, and the bar that always holds Stop."""
+
+from PySide6.QtWidgets import QFrame, QScrollArea, QSizePolicy, QTabWidget, QVBoxLayout, QWidget
+
+from testbed._jobs.station import Focus, Pause, Resume, State, Station, Stop, Train
+from testbed._ui.gui.bars import fixed_bar
+from testbed._ui.gui.link import Link, Target
+from testbed._ui.gui.panels.impairments import ImpairmentsPanel
+from testbed._ui.gui.panels.panel import Panel
+from testbed._ui.gui.panels.rig import RigPanel, RigPicker
+from testbed._ui.gui.panels.runs import RunsPanel
+from testbed._ui.gui.panels.scheme import SchemePanel
+from testbed._ui.gui.panels.source import SourcePanel
+from testbed._ui.gui.replay import Replay
+from testbed._ui.gui.widgets import action
+
+
+class Controls(QTabWidget):
+    def __init__(self, link: Link, replay: Replay, target: Target | None, first: Train) -> None:
+        super().__init__()
+        self._link, self._replay = link, replay
+        self._starts_itself = first.continuous
+        self._started_on: Station | None = None
+        self.scheme, self.source = SchemePanel(link, first), SourcePanel(link)
+        self.impairments, self.rig, self.runs = ImpairmentsPanel(link), RigPanel(link), RunsPanel(link)
+        self.picker = RigPicker(link, target)
+        self.addTab(_page(self.scheme, self.source), "Train")
+        self.addTab(_page(self.impairments), "Faults")
+        self.addTab(_page(self.rig), "Rig")
+        self.addTab(_page(self.runs), "Runs")
+        self.setMinimumWidth(236)
+        self.scheme.changed.connect(self._retrain)
+
+        self.stop = action(self, "■ Stop", "End the job, and halt the stage", self._stop, key="Esc")
+        self.once = action(self, "Train once", "Find the source, and focus on it", self._train_once, key="F5")
+        self.continuous = action(
+            self, "Continuous", "Train again and again", self._repeat, key="F6", checked=False
+        )
+        self.pause = action(
+            self, "Pause", "Hold the job, or let it go on", self._pause, key="F7", checked=False
+        )
+        self.bar_actions = [self.stop, self.once, self.continuous, self.pause, self.runs.record]
+        # Stop comes first, so that no narrow window can push it off the bar.
+        self.bar, gap = fixed_bar("job"), QWidget()
+        self.bar.addActions(self.bar_actions)
+        self.bar.widgetForAction(self.stop).setObjectName("stop")
+        gap.setSizePolicy(QSizePolicy.Policy.Expanding, QSizePolicy.Policy.Preferred)
+        self.bar.addWidget(gap)
+        self.bar.addWidget(self.picker)
+        self.present(link.state)
+
+    def present(self, state: State) -> None:
+        usable = state.link == "open" and state.controller is None
+        for panel in (self.scheme, self.source, self.impairments, self.rig, self.runs):
+            panel.present(state)
+        for panel in (self.source, self.rig, self.runs):
+            panel.setEnabled(usable)
+        for switch in (self.once, self.continuous, self.runs.record):
+            switch.setEnabled(usable)
+        self.pause.setEnabled(usable and state.job is not None)
+        self.continuous.setChecked(state.continuous and not state.stopping)
+        self.pause.setChecked(state.paused)
+        if usable and self._started_on is not self._link.station:
+            self._started_on = self._link.station
+            # Real hardware, and a server's rig, wait to be asked.
+            if self._starts_itself and state.source is not None and not self._link.remote:
+                self._train(continuous=True)
+
+    def focus_on(self, sine: float, range_m: float) -> None:
+        if self._replay.model is None:
+            self._link.take_over(Focus(sine=sine, range_m=range_m))
+
+    def _train(self, *, continuous: bool) -> None:
+        with self._link.reporting():
+            self._link.take_over(self.scheme.command(continuous=continuous))
+
+    def _train_once(self) -> None:
+        self._replay.leave()
+        self._train(continuous=False)
+
+    def _repeat(self) -> None:
+        wanted = self.continuous.isChecked()
+        self.continuous.setChecked(not wanted)  # until the station says otherwise
+        if wanted:
+            self._replay.leave()
+            self._train(continuous=True)
+        else:
+            self._stop()
+
+    def _retrain(self) -> None:
+        if self.continuous.isChecked() and self._link.state.controller is None:
+            self._train(continuous=True)
+
+    def _pause(self) -> None:
+        self.pause.setChecked(self._link.state.paused)
+        self._link.send(Resume() if self._link.state.paused else Pause())
+
+    def _stop(self) -> None:
+        self._link.send(Stop())
+
+
+def _page(*panels: Panel) -> QScrollArea:
+    column, page = QFrame(), QScrollArea(widgetResizable=True)
+    column.setObjectName("card")
+    layout = QVBoxLayout(column)
+    layout.setContentsMargins(0, 0, 0, 6)
+    layout.setSpacing(2)
+    for panel in panels:
+        layout.addWidget(panel)
+    layout.addStretch()
+    page.setWidget(column)
+    return page

@@ -1,0 +1,117 @@
+"""The dock round each view, with its tools and its menu, and where the docks go at first."""
+
+from collections.abc import Callable, Mapping
+from functools import partial
+from pathlib import Path
+
+from PySide6.QtCore import Qt
+from PySide6.QtGui import QAction
+from PySide6.QtWidgets import (
+    QDockWidget,
+    QFrame,
+    QHBoxLayout,
+    QMainWindow,
+    QMenu,
+    QTabWidget,
+    QToolButton,
+    QWidget,
+)
+
+from testbed._ui.gui.link import Link
+from testbed._ui.gui.views.readouts import Readouts
+from testbed._ui.gui.views.view import PlotView, View, save_picture
+from testbed._ui.gui.widgets import choose_file, label, tooltip
+
+SIZE = 1366, 768
+_ACROSS, _DOWN = Qt.Orientation.Horizontal, Qt.Orientation.Vertical
+_SPLITS = (
+    ("Readouts", "Controls", _DOWN),
+    ("Controls", "Room", _ACROSS),
+    ("Room", "Sweep", _ACROSS),
+    ("Room", "Focus", _DOWN),
+    ("Sweep", "Likelihood", _DOWN),
+    ("Likelihood", "Waterfall", _ACROSS),
+)
+_TABS = ("Waterfall", "Elements"), ("Room", "Campaign"), ("Room", "Doctor")
+# In pixels, in a window of `SIZE`.
+_WIDTHS = {"Controls": 236, "Room": 450, "Sweep": 670, "Likelihood": 335, "Waterfall": 330}
+_HEIGHTS = {"Readouts": 100, "Controls": 577, "Room": 385, "Focus": 187, "Sweep": 285, "Likelihood": 287}
+
+
+class Dock(QDockWidget):
+    def __init__(self, title: str, content: QWidget) -> None:
+        super().__init__(title)
+        self.setObjectName(title)
+        self.setWidget(content)
+
+    def bring_up(self) -> None:
+        self.show()
+        self.raise_()
+
+
+class ViewDock(Dock):
+    def __init__(self, view: View, link: Link) -> None:
+        super().__init__(view.title, view)
+        self._link = link
+        name = view.title.lower()
+        self.menu = QMenu(self)
+        self.menu.addAction(
+            "Save picture…",
+            lambda: self._save("Pictures (*.png *.jpg)", f"{name}.png", partial(save_picture, view, scale=2)),
+        )
+        self.menu.addAction("Save data…", lambda: self._save("Tables (*.csv)", f"{name}.csv", view.save_data))
+        if isinstance(view, PlotView):
+            self.menu.addAction("Undo zoom", view.unzoom)
+        self.menu.addSeparator()
+        self.menu.addAction("Float or dock", lambda: self.setFloating(not self.isFloating()))
+        self.menu.addAction("Close", self.close)
+        self.setTitleBarWidget(self._title_bar(view))
+        if isinstance(view, Readouts):  # they need no title, so their bar is a mere handle at the side
+            self.setFeatures(self.features() | QDockWidget.DockWidgetFeature.DockWidgetVerticalTitleBar)
+
+    def _title_bar(self, view: View) -> QWidget:
+        bar = QFrame()
+        bar.setObjectName("title")
+        bar.setToolTip(tooltip(view.hint))
+        layout = QHBoxLayout(bar)
+        layout.setContentsMargins(4, 2, 4, 1)
+        layout.setSpacing(2)
+        if not isinstance(view, Readouts):
+            layout.addSpacing(6)
+            layout.addWidget(label(view.title, "heading"), 1)
+        for tool in view.tools:
+            widget = QToolButton() if isinstance(tool, QAction) else tool
+            if isinstance(widget, QToolButton) and isinstance(tool, QAction):
+                widget.setDefaultAction(tool)
+            layout.addWidget(widget)
+        more = QToolButton(popupMode=QToolButton.ToolButtonPopupMode.InstantPopup)
+        more.setText("☰")
+        more.setToolTip(tooltip("Save this view's picture or data, float it, or close it"))
+        more.setAccessibleName(f"{view.title} menu")
+        more.setMenu(self.menu)
+        layout.addWidget(more, 0, Qt.AlignmentFlag.AlignTop)
+        return bar
+
+    def _save(self, kinds: str, name: str, write: Callable[[Path], None]) -> None:
+        choose_file(self, f"Save {self.windowTitle()}", kinds, self._link.reporting()(write), save_as=name)
+
+
+def arrange(window: QMainWindow, docks: Mapping[str, Dock]) -> None:
+    """Campaign and Doctor stay closed until they have something to show."""
+    window.setDockNestingEnabled(True)
+    window.setTabPosition(Qt.DockWidgetArea.AllDockWidgetAreas, QTabWidget.TabPosition.South)
+    for dock in docks.values():
+        dock.setFloating(False)
+        window.removeDockWidget(dock)
+    window.addDockWidget(Qt.DockWidgetArea.LeftDockWidgetArea, docks["Readouts"])
+    docks["Readouts"].show()
+    for first, second, way in _SPLITS:
+        window.splitDockWidget(docks[first], docks[second], way)
+        docks[second].show()
+    for first, second in _TABS:
+        window.tabifyDockWidget(docks[first], docks[second])
+    docks["Elements"].show()
+    docks["Waterfall"].raise_()
+    scales = window.width() / SIZE[0], window.height() / SIZE[1]
+    for sizes, way, scale in zip((_WIDTHS, _HEIGHTS), (_ACROSS, _DOWN), scales, strict=True):
+        window.resizeDocks([docks[name] for name in sizes], [int(scale * px) for px in sizes.values()], way)

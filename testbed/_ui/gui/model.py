@@ -1,0 +1,173 @@
+"""Everything that the views draw, kept up to date from a station's messages. Its size is bounded."""
+
+import math
+import time
+from collections import deque
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from testbed._core.events import Finished, Probed, Started
+from testbed._jobs.station import Message, Missed, Score, Spot, State
+from testbed._jobs.station.commands import CAMPAIGN_JOBS
+from testbed._ui.gui.training import Training
+from testbed._ui.wording import is_far
+from testbed.algorithms._calibration.correction import Calibration
+from testbed.algorithms._geometry.contracts import Aperture
+from testbed.algorithms._results import Estimate
+from testbed.algorithms._types import Complexes, Floats
+from testbed.drivers._contracts import Truth
+
+PAST_SWEEPS = 120
+_TRAIL = 200
+_BRIEF_S = 0.15
+_WATERFALL_COLUMNS = 1024
+
+
+@dataclass(frozen=True, eq=False)
+class Beam:
+    """The beam that the array holds, and where it is aimed. `weights` include the calibration."""
+
+    weights: Complexes
+    sine: float
+    range_m: float
+    calibration: Calibration | None
+
+
+class Model:
+    """`version` grows with every change, so that a view knows when to draw again."""
+
+    def __init__(self, array: Aperture | None = None) -> None:
+        self.version = 0
+        self.state: State | None = None
+        self.scores: Sequence[Score] = ()
+        self.planned: Sequence[tuple[float, float]] = ()
+        self.remark = ""  # why there is no estimate
+        self._start_afresh(array)
+
+    def _start_afresh(self, array: Aperture | None) -> None:
+        self.array = array
+        self.arriving: Training | None = None
+        self.last: Training | None = None
+        self.beam: Beam | None = None
+        self.spot: Spot | None = None
+        self.truth: Truth | None = None
+        self.sweeps: deque[Floats] = deque(maxlen=PAST_SWEEPS)
+        self.trail: deque[tuple[float, float]] = deque(maxlen=_TRAIL)
+        self.faulted = False  # the rig has failed, and has not been trained since
+        self._awaits_truth = self._missed = False
+
+    @property
+    def found(self) -> Estimate | None:
+        """The last estimate, if it found a source."""
+        estimate = self.last and self.last.estimate
+        return estimate if estimate and estimate.detected else None
+
+    @property
+    def placed(self) -> Estimate | None:
+        """The same, if the source is near enough to have a range."""
+        return self.found if self.array and self.found and not is_far(self.array, self.found) else None
+
+    @property
+    def under_way(self) -> Training | None:
+        """The arriving training, unless it is so brief that showing it half done would only flicker."""
+        if self.arriving is None or not self.arriving.slices:
+            return None
+        newest = self.arriving.slices[-1]
+        lasted_s = newest.time_s + newest.duration_s - self.arriving.started_s
+        return self.arriving if lasted_s > _BRIEF_S or not self.last or not self.running else None
+
+    @property
+    def running(self) -> bool:
+        """Whether one training follows another by itself."""
+        state = self.state
+        return state is not None and not state.paused and (state.continuous or state.job in CAMPAIGN_JOBS)
+
+    @property
+    def source_moved(self) -> bool:
+        """Whether the source is known to have left the place at which it was last looked for."""
+        return not self.running and self.last is not None and _place(self.last.truth) != _place(self.truth)
+
+    def take(self, message: Message) -> None:
+        self.version += 1
+        match message:
+            case Started():
+                self.arriving, self._missed = self._begin(message.scheme, message.time_s), False
+            case Probed() if not self._missed:
+                self._add(message)
+            case Finished():
+                training = self.arriving
+                if training and training.scheme:
+                    training.duration_s = message.time_s - training.started_s
+                else:
+                    training = self._begin("", message.time_s)
+                training.ended_s = time.time()  # by this clock, which a server's may not match
+                self._finish(training, message.estimate)
+                self._awaits_truth = True
+            case Missed():
+                self.arriving, self._missed = None, True
+            case State():
+                self._follow(message)
+
+    def show(self, training: Training) -> None:
+        """Take a whole training, such as a stored one."""
+        self.version += 1
+        self.truth = training.truth
+        if training.estimate is None:
+            self.arriving, self.last, self.beam = training, None, None
+        else:
+            self._finish(training, training.estimate)
+
+    def _begin(self, scheme: str, time_s: float) -> Training:
+        state = self.state
+        options = state.options if state and state.job == "train" else {}
+        return Training(scheme, time_s, options, state.calibration if state else None, truth=self.truth)
+
+    def _add(self, probed: Probed) -> None:
+        # Probes outside a training (the doctor's, a script's) may never end, so one batch is kept.
+        if self.arriving is None or (not self.arriving.scheme and probed.start == 0):
+            self.arriving = self._begin("", probed.time_s)
+        self.arriving.add(probed)
+
+    def _finish(self, training: Training, found: Estimate) -> None:
+        training.estimate, self.faulted = found, False
+        self.arriving, self.last, self.spot, self.beam = None, training, None, None
+        if training.has_whole_sweep:
+            amplitudes = training.sweep.amplitudes.astype(np.float32)
+            step = math.ceil(len(amplitudes) / _WATERFALL_COLUMNS)
+            self.sweeps.append(np.maximum.reduceat(amplitudes, np.arange(0, len(amplitudes), step)))
+        if found.detected:
+            self.beam = Beam(found.weights, found.sine, found.range_m, training.calibration)
+        if self.placed:
+            self.trail.append((found.sine, found.range_m))
+
+    def _follow(self, state: State) -> None:
+        before, self.state = self.state, state
+        if state.array != self.array:
+            self._start_afresh(state.array)
+        self.truth = state.truth
+        if state.trainings != (before.trainings if before else 0):
+            if self.last and self._awaits_truth:
+                self.last.truth = state.truth
+            elif state.estimate:  # it finished while this window was not listening
+                self._finish(self._begin("", math.nan), state.estimate)
+            else:  # a server has started again
+                self._start_afresh(state.array)
+                self.truth = state.truth
+            self._awaits_truth = False
+        if state.beam is None and not self._awaits_truth:
+            self.spot = self.beam = None
+        elif state.spot and state.beam is not None and (before is None or state.spot != before.spot):
+            self.spot = state.spot
+            self.beam = Beam(state.beam, state.spot.sine, state.spot.range_m, state.calibration)
+        if state.problem and state.problem.kind != "input" and state.link == "open":
+            self.faulted |= self.last is not None and (before is None or state.problem != before.problem)
+        if state.job is None:
+            self._missed = False
+            if self.last and before and before.job not in (None, "script"):
+                self.arriving = None  # a training was stopped part of the way, or a check is over
+
+
+def _place(truth: Truth | None) -> tuple[float, float] | None:
+    return (truth.sine, truth.range_m) if truth else None

@@ -1,0 +1,95 @@
+"""Stepping through a run file. It is read in the background, and may still be growing."""
+
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+
+from testbed._core.events import Probed
+from testbed._formats.runs import load_run
+from testbed._formats.runs.run import Run
+from testbed._formats.runs.training import Training as Stored
+from testbed._jobs.station import Score
+from testbed._jobs.station.campaigns import stored_scores
+from testbed._ui.gui.background import Background
+from testbed._ui.gui.model import Model
+from testbed._ui.gui.training import Training
+from testbed.algorithms._errors import InputError
+
+_LOOK_BACK = 16  # trainings before the one on show, for the trail and the waterfall
+
+
+@dataclass(frozen=True)
+class _Contents:
+    run: Run
+    notes: tuple[str, ...]
+    scores: list[Score]
+
+
+class Replay:
+    """`model` shows training number `index` of `count`, once it has been read."""
+
+    def __init__(self) -> None:
+        self.background = Background()
+        self.model: Model | None = None
+        self.index = self.count = 0
+        self._contents: _Contents | None = None
+
+    @property
+    def caption(self) -> str:
+        """The file's name, and the operator's notes."""
+        return " · ".join([self._contents.run.path.name, *self._contents.notes]) if self._contents else ""
+
+    def open(self, path: Path) -> None:
+        self.background.ask(self, partial(_read, path), self._opened)
+
+    def go_to(self, index: int) -> None:
+        if self._contents is not None:
+            self.index = max(0, min(index, self.count - 1))
+            self.background.ask(self, partial(_step, self._contents, self.index), self._stepped)
+
+    def leave(self) -> None:
+        self.background.cancel(self)
+        self.model = self._contents = None
+
+    def _opened(self, contents: _Contents) -> None:
+        self._contents = contents
+        self.go_to(0)
+
+    def _stepped(self, step: tuple[Model, int]) -> None:
+        self.model, self.count = step
+
+
+def _read(path: Path) -> _Contents:
+    run = load_run(path)
+    if not len(run):
+        raise InputError(f"{path} holds no trainings yet.")
+    return _Contents(run, run.notes, stored_scores(run))
+
+
+def _step(contents: _Contents, index: int) -> tuple[Model, int]:
+    shown = contents.run[index]
+    model = Model(shown.array)
+    for stored in (*(contents.run[each] for each in range(max(0, index - _LOOK_BACK), index)), shown):
+        if stored.array == shown.array:
+            model.show(_training(stored))
+    model.scores = contents.scores
+    remarks = {"failed": f"This training failed. {shown.cause}", "unfinished": "This training was cut short."}
+    model.remark = remarks.get(shown.state, "These probes were taken with no estimate.")
+    return model, len(contents.run)
+
+
+def _training(stored: Stored) -> Training:
+    training = Training(
+        scheme=stored.scheme,
+        started_s=stored.started_s,
+        options=stored.options,
+        calibration=stored.calibration,
+        truth=stored.truth,
+        estimate=stored.estimate,
+        duration_s=stored.ended_s and stored.ended_s - stored.started_s,
+        ended_s=stored.ended_s,
+    )
+    for event in stored.events():
+        if isinstance(event, Probed):
+            training.add(event)
+    return training

@@ -1,0 +1,129 @@
+"""One training, gathered from the controller's events into the columns that the views draw."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from testbed._core.events import Probed, batches_of
+from testbed.algorithms._calibration.correction import Calibration
+from testbed.algorithms._geometry.beams import Focused, Scaled, Sweep
+from testbed.algorithms._geometry.contracts import Beams
+from testbed.algorithms._inference.views import fitted_amplitudes
+from testbed.algorithms._results import Estimate, Reading, join_readings
+from testbed.algorithms._types import Flags, Floats
+from testbed.drivers._contracts import Truth
+
+_MOST_FITTED = 256  # aimed probes; to predict a codebook of thousands would stall the window
+
+
+@dataclass(frozen=True, eq=False)
+class Probes:
+    """Where probes were aimed, and what they heard. A beam that has no aim has a NaN sine."""
+
+    sines: Floats
+    inverse_m: Floats
+    widths: Floats
+    amplitudes: Floats
+    clipped: Flags
+
+    def __len__(self) -> int:
+        return len(self.sines)
+
+    def __getitem__(self, rows: slice) -> "Probes":
+        return Probes(*(column[rows] for column in vars(self).values()))
+
+
+NO_PROBES = Probes(np.zeros(0), np.zeros(0), np.zeros(0), np.zeros(0), np.zeros(0, dtype=bool))
+
+
+@dataclass(eq=False)
+class Training:
+    """It has no `estimate` until it finishes. Probes from outside any training have no `scheme`."""
+
+    scheme: str
+    started_s: float
+    options: Mapping[str, object] = field(default_factory=dict)
+    calibration: Calibration | None = None
+    truth: Truth | None = None
+    estimate: Estimate | None = None
+    duration_s: float | None = None
+    ended_s: float | None = None
+
+    def __post_init__(self) -> None:
+        self.slices: list[Probed] = []
+        self.probes = self._swept = 0
+        self._every, self._gathered = NO_PROBES, 0
+        self._fitted: Floats | None = None
+
+    def add(self, probed: Probed) -> None:
+        """The first batch is the sweep, if it is one. Every other probe counts as aimed."""
+        self.slices.append(probed)
+        if probed.batch == self.slices[0].batch and isinstance(_described(probed.asked), Sweep):
+            self._swept += len(probed.asked)
+        self.probes += len(probed.asked)
+
+    @property
+    def every(self) -> Probes:
+        if fresh := self.slices[self._gathered :]:
+            parts = [vars(self._every).values(), *(_columns(each) for each in fresh)]
+            self._every = Probes(*map(np.concatenate, zip(*parts, strict=True)))
+            self._gathered = len(self.slices)
+        return self._every
+
+    @property
+    def sweep(self) -> Probes:
+        return self.every[: self._swept]
+
+    @property
+    def aimed(self) -> Probes:
+        return self.every[self._swept :]
+
+    @property
+    def has_whole_sweep(self) -> bool:
+        beams = _described(self.slices[0].asked) if self.slices else None
+        return isinstance(beams, Sweep) and self._swept == beams.count
+
+    def readings(self) -> list[Reading]:
+        """One for each batch, as the scheme was sent them."""
+        return batches_of(self.slices)
+
+    def fitted(self) -> Floats:
+        """What the estimate predicts for each probe, or NaN where it predicts nothing."""
+        found = self.estimate
+        if found is None or not found.detected:
+            return np.full(self.probes, np.nan)
+        if self._fitted is None:
+            self._fitted = np.full(self.probes, np.nan)
+            slices = self.slices
+            swept = sum(each.batch == slices[0].batch for each in slices) if self._swept else 0
+            self._fitted[: self._swept] = _predicted(found, slices[:swept])
+            if found.gain is not None and self.probes - self._swept <= _MOST_FITTED:
+                self._fitted[self._swept :] = _predicted(found, slices[swept:])
+        return self._fitted
+
+
+def _predicted(found: Estimate, slices: list[Probed]) -> Floats:
+    if not slices:
+        return np.zeros(0)
+    reading = join_readings([each.reading for each in slices])
+    return fitted_amplitudes(found, reading.beams, heard=reading.amplitudes)
+
+
+def _columns(probed: Probed) -> tuple[NDArray[Any], ...]:
+    return *_aims(probed.asked), probed.reading.amplitudes, probed.reading.clipped
+
+
+def _described(beams: Beams) -> Beams:
+    return _described(beams.beams) if isinstance(beams, Scaled) else beams
+
+
+def _aims(asked: Beams) -> Floats:
+    beams = _described(asked)
+    if isinstance(beams, Sweep):
+        beams = beams.focused()
+    if isinstance(beams, Focused):
+        return np.array([beams.sines, beams.inverse_m, beams.widths])
+    return np.full((3, len(beams)), np.nan)

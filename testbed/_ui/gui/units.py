@@ -1,0 +1,33 @@
+"""Changes of unit, for display."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from testbed.algorithms._types import Floats
+
+_SILENCE = 1e-30
+
+
+def degrees(sines: ArrayLike) -> Floats:
+    return np.asarray(np.degrees(np.arcsin(np.clip(sines, -1, 1))))
+
+
+def decibels(amplitudes: ArrayLike) -> Floats:
+    return np.asarray(20 * np.log10(np.maximum(amplitudes, _SILENCE)))
+
+
+def room_xy(sines: ArrayLike, ranges_m: ArrayLike) -> tuple[Floats, Floats]:
+    """Metres along the array toward its last element, and straight ahead of it."""
+    return np.multiply(ranges_m, sines), np.multiply(ranges_m, np.sqrt(1 - np.square(sines)))
+
+
+def duration_words(seconds: float) -> str:
+    for limit, scale, unit in (
+        (0.9995, 1e-3, "ms"),
+        (119.5, 1, "s"),
+        (7170, 60, "min"),
+        (48 * 3600, 3600, "h"),
+    ):
+        if seconds < limit:
+            return f"{seconds / scale:.{int(seconds / scale < 9.95)}f} {unit}"
+    return f"{seconds / 86_400:.0f} days"

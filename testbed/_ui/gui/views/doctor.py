@@ -1,0 +1,73 @@
+"""What the doctor found, and what to change."""
+
+from PySide6.QtCore import Qt
+from PySide6.QtWidgets import QFrame, QGridLayout, QScrollArea, QVBoxLayout, QWidget
+
+from testbed._jobs.bring_up import Diagnosis
+from testbed._ui.gui.model import Model
+from testbed._ui.gui.theme import Role, Theme
+from testbed._ui.gui.views.view import Columns, View
+from testbed._ui.gui.widgets import label
+
+_VERDICTS: dict[str, tuple[str, Role]] = {
+    "fail": ("✕ fail", "alarm"),
+    "warn": ("▲ warn", "estimate"),
+    "pass": ("✓ pass", "truth"),
+    "unknown": ("? unknown", "faint"),
+}
+
+
+class DoctorView(View):
+    title = "Doctor"
+    hint = "The result of each of the doctor's checks, the worst first, and what to change."
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._scroll = QScrollArea(widgetResizable=True)
+        self._diagnosis: Diagnosis | None = None
+        layout = QVBoxLayout(self)
+        layout.setContentsMargins(0, 0, 0, 0)
+        layout.addWidget(self._scroll)
+
+    def present(self, model: Model, *, stale: bool) -> None:
+        """A report is of its own time, and is most wanted after a fault."""
+        super().present(model, stale=False)
+
+    def restyle(self, theme: Theme) -> None:
+        super().restyle(theme)
+        self._diagnosis = None
+
+    def draw(self, model: Model) -> str | None:
+        state = model.state
+        if state is None or state.diagnosis is None:
+            return "Checking…" if state and state.job == "doctor" else "Run the doctor from the Rig tab."
+        if state.diagnosis != self._diagnosis:
+            self._diagnosis = state.diagnosis
+            self._scroll.setWidget(self._page(state.diagnosis))
+        return None
+
+    def columns(self) -> Columns:
+        checks = self._diagnosis.checks if self._diagnosis else ()
+        return {
+            key: [getattr(check, key) for check in checks] for key in ("name", "status", "finding", "cure")
+        }
+
+    def _page(self, diagnosis: Diagnosis) -> QWidget:
+        page = QFrame()
+        page.setObjectName("card")
+        grid = QGridLayout(page)
+        grid.setColumnStretch(1, 1)
+        grid.setVerticalSpacing(3)
+        for status, (word, role) in _VERDICTS.items():
+            for check in (each for each in diagnosis.checks if each.status == status):
+                verdict, row = label(word, "heading"), grid.rowCount()
+                verdict.setStyleSheet(f"color: {self.theme.colour(role).name()}")
+                grid.addWidget(verdict, row, 0, Qt.AlignmentFlag.AlignTop)
+                name = check.name.replace("_", " ").capitalize()
+                grid.addWidget(
+                    label(f"{name}: {check.finding}", "" if check.cure else "remark", wrap=True), row, 1
+                )
+                if check.cure:
+                    grid.addWidget(label(check.cure, "heading", wrap=True), row + 1, 1)
+        grid.setRowStretch(grid.rowCount(), 1)
+        return page

@@ -1,0 +1,103 @@
+"""How well each angle and range explains the last training's probes."""
+
+import math
+
+import numpy as np
+
+from testbed._ui.gui.background import Background
+from testbed._ui.gui.model import Model
+from testbed._ui.gui.training import Training
+from testbed._ui.gui.units import degrees
+from testbed._ui.gui.views.key import Mark, Ramp
+from testbed._ui.gui.views.plot import VIRIDIS, Limits, cell_centres, paint
+from testbed._ui.gui.views.shapes import Marks
+from testbed._ui.gui.views.view import WAITING, Columns, PlotView
+from testbed.algorithms._geometry.contracts import Aperture
+from testbed.algorithms._inference.views import likelihood_map
+from testbed.algorithms._results import Estimate
+from testbed.algorithms._types import Floats
+
+_CELLS = 41
+
+
+class LikelihoodView(PlotView):
+    """Its vertical axis is even in 1/r, downward, so that the far field has a place at the top."""
+
+    title = "Likelihood"
+    hint = "The log-likelihood of each angle and range, less that of the best, on a logarithmic colour scale."
+
+    def __init__(self, background: Background) -> None:
+        super().__init__(background)
+        self.close_up = self.switch("Close-up", "Zoom in to three times the 95 % intervals", key="Ctrl+5")
+        plot = self.plot = self.add_plot("Angle (°)", "Range (m)")
+        plot.box.invertY()
+        plot.box.setLimits(yMin=0)
+        self._map = plot.image(smooth=True)
+        self._source = plot.add(Marks("ink", symbol="o", size=16, hollow=True))
+        self._estimate = plot.add(Marks("estimate", symbol="o", size=9))
+        self._columns: Columns = {}
+        plot.box.sigRangeChangedManually.connect(lambda: self.redraw())
+        plot.box.sigYRangeChanged.connect(lambda _, y: plot.item.getAxis("left").setTicks([_range_ticks(y)]))
+
+    def draw(self, model: Model) -> str | None:
+        array, last, found = model.array, model.last, model.found
+        if array is None or last is None or found is None or found.gain is None or not last.probes:
+            self.forget()
+            self._map.clear()
+            if last and found and found.gain is None:
+                return "This scheme fits no likelihood. The focus, adaptive and mle schemes do."
+            return "No source was found." if last and not found else model.remark or WAITING
+        x, y = map(tuple, self.plot.box.viewRange()) if self.plot.zoomed else self._frame(array, found)
+        sines, inverse_m = np.sin(np.radians(cell_centres(x, _CELLS))), cell_centres(y, _CELLS)
+
+        def show(below_best: Floats) -> None:
+            self._columns = {"sine": sines, "range_m": 1 / inverse_m[:, None], "log_likelihood": below_best}
+            self._show(last, found, below_best, x, y)
+
+        self.compute((last, x, y), lambda: likelihood_map(last.readings(), found, sines, inverse_m), show)
+        return None
+
+    def superseded(self, model: Model) -> bool:
+        return model.source_moved
+
+    def columns(self) -> Columns:
+        return self._columns
+
+    def _frame(self, array: Aperture, found: Estimate) -> tuple[Limits, Limits]:
+        """A few beams and a few depths of focus round the estimate, or its intervals if they are wider."""
+        assert found.sine_interval and found.range_interval
+        half_sine = 1.5 * (found.sine_interval[1] - found.sine_interval[0]) + 1e-9
+        half_inverse = 1.5 * (1 / found.range_interval[0] - 1 / found.range_interval[1]) + 1e-9
+        if not self.close_up.isChecked():
+            half_sine = max(half_sine, 2 * array.beamwidth)
+            half_inverse = max(half_inverse, 14 / array.rayleigh_m)
+        left, right = degrees([found.sine - half_sine, found.sine + half_sine])
+        inverse_m = 1 / found.range_m
+        x = self.plot.steady("x", (left, right), 0.1)
+        top, bottom = self.plot.steady("y", (max(0, inverse_m - half_inverse), inverse_m + half_inverse), 0.1)
+        return x, (max(0, top), bottom)
+
+    def _show(self, training: Training, found: Estimate, below_best: Floats, x: Limits, y: Limits) -> None:
+        """The axes and marks are set with the map, which may be a few trainings old, so that all agree."""
+        self.plot.follow(x=x, y=y, margin=0)
+        depths = np.log10(1 - np.minimum(below_best, 0))
+        decades = max(1, math.ceil(2 * depths[np.isfinite(depths)].max(initial=0)) / 2)
+        paint(self._map, 1 - np.nan_to_num(depths / decades, nan=1), VIRIDIS, x, y)
+        self._estimate.put([found.angle_deg], [1 / found.range_m])
+        truths = [training.truth] if training.truth else []
+        self._source.put(degrees([each.sine for each in truths]), [1 / each.range_m for each in truths])
+        self.key.explain(
+            Ramp(f"log-likelihood −{float(f'{10**decades:.1g}'):,.0f}", VIRIDIS, "0"),
+            *(Mark("○", "ink", "source") for _ in truths),
+        )
+
+
+def _range_ticks(inverse_m: Limits) -> list[tuple[float, str]]:
+    """Round ranges, about evenly spread along an axis of 1/r."""
+    low, high = inverse_m
+    ticks = [(0.0, "∞")] if low <= 0 else []
+    for place in np.linspace(low, high, 9)[2 if ticks else 1 :: 2]:
+        roundings = (float(f"{1 / place:.{digits}g}") for digits in range(1, 18))
+        range_m = next(each for each in roundings if abs(1 / each - place) < (high - low) / 16)
+        ticks.append((1 / range_m, f"{range_m:.10g}"))
+    return ticks

@@ -1,0 +1,166 @@
+"""The figures that are read from across a lab. They grow with their dock."""
+
+import math
+import time
+
+from PySide6.QtCore import QRect, Qt
+from PySide6.QtGui import QFont, QFontMetrics, QPainter, QPaintEvent
+from PySide6.QtWidgets import QHBoxLayout, QScrollArea, QSizePolicy, QWidget
+
+from testbed._ui.gui.model import Model
+from testbed._ui.gui.theme import Role, Theme
+from testbed._ui.gui.training import Training
+from testbed._ui.gui.units import decibels, duration_words
+from testbed._ui.gui.views.view import Columns, View
+from testbed._ui.gui.widgets import label, tooltip
+from testbed._ui.wording import angle_words, is_far, range_words
+from testbed.algorithms._geometry.contracts import Aperture
+from testbed.algorithms._geometry.places import Place
+from testbed.algorithms._results import Estimate
+from testbed.algorithms._theory.scoring import gain_over_dft_db, predicted_gain_db
+
+_NOTHING = "–"
+_READINGS_PER_S = 4
+
+
+class Tile(QWidget):
+    """A name, a value and a remark. `widest` sets the size of the value, so that it does not flicker."""
+
+    def __init__(self, view: View, name: str, widest: str, hint: str, role: Role = "ink") -> None:
+        super().__init__()
+        self._view, self._widest, self._role = view, widest, role
+        self.name, self.value, self.remark = name, _NOTHING, ""
+        self.setAccessibleName(name)
+        self.setToolTip(tooltip(hint))
+
+    def read(self, value: str = _NOTHING, remark: str = "") -> None:
+        if (value, remark) != (self.value, self.remark):
+            self.value, self.remark = value, remark
+            self.setAccessibleDescription(f"{value} {remark}")
+            self.update()
+
+    def paintEvent(self, _: QPaintEvent) -> None:
+        unit = min(self.height(), self._view.width() / 12) / 100
+        top = (self.height() - 100 * unit) / 2
+        widest = max(self._widest, self.value, key=len)
+        lines: list[tuple[str, str, Role, int, int]] = [
+            (self.name, self.name, "faint", 2, 18),
+            (self.value, widest, self._role, 18, 60),
+            (self.remark, self.remark, "faint", 77, 19),
+        ]
+        with QPainter(self) as painter:
+            for text, sizer, role, y, height in lines:
+                box = QRect(0, int(top + y * unit), self.width(), int(height * unit))
+                painter.setFont(self._fitting(sizer, box, bold=role != "faint"))
+                painter.setPen(self._view.theme.colour(role))
+                painter.drawText(box, Qt.AlignmentFlag.AlignVCenter | Qt.TextFlag.TextDontClip, text)
+
+    def _fitting(self, text: str, box: QRect, *, bold: bool) -> QFont:
+        font = QFont(self.font())
+        font.setBold(bold)
+        font.setPixelSize(max(1, int(0.8 * box.height())))
+        excess = QFontMetrics(font).horizontalAdvance(text) / max(box.width(), 1)
+        font.setPixelSize(max(1, int(font.pixelSize() / max(excess, 1))))
+        return font
+
+
+class Readouts(View):
+    title = "Readouts"
+    hint = "The last training's result. Float this view and enlarge it for an audience."
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.angle = Tile(self, "Angle", "+00.0000°", "From broadside, with its 95 % interval", "estimate")
+        self.range = Tile(
+            self, "Range", "00.00 m", "From the array's centre, with its 95 % interval", "estimate"
+        )
+        self.gain = Tile(
+            self, "Gain", "+00.0 dB", "What the found beam wins over the best beam of a DFT sweep"
+        )
+        self.probes = Tile(self, "Probes", "000", "How many beams the training measured")
+        self.time = Tile(self, "Time", "000 ms", "How long the training took, and how long ago it ended")
+        self.notes = label(wrap=True)
+        self.notes.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Preferred)
+        scroll = QScrollArea(widgetResizable=True)
+        scroll.setWidget(self.notes)
+        layout = QHBoxLayout(self)
+        layout.setContentsMargins(2, 5, 10, 5)
+        layout.setSpacing(22)
+        self._tiles = self.angle, self.range, self.gain, self.probes, self.time
+        for widget, share in zip((*self._tiles, scroll), (245, 190, 208, 90, 168, 330), strict=True):
+            layout.addWidget(widget, share)
+        self.setMinimumSize(600, 70)
+        self._alarmed: bool | None = None
+
+    def edition(self, model: Model) -> object:
+        """Digits that changed with every frame could not be read. The age changes even when idle."""
+        return int(time.monotonic() * _READINGS_PER_S), None if model.running else model.version
+
+    def restyle(self, theme: Theme) -> None:
+        super().restyle(theme)
+        self._alarmed = None
+
+    def draw(self, model: Model) -> str | None:
+        array, last, found = model.array, model.last, model.found
+        assert array is not None
+        if last and found:
+            self.angle.read(*angle_words(found))
+            self.range.read(*range_words(array, found))
+            self.gain.read(*_gain_words(array, last, found))
+        else:
+            for tile in (self.angle, self.range, self.gain):
+                tile.read()
+        if last and last.estimate:
+            self.probes.read(f"{last.estimate.probes:,}", last.scheme)
+        else:
+            self.probes.read()
+        self.time.read(*_time_words(last) if last else ())
+        self._note(array, model)
+        return None
+
+    def superseded(self, model: Model) -> bool:
+        return model.source_moved
+
+    def columns(self) -> Columns:
+        rows = [
+            *((tile.name, tile.value, tile.remark) for tile in self._tiles),
+            ("Notes", self.notes.text(), ""),
+        ]
+        return dict(zip(("readout", "value", "remark"), zip(*rows, strict=True), strict=True))
+
+    def _note(self, array: Aperture, model: Model) -> None:
+        estimate, spot = model.last and model.last.estimate, model.spot
+        alarms = [caveat.message for caveat in estimate.warnings] if estimate else []
+        if model.source_moved:
+            alarms.insert(0, "The source has changed since this training.")
+        if estimate and not estimate.detected:
+            alarms.insert(0, "No source was found.")
+        notes = [f"▲ {alarm}" for alarm in alarms]
+        if spot:
+            heard = f"{decibels(spot.amplitude):.1f} dB{', clipped' if spot.clipped else ''}"
+            notes.insert(0, f"Focused by hand on {Place(spot.sine, spot.range_m)}: {heard}.")
+        if model.found and is_far(array, model.found):
+            notes.append("Far field: the range is only a lower bound.")
+        elif model.found and not notes:
+            notes.append("Near field. No warnings.")
+        self.notes.setText("\n".join(notes) or model.remark or "Not trained yet.")
+        if self._alarmed != bool(alarms):
+            self._alarmed = bool(alarms)
+            colour = self.theme.estimate if alarms else self.theme.ink
+            self.notes.setStyleSheet(f"color: {colour}; background: {self.theme.paper}; font-size: 14px")
+
+
+def _gain_words(array: Aperture, training: Training, found: Estimate) -> tuple[str, str]:
+    channel = training.truth.channel if training.truth else None
+    if channel is None:
+        return f"{predicted_gain_db(array, found.sine, found.range_m):+.1f} dB", "over DFT, predicted"
+    gain_db = gain_over_dft_db(array, found.weights, channel)
+    return f"{gain_db:+.1f} dB" if math.isfinite(gain_db) else _NOTHING, "over the best DFT beam"
+
+
+def _time_words(training: Training) -> tuple[str, str]:
+    taken = _NOTHING if training.duration_s is None else duration_words(training.duration_s)
+    if training.ended_s is None:
+        return taken, "at an unknown time"
+    age_s = time.time() - training.ended_s
+    return taken, "just now" if age_s < 10 else f"{duration_words(age_s)} ago"

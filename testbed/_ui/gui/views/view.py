@@ -1,0 +1,210 @@
+"""What every view shares: drawing only when needed, the marks for empty and stale, and saving."""
+
+from collections.abc import Callable, Mapping
+from pathlib import Path
+from typing import Any, ClassVar
+
+import numpy as np
+import pyqtgraph as pg
+from numpy.typing import ArrayLike
+from PySide6.QtCore import QPoint, QRectF, Qt
+from PySide6.QtGui import QAction, QImage, QPainter, QPaintEvent, QResizeEvent
+from PySide6.QtWidgets import QFrame, QVBoxLayout, QWidget
+
+from testbed._base.files import replacing, write_csv
+from testbed._ui.gui.background import Background
+from testbed._ui.gui.launch import check_picture_path
+from testbed._ui.gui.model import Model
+from testbed._ui.gui.theme import DARK, Theme
+from testbed._ui.gui.views.key import Key
+from testbed._ui.gui.views.plot import Plot
+from testbed._ui.gui.widgets import action
+from testbed.algorithms._errors import InputError
+
+Columns = Mapping[str, ArrayLike]
+WAITING = "Nothing has been measured yet."
+NO_BEAM = "No beam is applied."
+
+
+class View(QFrame):
+    """A subclass gives `draw` and `columns`. `tools` appear in its title bar."""
+
+    title: ClassVar[str]
+    hint: ClassVar[str]
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.setObjectName("card")
+        self.theme = DARK
+        self.model = Model()
+        self.tools: list[QAction | QWidget] = []
+        self.veil = Veil(self)
+        self._drawn: object = None
+
+    def draw(self, model: Model) -> str | None:
+        """Draw the model, or return the reason why there is nothing to show."""
+        raise NotImplementedError
+
+    def columns(self) -> Columns:
+        """The data on show, by names that carry their units."""
+        raise NotImplementedError
+
+    def superseded(self, model: Model) -> bool:
+        """Whether what it shows is stale although the rig is well."""
+        return False
+
+    def edition(self, model: Model) -> object:
+        """Something that changes whenever this view must be drawn again."""
+        return model.version
+
+    @property
+    def outdated(self) -> bool:
+        return self._drawn != self.edition(self.model) and not self.visibleRegion().isEmpty()
+
+    def present(self, model: Model, *, stale: bool) -> None:
+        if model is not self.model:
+            self.model, self._drawn = model, None
+        empty = self.veil.empty
+        if self.outdated:
+            self._drawn = self.edition(model)
+            empty = self.draw(model) if model.array else "No rig is connected."
+        self.veil.cover(empty=empty, stale=stale or self.superseded(model))
+
+    def redraw(self) -> None:
+        """Draw at the next frame, though the model is the same."""
+        self._drawn = None
+
+    def restyle(self, theme: Theme) -> None:
+        self.theme = theme
+        self.redraw()
+
+    def switch(self, text: str, hint: str, *, key: str = "", checked: bool = False) -> QAction:
+        switch = action(self, text, hint, self._switched, key=key, checked=checked)
+        self.tools.append(switch)
+        return switch
+
+    def _switched(self) -> None:
+        self.redraw()
+
+    def save_data(self, path: Path) -> None:
+        if self.veil.empty:
+            raise InputError(f"The {self.title} view has no data to save. {self.veil.empty}")
+        columns = self.columns()
+        cells = np.broadcast_arrays(*(np.atleast_1d(column) for column in columns.values()))
+        write_csv(path, list(columns), zip(*(column.ravel().tolist() for column in cells), strict=True))
+
+    def resizeEvent(self, event: QResizeEvent) -> None:
+        self.veil.resize(event.size())
+        self.redraw()
+
+
+class PlotView(View):
+    """A key above one or more plots."""
+
+    def __init__(self, background: Background) -> None:
+        super().__init__()
+        self.background = background
+        self.key, self.canvas = Key(), pg.GraphicsLayoutWidget()
+        self.plots: list[Plot] = []
+        self._subject: tuple[object, ...] | None = None
+        self.canvas.ci.setContentsMargins(2, 4, 10, 2)
+        self.canvas.setFrameShape(QFrame.Shape.NoFrame)
+        layout = QVBoxLayout(self)
+        layout.setContentsMargins(0, 0, 0, 0)
+        layout.setSpacing(0)
+        layout.addWidget(self.key)
+        layout.addWidget(self.canvas)
+        self.setMinimumSize(200, 120)
+
+    def add_plot(self, x: str | None, y: str | None, *, row: int = 0, column: int = 0) -> Plot:
+        self.plots.append(Plot(self.canvas.addPlot(row, column)))
+        self.plots[-1].name_axes(x, y)
+        return self.plots[-1]
+
+    def compute(
+        self, subject: tuple[object, ...], work: Callable[[], Any], then: Callable[[Any], Any]
+    ) -> None:
+        """Have heavy work done in the background, unless it was last asked for this same subject."""
+        if subject != self._subject:
+            self._subject = subject
+            self.background.ask(self, work, then)
+
+    def forget(self) -> None:
+        """Drop background work, whose answer would now be out of date."""
+        self._subject = None
+        self.background.cancel(self)
+
+    def present(self, model: Model, *, stale: bool) -> None:
+        if model is not self.model and model.array != self.model.array:
+            self.unzoom()
+        super().present(model, stale=stale)
+
+    def unzoom(self) -> None:
+        for plot in self.plots:
+            plot.unzoom()
+        self.redraw()
+
+    def _switched(self) -> None:
+        self.unzoom()
+
+    def restyle(self, theme: Theme) -> None:
+        super().restyle(theme)
+        self.forget()
+        self.key.theme = theme
+        self.canvas.setBackground(theme.paper)
+        for plot in self.plots:
+            plot.restyle(theme)
+
+
+class Veil(QWidget):
+    """It hides a view that is empty and says why, or dims and stamps one that is stale."""
+
+    def __init__(self, view: View) -> None:
+        super().__init__(view)
+        self._view = view
+        self.empty: str | None = WAITING
+        self.stale = False
+        self.setAttribute(Qt.WidgetAttribute.WA_TransparentForMouseEvents)
+
+    def cover(self, *, empty: str | None, stale: bool) -> None:
+        if (empty, stale) != (self.empty, self.stale):
+            self.empty, self.stale = empty, stale
+            self.setVisible(bool(empty or stale))
+            self.update()
+        if self.isVisible():
+            self.raise_()
+
+    def paintEvent(self, _: QPaintEvent) -> None:
+        theme, centred = self._view.theme, Qt.AlignmentFlag.AlignCenter
+        with QPainter(self) as painter:
+            painter.setOpacity(1 if self.empty else 0.5)
+            painter.fillRect(self.rect(), theme.paper)
+            painter.setOpacity(1)
+            if self.empty:
+                painter.setPen(theme.faint)
+                painter.drawText(
+                    self.rect().adjusted(20, 0, -20, 0), centred | Qt.TextFlag.TextWordWrap, self.empty
+                )
+                return
+            size = self.fontMetrics().size(0, " STALE ")
+            stamp = QRectF(
+                self.width() - size.width() - 16,
+                22 if isinstance(self._view, PlotView) else 2,
+                size.width() + 6,
+                size.height() + 2,
+            )
+            painter.fillRect(stamp, theme.alarm)
+            painter.setPen("white")
+            painter.drawText(stamp, centred, "STALE")
+
+
+def save_picture(widget: QWidget, path: Path, *, scale: int) -> None:
+    """The widget as it looks now, at `scale` pixels to each of its own, whatever the screen."""
+    check_picture_path(path)
+    image = QImage(widget.size() * scale, QImage.Format.Format_RGB32)
+    image.setDevicePixelRatio(scale)
+    with QPainter(image) as painter:
+        widget.render(painter, QPoint())
+    with replacing(path) as scratch:
+        if not image.save(str(scratch)):
+            raise InputError(f"Cannot write {path}. Check its folder, and the space on the disk.")
