@@ -12,7 +12,7 @@ from pydantic import Field
 
 from testbed._base.files import read_text, replacing
 from testbed._formats.configs import ArraySettings, PathLike
-from testbed._formats.records import Record, plain
+from testbed._formats.records import ArrayRecord, Record, plain, stored_as
 from testbed.algorithms._calibration.correction import Calibration
 from testbed.algorithms._checks import MAX_ELEMENTS
 from testbed.algorithms._errors import InputError
@@ -30,17 +30,17 @@ _MAX_BYTES = 2**23
 _Part = Annotated[float, Field(strict=True)]
 
 
-class _Place(Settings):
+class _StoredSource(Settings):
     sine: Sine
     range_m: Annotated[float, Field(gt=0)] | None  # null is far
 
 
-class _Stored(Settings):
+class _StoredCalibration(Settings):
     format: str
     version: Literal[1]
     date: datetime
     array: ArraySettings
-    source: _Place | None = None
+    source: _StoredSource | None = None
     probes: Annotated[int, Field(ge=0)] = 0
     error_deg: Annotated[float, Field(ge=0)] | None = None
     warnings: tuple[Caveat, ...] = ()
@@ -86,7 +86,7 @@ def calibration_record(calibration: Calibration) -> Record:
         "format": _FORMAT,
         "version": _VERSION,
         "date": plain(calibration.date),
-        "array": plain(calibration.array),
+        "array": plain(ArrayRecord.of(calibration.array)),
         "source": None if source is None else plain({"sine": source[0], "range_m": source[1]}),
         "probes": plain(calibration.probes),
         "error_deg": plain(calibration.error_deg),
@@ -101,7 +101,7 @@ def restore_calibration(record: object, *, where: str = "The calibration") -> Ca
         raise InputError(f"{where} is not a calibration. Make one with: testbed calibrate")
     if isinstance(version := record.get("version"), int) and version > _VERSION:
         raise InputError(f"{where} is calibration version {version}, newer than this testbed. Upgrade it.")
-    stored = validate(_Stored, record, where)
+    stored = validate(_StoredCalibration, record, where)
     place = stored.source
     try:
         return Calibration(
@@ -115,3 +115,6 @@ def restore_calibration(record: object, *, where: str = "The calibration") -> Ca
         )
     except InputError as error:
         raise InputError(f"{where}, response: {error}") from None
+
+
+CalibrationField = Annotated[Calibration, stored_as(Calibration, calibration_record, restore_calibration)]

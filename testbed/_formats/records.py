@@ -1,85 +1,211 @@
-"""Beams and estimates as strict JSON, for `--json`, run files and the wire. Stored files rely on it."""
+"""The models of what is stored and sent, from which `--json`, run files, tables and the wire follow.
+
+A model's `of` takes the object, and its `build` gives it back. A key that a model lacks is refused, so that
+no reader takes what a later version wrote for something simpler. Stored files rely on every name here.
+"""
 
 import base64
 import json
 import math
+import re
 import zlib
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import asdict, is_dataclass
 from datetime import datetime
 from pathlib import Path
-from typing import Any
+from typing import Annotated, Any, Self
 
 import numpy as np
+from pydantic import BaseModel, BeforeValidator, ConfigDict, GetPydanticSchema
+from pydantic_core import core_schema
 
 from testbed.algorithms._checks import MAX_DENSE_WEIGHTS, MAX_PROBES, whole_number
 from testbed.algorithms._errors import InputError
 from testbed.algorithms._geometry.beams import Dense, Focused, Scaled, Sweep
 from testbed.algorithms._geometry.contracts import Aperture, Beams
+from testbed.algorithms._geometry.line import Array
 from testbed.algorithms._results import Caveat, Estimate
 from testbed.algorithms._types import Complexes
+from testbed.drivers._config.settings import validate
+from testbed.drivers._contracts import Truth
 
 Record = dict[str, Any]
 
 _MOST_CODES = 2**16
 _DEEPEST_SCALING = 4
+_LARGEST = 1e12  # of a beam's coordinates: past it the phases are rounding error
+_BEAM_KEYS = {
+    "sweep": ("count", "start", "stop"),
+    "focused": ("sines", "inverse_m", "widths"),
+    "scaled": ("beams", "factors"),
+    "coded": ("rows", "table", "codes"),
+    "dense": ("weights",),
+}
+_STRING_OR_INFINITY = re.compile(r'"(?:[^"\\]|\\.)*"|Infinity')
 
 
-def plain(value: Any) -> Any:
-    """`value` in JSON's own types, with null for inf and NaN."""
+def plain(value: Any, *, infinity: Callable[[float], object] = lambda _: None) -> Any:
+    """`value` in JSON's own types. JSON has neither NaN nor infinity, so they are null.
+
+    Where null means unset, as in a config, `infinity=str` spells it out.
+    """
     if isinstance(value, Estimate):
-        return estimate_record(value)
-    if is_dataclass(value) and not isinstance(value, type):
+        value = EstimateRecord.of(value)
+    if isinstance(value, BaseModel):
+        value = value.model_dump()
+    elif is_dataclass(value) and not isinstance(value, type):
         value = asdict(value)
     if isinstance(value, np.ndarray) and value.dtype.kind in "biuf" and np.isfinite(value).all():
         return value.tolist()
     if isinstance(value, np.ndarray | np.generic):
         value = value.tolist()
     if isinstance(value, Mapping):
-        return {str(key): plain(each) for key, each in value.items()}
+        return {str(key): plain(each, infinity=infinity) for key, each in value.items()}
     if isinstance(value, list | tuple):
-        return [plain(each) for each in value]
+        return [plain(each, infinity=infinity) for each in value]
     if isinstance(value, Path | datetime):
         return value.isoformat() if isinstance(value, datetime) else str(value)
-    return None if isinstance(value, float) and not math.isfinite(value) else value
+    if isinstance(value, float) and not math.isfinite(value):
+        return None if math.isnan(value) else infinity(value)
+    return value
 
 
 def to_json(value: Any, *, indent: int | None = None) -> str:
     return json.dumps(plain(value), allow_nan=False, indent=indent, separators=None if indent else (",", ":"))
 
 
-def estimate_record(estimate: Estimate) -> Record:
-    """An estimate's attributes, less its weights."""
-    names = (
-        *("detected", "sine", "angle_deg", "range_m", "probes", "warnings"),
-        *("gain", "noise_power", "sine_interval", "range_interval"),
+def to_exact_json(value: Any) -> str:
+    """For run files: strict JSON that keeps infinity, as 1e999. What JSON has no type for becomes text."""
+    text = json.dumps(plain(value, infinity=float), separators=(",", ":"), default=str)
+    if "Infinity" not in text:
+        return text
+    return _STRING_OR_INFINITY.sub(lambda match: "1e999" if match[0] == "Infinity" else match[0], text)
+
+
+def pack_complex(values: Complexes) -> str:
+    """Base64 of little-endian doubles: real and imaginary parts in turn, row after row."""
+    return base64.b64encode(np.asarray(values, dtype="<c16").tobytes()).decode()
+
+
+def unpack_complex(text: str) -> Complexes:
+    if not isinstance(text, str):
+        raise InputError(f"complex numbers must be base64 text, not {text!r:.70}")
+    return np.frombuffer(base64.b64decode(text, validate=True), "<c16")
+
+
+def stored_as(kind: type, write: Callable[[Any], Any], read: Callable[[Any], Any]) -> GetPydanticSchema:
+    """Annotates a model's field that holds an object of that `kind`, and is dumped as its record."""
+    schema = core_schema.no_info_plain_validator_function(
+        lambda given: given if isinstance(given, kind) else read(given),
+        serialization=core_schema.plain_serializer_function_ser_schema(write),
     )
-    return {name: plain(getattr(estimate, name)) for name in names}
+    return GetPydanticSchema(lambda *_: schema.copy())
+
+
+Packed = Annotated[Complexes, stored_as(np.ndarray, pack_complex, unpack_complex)]
+# A range, whose null is the far field.
+RangeOrFar = Annotated[float, BeforeValidator(lambda given: math.inf if given is None else given)]
+
+
+class RecordModel(BaseModel):
+    model_config = ConfigDict(frozen=True, extra="forbid", defer_build=True)
+
+    @classmethod
+    def of(cls, thing: object) -> Self:
+        return cls.model_validate(thing, from_attributes=True)
+
+    @classmethod
+    def read(cls, record: object, where: str = "A record") -> Self:
+        """From JSON's own types, or an `InputError` that names the key."""
+        return validate(cls, record, where)
+
+
+class ArrayRecord(RecordModel):
+    elements: int
+    frequency: float
+    spacing: float
+
+    def build(self) -> Aperture:
+        return Array(self.elements, self.frequency, self.spacing)
+
+
+class TruthRecord(RecordModel):
+    sine: float
+    range_m: RangeOrFar
+    channel: Packed | None
+    noise_power: float | None
+
+    def build(self) -> Truth:
+        return Truth(**dict(self))
+
+
+_Interval = tuple[float | None, float | None]
+
+
+class EstimateRecord(RecordModel):
+    """An estimate, less its weights. A null is inf where a source was found, and NaN where none was."""
+
+    detected: bool
+    sine: float | None
+    angle_deg: float | None
+    range_m: float | None
+    probes: int
+    warnings: tuple[Caveat, ...]
+    gain: float | None
+    noise_power: float | None
+    sine_interval: _Interval | None
+    range_interval: _Interval | None
+
+    def build(self, weights: Complexes) -> Estimate:
+        null = math.inf if self.detected else math.nan
+        fields = {name: value for name, value in self if name in Estimate.__dataclass_fields__}
+        # Without a likelihood there is no gain or noise power, and their nulls stay None.
+        for name in ("sine", "range_m", *(("gain", "noise_power") if self.sine_interval else ())):
+            fields[name] = null if fields[name] is None else fields[name]
+        for name in _ENDS:
+            fields[name] = fields[name] and tuple(null if end is None else end for end in fields[name])
+        return Estimate(**fields | {"weights": weights})
+
+
+class WeightedEstimateRecord(EstimateRecord):
+    weights: Packed
+
+
+_ENDS = {"sine_interval": ("sine_low", "sine_high"), "range_interval": ("range_low_m", "range_high_m")}
+
+
+def estimate_cells(found: Estimate) -> Record:
+    """An estimate as cells of a table, in which NaN stands for a number that is not known."""
+    cells = dict(EstimateRecord.of(found))
+    for name, ends in _ENDS.items():
+        cells |= zip(ends, cells.pop(name) or (None, None), strict=True)
+    cells["warnings"] = " ".join(caveat.code for caveat in found.warnings)
+    last = {name: cells.pop(name) for name in ("gain", "noise_power", "warnings", "probes")}
+    return {name: math.nan if cell is None else cell for name, cell in (cells | last).items()}
+
+
+def estimate_record(estimate: Estimate) -> Record:
+    record: Record = plain(estimate)
+    return record
 
 
 def restore_estimate(record: Mapping[str, Any], weights: Complexes) -> Estimate:
-    """The inverse of `estimate_record`: a null is inf where a source was found, and NaN where none was."""
-    null = math.inf if record["detected"] else math.nan
-    has_likelihood = record["sine_interval"] is not None
+    return EstimateRecord.read({k: v for k, v in record.items() if k != "weights"}).build(weights)
 
-    def number(value: float | None) -> float:
-        return null if value is None else float(value)
 
-    def pair(values: list[float | None] | None) -> tuple[float, float] | None:
-        return None if values is None else (number(values[0]), number(values[1]))
+def _restore_weighted(record: object) -> Estimate:
+    weighted = WeightedEstimateRecord.model_validate(record)
+    return weighted.build(weighted.weights)
 
-    return Estimate(
-        detected=bool(record["detected"]),
-        sine=number(record["sine"]),
-        range_m=number(record["range_m"]),
-        weights=weights,
-        probes=int(record["probes"]),
-        warnings=tuple(Caveat(str(each["code"]), str(each["message"])) for each in record["warnings"]),
-        gain=number(record["gain"]) if has_likelihood else record["gain"],
-        noise_power=number(record["noise_power"]) if has_likelihood else record["noise_power"],
-        sine_interval=pair(record["sine_interval"]),
-        range_interval=pair(record["range_interval"]),
-    )
+
+def _stored_by(model: type[ArrayRecord | TruthRecord], kind: type) -> GetPydanticSchema:
+    return stored_as(kind, model.of, lambda record: model.model_validate(record).build())
+
+
+# For the fields of other models.
+ArrayField = Annotated[Aperture, _stored_by(ArrayRecord, Aperture)]
+TruthField = Annotated[Truth, _stored_by(TruthRecord, Truth)]
+EstimateField = Annotated[Estimate, stored_as(Estimate, WeightedEstimateRecord.of, _restore_weighted)]
 
 
 def beams_record(beams: Beams) -> Record:
@@ -107,13 +233,15 @@ def restore_beams(array: Aperture, record: Mapping[str, Any]) -> Beams:
         return _restore_beams(array, record, _DEEPEST_SCALING)
     except InputError:
         raise
-    except (KeyError, IndexError, TypeError, ValueError, OverflowError, zlib.error) as error:
+    except (AttributeError, LookupError, TypeError, ValueError, OverflowError, zlib.error) as error:
         raise InputError(
             f"Malformed description of beams ({type(error).__name__}: {error!s:.200})."
         ) from None
 
 
 def _restore_beams(array: Aperture, record: Mapping[str, Any], depth: int) -> Beams:
+    if unknown := record.keys() - {"kind", *_BEAM_KEYS.get(record["kind"], record)}:
+        raise ValueError(f"unknown key {min(unknown)!r}")
     match record["kind"]:
         case "sweep":
             count = array.sweep(record["count"]).count
@@ -121,7 +249,7 @@ def _restore_beams(array: Aperture, record: Mapping[str, Any], depth: int) -> Be
             return Sweep(array, count, start, whole_number("stop", record["stop"], start, count))
         case "focused":
             columns = np.array([record["sines"], record["inverse_m"], record["widths"]], dtype=np.float64)
-            if columns.ndim != 2 or columns.shape[1] > MAX_PROBES or not (np.abs(columns) < 1e12).all():
+            if columns.ndim != 2 or columns.shape[1] > MAX_PROBES or not (abs(columns) < _LARGEST).all():
                 raise ValueError(f"focused beams need three lists of up to {MAX_PROBES:,} finite numbers")
             if (np.abs(columns[0]) > 1).any() or (columns[1] < 0).any():
                 raise ValueError("sines must lie from -1 to 1, and inverse_m must not be negative")
@@ -139,12 +267,3 @@ def _restore_beams(array: Aperture, record: Mapping[str, Any], depth: int) -> Be
         case "dense":
             return Dense(array, unpack_complex(record["weights"]).reshape(-1, array.elements))
     raise ValueError(f"unknown kind {record['kind']!r}")
-
-
-def pack_complex(values: Complexes) -> str:
-    """Base64 of little-endian doubles: real and imaginary parts in turn, row after row."""
-    return base64.b64encode(np.asarray(values, dtype="<c16").tobytes()).decode()
-
-
-def unpack_complex(text: str) -> Complexes:
-    return np.frombuffer(base64.b64decode(text, validate=True), "<c16")
