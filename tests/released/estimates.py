@@ -17,6 +17,8 @@ RIGS = {
     "default": {},
     "64": LINE_64,
     "far": LINE_64 | {"source.range_m": 400, "source.snr_range_m": 400},
+    "weak": LINE_64 | {"source.range_m": 3.0, "source.snr_range_m": 3.0, "source.snr_db": 2},
+    "wide": LINE_64 | {"source.range_m": 0.4, "source.snr_range_m": 0.4, "source.snr_db": 2},
     "silent": LINE_64 | {"source.on": False},
     "quantised": LINE_64 | {"impairments.phase_bits": 3},
     "impaired": LINE_64

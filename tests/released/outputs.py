@@ -60,7 +60,10 @@ def outcomes(folder):
             words = shlex.split(line.replace("SMALL", shlex.join(SET_SMALL)).replace("ADDRESS", address))
             status, printed = command(*words)
             key = f"{line} (again)" if line in LINES[:index] else line
-            found[key] = {"status": status, "json": shape(json.loads(printed)) if "--json" in words else None}
+            found[key] = {
+                "status": status,
+                "json": shape(json.loads(printed)) if printed and "--json" in words else None,
+            }
 
         with started("emulate", "serial-64", "--json", cwd=folder) as output:
             text = ""

@@ -42,6 +42,7 @@ def python(*arguments, cwd, source=None):
 
 def command(*arguments):
     """The exit status and output of `python -m testbed`, without the cost of a new process."""
+    sys.modules.pop("testbed.__main__", None)  # runpy warns of one that has been imported
     with (
         mock.patch("sys.argv", ["testbed", *map(str, arguments)]),
         mock.patch("signal.signal"),

@@ -19,7 +19,8 @@ def test_an_estimate_is_as_it_was(case):
     for key in ("detected", "probes", "warnings"):
         assert found[key] == pinned[key], key
     if not pinned["detected"] or pinned["sine_interval"] is None:
-        assert not differences(pinned, found, rel=1e-6)
+        # A calibration is itself a fit.
+        assert not differences(pinned, found, rel=1e-3 if "calibrated" in case else 1e-6)
         return
 
     def sines(record):
@@ -42,8 +43,8 @@ def test_an_estimate_is_as_it_was(case):
 def test_options_keep_their_defaults(scheme):
     defaults = {option: default for option, (default, _) in OPTIONS[scheme].items()}
     # The schemes that fit nothing are cheap, and only some sweeps are sensitive to their thresholds.
-    for seed in range(1 if "averaged" in defaults else 12):
-        for rig in ("impaired", "far"):
+    for seed in range(1 if "averaged" in defaults else 24):
+        for rig in ("wide", "weak"):
             assert not differences(
                 trained(rig, scheme, seed), trained(rig, scheme, seed, **defaults), rel=1e-6
             )

@@ -40,22 +40,21 @@ def test_runs_and_calibrations_hold_what_they_held(old):
     assert not differences(load("files.json"), files.read(old))
 
 
-def test_a_half_finished_campaign_ends_as_an_uninterrupted_one(old, new, tmp_path, monkeypatch):
+def test_a_half_finished_campaign_ends_as_an_uninterrupted_one(old, tmp_path, monkeypatch):
+    monkeypatch.chdir(old)
+    whole = testbed.run_campaign(files.CAMPAIGN, tmp_path / "whole.run")
     path = (old / "half.run").rename(tmp_path / "moved.run")
-    shutil.rmtree(old)  # its calibration too
     monkeypatch.chdir(tmp_path)
+    shutil.rmtree(old)  # its calibration too
     assert [each.state for each in testbed.load_run(path)] == ["done", "done", "done", "unfinished"]
 
-    resumed, whole = testbed.resume_campaign(path), testbed.load_run(new / "whole.run")
+    resumed = testbed.resume_campaign(path)
 
     assert (resumed.done, resumed.failed, len(list(resumed.interrupted()))) == (8, 0, 1)
     assert [each.seed for each in resumed] == [load("files.json")[f"whole.run {i}"]["seed"] for i in range(8)]
-    for ours, theirs in zip(resumed, whole, strict=True):
-        assert (ours.scheme, ours.settings, ours.seed) == (theirs.scheme, theirs.settings, theirs.seed)
-        if ours.index >= 3:
-            assert_allclose(ours.amplitudes, theirs.amplitudes, atol=0.01 * theirs.amplitudes.max())
-            assert ours.estimate.sine == approx(theirs.estimate.sine, abs=1e-4)
-            assert ours.estimate.range_m == approx(theirs.estimate.range_m, rel=0.01)
+    for index in range(3, 8):
+        times = dict.fromkeys(("started_s", "ended_s"))
+        assert not differences(*(files.training_record(run[index]) | times for run in (whole, resumed)))
 
 
 def test_a_line_is_still_written_as_version_1(new):
