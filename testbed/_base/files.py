@@ -61,6 +61,11 @@ def replacing(path: Path) -> Iterator[Path]:
         scratch.unlink(missing_ok=True)
 
 
+def write_text(path: Path, text: str) -> None:
+    with replacing(path) as scratch:
+        scratch.write_text(text, encoding="utf-8")
+
+
 def write_csv(path: Path, header: Sequence[str], rows: Iterable[Iterable[object]]) -> None:
     """A table in which a spreadsheet takes no text for a formula."""
     with replacing(path) as scratch, scratch.open("w", newline="", encoding="utf-8") as file:

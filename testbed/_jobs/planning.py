@@ -8,6 +8,7 @@ import numpy as np
 
 from testbed._jobs.training import train
 from testbed.algorithms._geometry.contracts import Aperture
+from testbed.algorithms._geometry.places import Place
 from testbed.algorithms._inference.bound import bound_for
 from testbed.algorithms._schemes.focus import first_probes
 from testbed.algorithms._theory.pattern import modified_rayleigh_m
@@ -37,7 +38,8 @@ class Duration:
     seconds: float
 
 
-def resolution(array: Aperture, source: Source, sine: float, range_m: float) -> Resolution:
+def resolution(array: Aperture, source: Source, place: Place) -> Resolution:
+    sine, range_m = place.sine, place.range_m
     snr_db = source.snr_db + 20 * math.log10(source.snr_range_m / range_m)
     focused = first_probes(array, sine, 1 / range_m)
     bound = bound_for([array.sweep(), focused], sine, range_m, gain=1.0, noise_power=10 ** (-snr_db / 10))

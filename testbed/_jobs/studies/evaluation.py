@@ -16,22 +16,22 @@ from testbed._formats.configs import DEFAULT_RIG, PathLike
 from testbed._jobs.studies.entrants import EntrantLike, enter
 from testbed._jobs.studies.sources import Listed, Sources, choose_sources
 from testbed._jobs.studies.summary import Evaluation, summarise
-from testbed._jobs.studies.trials import Contest, Results, is_copyable, whitened_channel
+from testbed._jobs.studies.trials import Study, TrialRows, is_copyable, whitened_channel
 from testbed._jobs.studies.workers import Workers
 from testbed._rigs.opening import open_rig
 from testbed.algorithms._checks import positive_number, whole_number
 from testbed.algorithms._errors import InputError
+from testbed.algorithms._geometry.places import Place
 from testbed.algorithms._results import Span
 from testbed.algorithms._theory.precoding import MAX_USERS
 from testbed.algorithms._types import Floats, Indices
-from testbed.drivers._contracts import Bounded, Rig, Truthful, truth_of
+from testbed.drivers._abilities import Abilities
+from testbed.drivers._contracts import Rig
 
 DEFAULT_SCHEMES = ("focus", "adaptive", "mle", "coarse")
 DEFAULT_TRIALS = 100
 MAX_TRAININGS = 10_000_000
 _TRAININGS_A_JOB = 40  # enough to hide the cost of sending a job, and few enough to share evenly
-
-Progress = Callable[[int, int], object]
 
 
 def evaluate(
@@ -49,7 +49,7 @@ def evaluate(
     calibration: CalibrationLike | None = None,
     workers: int | None = None,
     executor: Executor | None = None,
-    on_progress: Progress | None = None,
+    on_progress: Callable[[int, int], object] | None = None,
     **options: object,
 ) -> Evaluation:
     """Train with each scheme on the same sources, and score it against the truth.
@@ -100,18 +100,19 @@ def evaluate(
     with ExitStack() as stack:
         if isinstance(rig, str | os.PathLike):
             rig = stack.enter_context(open_rig(rig))
-        contest = Contest(rig, entrants, range_m, as_calibration(calibration), coherence)
-        _check(contest, users)
+        study = Study(rig, entrants, range_m, as_calibration(calibration), coherence)
+        abilities = Controller(rig, calibration=study.calibration).abilities
+        _check(study, abilities, users)
         if not is_copyable(rig):
             if executor is not None or workers not in (None, 1):
                 raise InputError("Only simulated and replayed rigs can be shared among workers.")
             pool = Workers(1)
-        sources = choose_sources(rig, source_sine, source_range_m, places)
+        sources = choose_sources(abilities, source_sine, source_range_m, places)
         trials = _default_trials(sources, users) if trials is None else trials
         trials = whole_number("trials", trials, 1, MAX_TRAININGS // (users * len(entrants)))
         drawn, seeds = draw(sources, trials, users, seed)
-        _check_reach(rig, drawn)
-        results = _play(contest, drawn, seeds, stack.enter_context(pool), on_progress)
+        _check_reach(abilities, drawn)
+        results = _play(study, drawn, seeds, stack.enter_context(pool), on_progress)
     return Evaluation(summarise(*each, sources, seed) for each in zip(entrants, results, strict=True))
 
 
@@ -128,23 +129,22 @@ def _default_trials(sources: Sources, users: int) -> int:
     return DEFAULT_TRIALS
 
 
-def _check(contest: Contest, users: int) -> None:
+def _check(study: Study, abilities: Abilities, users: int) -> None:
     """Refuse what would fail, before anything moves."""
-    rig = Controller(contest.rig, calibration=contest.calibration).rig
-    for entrant in contest.entrants:
-        check_scheme(entrant.function, rig.array, entrant.options, range_m=contest.range_m)
-    if is_copyable(rig) and isinstance(rig, Truthful) and rig.truth is None:
+    for entrant in study.entrants:
+        check_scheme(entrant.function, study.rig.array, entrant.options, range_m=study.range_m)
+    if is_copyable(study.rig) and abilities.truth() is None:
         raise InputError("The source is switched off (source.on), so there is nothing to score.")
     if users > 1:
-        whitened_channel(truth_of(rig))
+        whitened_channel(abilities.truth())
 
 
-def _check_reach(rig: Rig, places: Floats) -> None:
-    if not isinstance(rig, Bounded):
+def _check_reach(abilities: Abilities, places: Floats) -> None:
+    if abilities.check_place is None:
         return
-    for sine, range_m in np.unique(places.reshape(-1, 2), axis=0).tolist():
+    for place in np.unique(places.reshape(-1, places.shape[-1]), axis=0).tolist():
         try:
-            rig.check_place(sine, range_m)
+            abilities.check_place(Place(*place))
         except InputError as error:
             raise InputError(
                 f"{error} Keep the sources within reach with --source-sine, --source-range or --place "
@@ -153,12 +153,16 @@ def _check_reach(rig: Rig, places: Floats) -> None:
 
 
 def _play(
-    contest: Contest, places: Floats, seeds: Indices, pool: Workers, on_progress: Progress | None
-) -> Results:
+    study: Study,
+    places: Floats,
+    seeds: Indices,
+    pool: Workers,
+    on_progress: Callable[[int, int], object] | None,
+) -> TrialRows:
     trials, users = seeds.shape
-    step = max(1, _TRAININGS_A_JOB // (users * len(contest.entrants))) if is_copyable(contest.rig) else 1
+    step = max(1, _TRAININGS_A_JOB // (users * len(study.entrants))) if is_copyable(study.rig) else 1
     jobs = [
-        partial(contest.run, first, places[first : first + step], seeds[first : first + step])
+        partial(study.run, first, places[first : first + step], seeds[first : first + step])
         for first in range(0, trials, step)
     ]
     report, done, parts = on_progress or (lambda *_: None), 0, {}

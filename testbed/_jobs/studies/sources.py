@@ -10,9 +10,10 @@ from numpy.typing import ArrayLike
 from testbed.algorithms._checks import check_places, real_numbers
 from testbed.algorithms._errors import InputError
 from testbed.algorithms._geometry.contracts import Aperture
+from testbed.algorithms._geometry.places import Place
 from testbed.algorithms._results import Span
 from testbed.algorithms._types import Floats
-from testbed.drivers._contracts import Bounded, Positioner, Recorded, Rig, truth_of
+from testbed.drivers._abilities import Abilities
 
 
 @dataclass(frozen=True)
@@ -70,45 +71,45 @@ Sources = Uniform | Listed
 
 
 def choose_sources(
-    rig: Rig, sine: ArrayLike | None, range_m: ArrayLike | None, places: ArrayLike | None
+    abilities: Abilities, sine: ArrayLike | None, range_m: ArrayLike | None, places: ArrayLike | None
 ) -> Sources:
     """What the user asked for, if the rig can do it; or else what suits the rig."""
-    spread, movable = sine is not None or range_m is not None, isinstance(rig, Positioner)
+    spread = sine is not None or range_m is not None
     if spread and places is not None:
         raise InputError("Give either the sources' places, or the sines and ranges to draw them from.")
-    if isinstance(rig, Recorded) and movable and places is None:
-        if spread:
-            raise InputError("This rig has only the places that were recorded, so none can be drawn.")
-        return Listed.checked(rig.places)
-    if not movable:
-        return _where_it_stands(rig, spread, places)
+    if abilities.move is None:
+        return _where_it_stands(abilities, spread, places)
     if places is not None:
         return Listed.checked(places)
+    if (recorded := abilities.places()) is not None:
+        if spread:
+            raise InputError("This rig has only the places that were recorded, so none can be drawn.")
+        return Listed(tuple((place.sine, place.range_m) for place in recorded))
     sines = None if sine is None else _limits("sine", sine)
-    ranges_m = _default_range_m(rig, sines) if range_m is None else _limits("range", range_m)
-    return Uniform.checked(sines or _default_sine(rig, ranges_m), ranges_m)
+    ranges_m = _default_range_m(abilities, sines) if range_m is None else _limits("range", range_m)
+    return Uniform.checked(sines or _default_sine(abilities, ranges_m), ranges_m)
 
 
-def _default_sine(rig: Rig, range_m: Span) -> Span:
+def _default_sine(abilities: Abilities, range_m: Span) -> Span:
     """±0.5, or as much of that as a stage reaches."""
     for limit in np.arange(10, -1, -1) / 20:
-        if all(_reaches(rig, *corner) for corner in product((-limit, limit), range_m)):
+        if all(_reaches(abilities, Place(*corner)) for corner in product((-limit, limit), range_m)):
             return 0.0 - float(limit), float(limit)
     return -0.5, 0.5
 
 
-def _default_range_m(rig: Rig, sine: Span | None) -> Span:
+def _default_range_m(abilities: Abilities, sine: Span | None) -> Span:
     """The near field, or as much of it as a stage reaches."""
-    whole_m = _near_field_m(rig.array)
+    whole_m = _near_field_m(abilities.rig.array)
     steps_m = [float(f"{each:.2g}") for each in np.geomspace(*whole_m, 50)]
-    reached_m = [each for each in steps_m if all(_reaches(rig, limit, each) for limit in sine or (0.0,))]
+    reached_m = [m for m in steps_m if all(_reaches(abilities, Place(end, m)) for end in sine or (0.0,))]
     return (reached_m[0], reached_m[-1]) if reached_m else whole_m
 
 
-def _reaches(rig: Rig, sine: float, range_m: float) -> bool:
+def _reaches(abilities: Abilities, place: Place) -> bool:
     try:
-        if isinstance(rig, Bounded):
-            rig.check_place(sine, range_m)
+        if abilities.check_place:
+            abilities.check_place(place)
     except InputError:
         return False
     return True
@@ -121,11 +122,11 @@ def _near_field_m(array: Aperture) -> Span:
     return float(f"{near_m:.2g}"), float(f"{5 * near_m:.1g}")
 
 
-def _where_it_stands(rig: Rig, spread: bool, places: ArrayLike | None) -> Listed:
+def _where_it_stands(abilities: Abilities, spread: bool, places: ArrayLike | None) -> Listed:
     stated = None if places is None else Listed.checked(places)
     if spread or (stated and len(stated.places) > 1):
         raise InputError("This rig cannot move its source, so it can be scored at one place only.")
-    if (truth := truth_of(rig)) is not None:
+    if (truth := abilities.truth()) is not None:
         if stated and not np.allclose(stated.places[0], (truth.sine, truth.range_m), atol=1e-3):
             raise InputError(
                 f"This rig cannot move its source from sine {truth.sine:g} and range {truth.range_m:g} m."

@@ -6,16 +6,16 @@ from dataclasses import dataclass, field
 from typing import Any, NamedTuple, SupportsIndex, overload
 
 import numpy as np
-from scipy.special import stdtrit
 
 from testbed._jobs.studies.entrants import Entrant
 from testbed._jobs.studies.sources import Sources
-from testbed._jobs.studies.trials import Results
+from testbed._jobs.studies.statistics import averaged, mean_of
+from testbed._jobs.studies.trials import TrialRows
 from testbed.algorithms._errors import InputError, suggestion
 from testbed.algorithms._types import Floats
 
 # Each is the mean of these values, less those that are NaN.
-MEANS: dict[str, Callable[[Results], Floats]] = {
+MEANS: dict[str, Callable[[TrialRows], Floats]] = {
     "sine_mse": lambda rows: rows.sine_error**2,
     "range_mse": lambda rows: rows.range_error_m**2,
     "rate_loss": lambda rows: rows.rate_loss,
@@ -26,7 +26,7 @@ MEANS: dict[str, Callable[[Results], Floats]] = {
 }
 
 
-class Interval(NamedTuple):
+class ConfidenceInterval(NamedTuple):
     """A mean over trials, and its 95 % confidence interval."""
 
     mean: float
@@ -79,7 +79,7 @@ class Summary:
     seed: int
     sources: Sources
     options: Mapping[str, object] = field(hash=False)
-    results: Results = field(repr=False, compare=False)
+    results: TrialRows = field(repr=False, compare=False)
 
 
 class Evaluation(tuple[Summary, ...]):
@@ -101,7 +101,9 @@ class Evaluation(tuple[Summary, ...]):
     def __contains__(self, item: object) -> bool:
         return any(item in (summary, summary.scheme) for summary in self)
 
-    def difference(self, scheme: int | str, baseline: int | str, metric: str = "rate_loss") -> Interval:
+    def difference(
+        self, scheme: int | str, baseline: int | str, metric: str = "rate_loss"
+    ) -> ConfidenceInterval:
         """`scheme` less `baseline` in one of a summary's means, paired trial by trial.
 
         Returns
@@ -114,25 +116,11 @@ class Evaluation(tuple[Summary, ...]):
         ours, theirs = self[scheme], self[baseline]
         with np.errstate(invalid="ignore"):  # with no noise, a miss loses an infinite rate
             apart = MEANS[metric](ours.results) - MEANS[metric](theirs.results)
-        return interval(mean_of(apart.reshape(ours.trials, ours.users)))
+        mean, error = averaged(mean_of(apart.reshape(ours.trials, ours.users)))
+        return ConfidenceInterval(mean, mean - error, mean + error)
 
 
-def mean_of(values: Floats) -> Floats:
-    """The mean along the last axis of those that are not NaN, or NaN if all are."""
-    with np.errstate(invalid="ignore"):
-        return np.asarray(np.nansum(values, axis=-1) / np.count_nonzero(~np.isnan(values), axis=-1))
-
-
-def interval(values: Floats) -> Interval:
-    """Student's, over the values that are not NaN."""
-    known, mean = values[~np.isnan(values)], float(mean_of(values))
-    if len(known) < 2 or not math.isfinite(mean):
-        return Interval(mean, math.nan, math.nan)
-    half = float(stdtrit(len(known) - 1, 0.975) * known.std(ddof=1) / math.sqrt(len(known)))
-    return Interval(mean, mean - half, mean + half)
-
-
-def summarise(entrant: Entrant, results: Results, sources: Sources, seed: int) -> Summary:
+def summarise(entrant: Entrant, results: TrialRows, sources: Sources, seed: int) -> Summary:
     """From one scheme's results by trial and user."""
     rows = results.flatten().view(np.recarray)
     rows.flags.writeable = False

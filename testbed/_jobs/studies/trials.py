@@ -14,15 +14,16 @@ from testbed._ui.wording import is_far
 from testbed.algorithms._calibration.correction import Calibration
 from testbed.algorithms._errors import InputError
 from testbed.algorithms._geometry.contracts import Aperture
+from testbed.algorithms._geometry.places import Place
 from testbed.algorithms._results import Estimate, Span
 from testbed.algorithms._theory.precoding import precode, user_rates
 from testbed.algorithms._theory.scoring import gain_over_dft_db, rate, rate_loss
 from testbed.algorithms._types import Complexes, Floats, Indices
-from testbed.drivers._contracts import Positioner, Rig, Truth, truth_of
+from testbed.drivers._contracts import Rig, Truth
 from testbed.drivers._replay import ReplayRig
 from testbed.sim._rig import SimulatedRig
 
-Results: TypeAlias = Any  # a record array of `_ROW`, whose fields NumPy's types cannot follow
+TrialRows: TypeAlias = Any  # a record array of `_ROW`, whose fields NumPy's types cannot follow
 
 _NUMBERS = (
     *("true_sine", "true_range_m", "sine", "range_m", "sine_error", "range_error_m"),
@@ -41,7 +42,7 @@ def is_copyable(rig: Rig) -> bool:
 
 
 @dataclass(frozen=True)
-class Contest:
+class Study:
     """What every trial of a comparison shares."""
 
     rig: Rig
@@ -50,8 +51,8 @@ class Contest:
     calibration: Calibration | None = None
     coherence: float | None = None
 
-    def run(self, first: int, places: Floats, seeds: Indices) -> Results:
-        """Results by scheme, trial and user. Every scheme meets the same sources and the same noise."""
+    def run(self, first: int, places: Floats, seeds: Indices) -> TrialRows:
+        """TrialRows by scheme, trial and user. Every scheme meets the same sources and the same noise."""
         rig = copy.deepcopy(self.rig) if is_copyable(self.rig) else self.rig
         controller = Controller(rig, calibration=self.calibration)
         results = np.zeros((len(self.entrants), *seeds.shape), _ROW).view(np.recarray)
@@ -60,7 +61,7 @@ class Contest:
         results.seed = seeds
         for trial, (group, group_seeds) in enumerate(zip(places, seeds, strict=True)):
             truths = [
-                self._train_all(controller, place, int(seed), results[:, trial, user])
+                self._train_all(controller, Place(*place), int(seed), results[:, trial, user])
                 for user, (place, seed) in enumerate(zip(group.tolist(), group_seeds, strict=True))
             ]
             if len(truths) > 1:
@@ -69,11 +70,11 @@ class Contest:
         results.net_rate = results.rate * np.maximum(0, 1 - training)
         return results
 
-    def _train_all(self, controller: Controller, place: list[float], seed: int, rows: Results) -> Truth:
-        rig = controller.rig
-        if isinstance(rig, Positioner):
-            rig.move_to(*place)
-        truth = truth_of(rig) or Truth(place[0], place[1])
+    def _train_all(self, controller: Controller, place: Place, seed: int, rows: TrialRows) -> Truth:
+        rig, abilities = controller.rig, controller.abilities
+        if abilities.move:
+            abilities.move(place)
+        truth = abilities.truth() or Truth(place.sine, place.range_m)
         founds = [
             controller.train(each.function, seed=seed, range_m=self.range_m, options=each.options)
             for each in self.entrants
@@ -89,7 +90,7 @@ class Contest:
 
 
 def share_the_array(
-    array: Aperture, truths: Sequence[Truth], results: Results, calibration: Calibration | None = None
+    array: Aperture, truths: Sequence[Truth], results: TrialRows, calibration: Calibration | None = None
 ) -> None:
     """Put in `results`, by scheme and user, the rates of a precoder that was designed on the estimates."""
     channels = np.array([whitened_channel(truth) for truth in truths])

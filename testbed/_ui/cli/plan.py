@@ -1,13 +1,12 @@
 """`testbed plan`."""
 
 import math
+from itertools import product
 from pathlib import Path
 from typing import Annotated
 
 import numpy as np
 import typer
-from rich import box
-from rich.table import Table
 
 from testbed._formats.configs import DEFAULT_RIG, load_rig_config, parse_assignments
 from testbed._jobs.planning import Duration, Resolution, durations, resolution, telling_ranges_m
@@ -17,6 +16,7 @@ from testbed._ui.cli import shared
 from testbed.algorithms._checks import check_places, positive_number
 from testbed.algorithms._errors import InputError
 from testbed.algorithms._geometry.contracts import Aperture
+from testbed.algorithms._geometry.places import Place
 from testbed.algorithms._theory.pattern import modified_rayleigh_m
 from testbed.sim._scene import Source
 
@@ -41,9 +41,8 @@ def plan(
     ] = None,
     plot: Annotated[Path | None, typer.Option(help="Draw a map of the errors to this file.")] = None,
     assignments: shared.SetOption = None,
-    emulate: Annotated[
-        bool, typer.Option("--emulate", hidden=True)
-    ] = False,  # no instrument is touched anyway
+    # No instrument is touched anyway.
+    emulate: Annotated[bool, typer.Option("--emulate", hidden=True)] = False,
     as_json: shared.JsonOption = False,
 ) -> None:
     """Say where this array's near field is, what it can resolve there, and how long a training takes."""
@@ -60,11 +59,10 @@ def plan(
     sines = check_places(sine or _SINES, 1.0)[0].tolist()
     ranges_m = [positive_number("--range-m", each) for each in range_m or telling_ranges_m(array)]
 
-    places = [[resolution(array, source, s, r) for r in ranges_m] for s in sines]
+    places = [resolution(array, source, Place(*place)) for place in product(sines, ranges_m)]
     times = durations(array, source, ("focus", "adaptive"), probe_s)
     if as_json:
-        flat = [place for row in places for place in row]
-        shared.print_json({**_limits_m(array), "probe_s": probe_s, "places": flat, "trainings": times})
+        shared.print_json({**_limits_m(array), "probe_s": probe_s, "places": places, "trainings": times})
     else:
         _print_plan(array, source, places, times, probe_s)
     if plot is not None:
@@ -83,7 +81,7 @@ def _limits_m(array: Aperture) -> dict[str, float]:
 
 
 def _print_plan(
-    array: Aperture, source: Source, places: list[list[Resolution]], times: list[Duration], probe_s: float
+    array: Aperture, source: Source, places: list[Resolution], times: list[Duration], probe_s: float
 ) -> None:
     output = shared.console()
     output.print(
@@ -95,14 +93,9 @@ def _print_plan(
         f"and the Rayleigh distance {array.rayleigh_m:.3g} m.\n\n"
         "The least errors (1σ) with focus's probes, and the gain over the best DFT beam:"
     )
-    table = Table(box=box.SIMPLE)
-    for heading in ("Angle", "Range", "SNR", "Angle error", "Range error", "Gain"):
-        table.add_column(heading, justify="right")
-    for row in places:
-        for place in row:
-            table.add_row(*_cells(place), end_section=place is row[-1])
-    output.print(table)
-    output.print(f"A training of a source at {source.range_m:g} m, at {probe_s * 1000:.3g} ms a probe:")
+    headings = ("Angle", "Range", "SNR", "Angle error", "Range error", "Gain")
+    shared.print_table(headings, map(_cells, places), left=0)
+    output.print(f"\nA training of a source at {source.range_m:g} m, at {probe_s * 1000:.3g} ms a probe:")
     for each in times:
         output.print(f"  {each.scheme:9} {each.probes:.0f} probes, {each.seconds:.3g} s")
 

@@ -2,15 +2,17 @@
 
 import sys
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from enum import IntEnum
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
-from rich.console import Console
+from rich import box
+from rich.console import Console, RenderableType
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeRemainingColumn
+from rich.table import Table
 
 from testbed._core.events import Event, Listener, Probed
 from testbed._formats.configs import parse_assignments
@@ -65,6 +67,18 @@ def console(*, stderr: bool = False) -> Console:
 def say(text: str) -> None:
     """A line for the operator on standard error, never wrapped."""
     console(stderr=True).print(text, soft_wrap=True)
+
+
+def print_table(headings: Sequence[str], rows: Iterable[Sequence[RenderableType]], *, left: int = 1) -> None:
+    """`left` columns of words, then numbers. It may outgrow the terminal, since a cut number misleads."""
+    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, padding=(0, 1, 0, 0))
+    for index, heading in enumerate(headings):
+        table.add_column(heading, justify="left" if index < left else "right")
+    for row in rows:
+        table.add_row(*row)
+    output = console()
+    output.width = 10_000
+    output.print(table)
 
 
 def print_json(document: Any) -> None:

@@ -4,6 +4,7 @@ import inspect
 import math
 from collections.abc import Callable
 from datetime import timedelta
+from functools import partial
 from pathlib import Path
 from typing import Annotated
 
@@ -21,35 +22,21 @@ from testbed._jobs.studies.workers import Workers, cluster
 from testbed._ui.cli import shared
 from testbed._ui.cli.study_tables import print_comparisons, print_evaluation, summary_document
 from testbed.algorithms._errors import InputError
+from testbed.algorithms._results import Span
 
 commands = typer.Typer()
 
-_SOURCES, _WORK = "Sources", "Sharing the work"
-SineOption = Annotated[
-    tuple[float, float] | None,
-    typer.Option(
-        "--source-sine",
-        metavar="LOW HIGH",
-        help="Draw sources between these sines.",
-        rich_help_panel=_SOURCES,
-    ),
+_of_sources = partial(typer.Option, rich_help_panel="Sources")
+_of_sharing = partial(typer.Option, rich_help_panel="Sharing the work")
+SourceSineOption = Annotated[
+    Span | None, _of_sources(metavar="LOW HIGH", help="Draw sources between these sines.")
 ]
 SourceRangeOption = Annotated[
-    tuple[float, float] | None,
-    typer.Option(
-        "--source-range",
-        metavar="NEAR FAR",
-        help="Draw sources between these ranges, in metres.",
-        rich_help_panel=_SOURCES,
-    ),
+    Span | None, _of_sources(metavar="NEAR FAR", help="Draw sources between these ranges, in metres.")
 ]
-SeedOption = Annotated[int, typer.Option(help="Fixes the sources and the noise.")]
-WorkersOption = Annotated[
-    int | None, typer.Option(help="How many processes; by default every core.", rich_help_panel=_WORK)
-]
-SchedulerOption = Annotated[
-    str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask scheduler.", rich_help_panel=_WORK)
-]
+StudySeedOption = Annotated[int, typer.Option(help="Fixes the sources and the noise.")]
+WorkersOption = Annotated[int | None, _of_sharing(help="How many processes; by default every core.")]
+SchedulerOption = Annotated[str | None, _of_sharing(metavar="ADDRESS", help="Run on this Dask scheduler.")]
 
 
 @commands.command()
@@ -64,12 +51,11 @@ def evaluate(
     ] = None,
     option: shared.OptionOption = None,
     trials: Annotated[int | None, typer.Option(help="By default 100, or one for each place.")] = None,
-    seed: SeedOption = 0,
-    source_sine: SineOption = None,
+    seed: StudySeedOption = 0,
+    source_sine: SourceSineOption = None,
     source_range: SourceRangeOption = None,
     place: Annotated[
-        list[str] | None,
-        typer.Option(metavar="SINE,RANGE", help="Once for each place to visit.", rich_help_panel=_SOURCES),
+        list[str] | None, _of_sources(metavar="SINE,RANGE", help="Once for each place to visit.")
     ] = None,
     users: Annotated[int, typer.Option(help="Serve this many at once, with a digital precoder.")] = 1,
     coherence: Annotated[
@@ -133,8 +119,8 @@ def reproduce(
         typer.Argument(metavar="[NAME]...", help=f"By default all of: {', '.join(EXPERIMENTS)}."),
     ] = None,
     quick: Annotated[bool, typer.Option("--quick", help="Fewer sources and SNRs: under a minute.")] = False,
-    seed: SeedOption = 0,
-    source_sine: SineOption = None,
+    seed: StudySeedOption = 0,
+    source_sine: SourceSineOption = None,
     source_range: SourceRangeOption = None,
     workers: WorkersOption = None,
     scheduler: SchedulerOption = None,
@@ -146,10 +132,10 @@ def reproduce(
     """
     chosen = choose_experiments(names or [])
     setting = Setting.checked(source_sine, source_range, seed, quick)
-    from testbed._jobs.studies.paper.folder import Folder  # loads Matplotlib
+    from testbed._ui.figures.reproduction import ResultsFolder  # loads Matplotlib
 
     with cluster(scheduler) as executor, Workers(workers, executor) as pool:
-        folder = Folder(out, setting)
+        folder = ResultsFolder(out, setting)
         if kept := [name for name in chosen if name in folder.comparisons]:
             shared.say(f"Kept from an earlier run: {', '.join(kept)}.")
             folder.write_page()

@@ -2,36 +2,31 @@
 
 import dataclasses
 import math
+import textwrap
 from collections.abc import Sequence
 from itertools import groupby
 from operator import itemgetter
 from typing import Any
 
-from rich import box
-from rich.padding import Padding
-from rich.table import Table
 from rich.text import Text
 
 from testbed._formats.records import Record
 from testbed._jobs.studies.paper.findings import ours_in_words, verdict
 from testbed._jobs.studies.summary import MEANS, Evaluation, Summary
-from testbed._ui.cli.shared import console
+from testbed._ui.cli.shared import console, print_table
+
+_NAME_WIDTH = 40  # the rest of 80 columns is for the numbers
 
 
 def print_comparisons(records: Sequence[Record]) -> None:
-    table = _table()
-    table.add_column("Quantity")
-    for title in ("Paper", "Ours"):
-        table.add_column(title, justify="right", no_wrap=True)
-    table.add_column("Verdict", no_wrap=True)
+    rows: list[Sequence[str | Text]] = []
     for experiment, comparisons in groupby(records, key=itemgetter("experiment")):
-        table.add_row(Text(experiment, style="bold"))
+        rows.append([Text(experiment, style="bold")])
         for each in comparisons:
+            name = textwrap.fill(each["name"], _NAME_WIDTH, initial_indent="  ", subsequent_indent="    ")
             word = Text(verdict(each), style="green" if each["agrees"] else "yellow")
-            table.add_row(
-                Padding.indent(Text(each["name"]), 2), f"{each['paper']:.4g}", ours_in_words(each), word
-            )
-    console().print(table)
+            rows.append([name, f"{each['paper']:.4g}", ours_in_words(each), word])
+    print_table(["Quantity", "Paper", "Ours", "Verdict"], rows)
     agree = sum(each["agrees"] for each in records)
     console().print(f"{agree} of {len(records)} agree. A ? marks a verdict that sampling error could turn.")
 
@@ -62,7 +57,7 @@ def print_evaluation(result: Evaluation) -> None:
         "Net\nrate": [_number(each.net_rate, ".2f") for each in result],
     }
     shown = {title: cells for title, cells in columns.items() if set(cells) != {"-"}}
-    _print_table({"\nScheme": [each.scheme for each in result]} | shown)
+    _print_columns({"\nScheme": [each.scheme for each in result]} | shown)
     key = "Rates in bit/s/Hz; gain over the best DFT beam."
     if "Held\n%" in shown:
         key += " Held: how often the 95 % intervals of sine/range held the truth."
@@ -74,23 +69,11 @@ def print_evaluation(result: Evaluation) -> None:
             titles["net_rate"] = "Net rate"
         others = [each.scheme for each in result[1:]]
         apart = {title: [_apart(result, name, metric) for name in others] for metric, title in titles.items()}
-        _print_table({"Scheme": others} | apart)
+        _print_columns({"Scheme": others} | apart)
 
 
-def _print_table(columns: dict[str, list[str]]) -> None:
-    """Wider than the terminal if need be, because a number that is cut short misleads."""
-    table = _table()
-    for index, title in enumerate(columns):
-        table.add_column(title, justify="right" if index else "left", no_wrap=True)
-    for row in zip(*columns.values(), strict=True):
-        table.add_row(*row)
-    output = console()
-    output.width = 10_000
-    output.print(table)
-
-
-def _table() -> Table:
-    return Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, padding=(0, 1, 0, 0))
+def _print_columns(columns: dict[str, list[str]]) -> None:
+    print_table(list(columns), zip(*columns.values(), strict=True))
 
 
 def _number(value: float | None, form: str) -> str:

@@ -8,6 +8,7 @@ from matplotlib.colors import LogNorm
 from testbed._jobs.planning import resolution
 from testbed._ui.figures.style import save_figure, styled_figure
 from testbed.algorithms._geometry.contracts import Aperture
+from testbed.algorithms._geometry.places import Place
 from testbed.algorithms._theory.pattern import modified_rayleigh_m
 from testbed.sim._scene import Source
 
@@ -18,7 +19,7 @@ def plot_plan(path: Path, array: Aperture, source: Source) -> None:
     ranges_m = np.geomspace(
         array.aperture_m / 2, max(2 * float(modified_rayleigh_m(array)), 10 * array.aperture_m), 26
     )
-    places = [[resolution(array, source, sine, range_m) for sine in sines] for range_m in ranges_m]
+    places = [[resolution(array, source, Place(sine, range_m)) for sine in sines] for range_m in ranges_m]
     with styled_figure(10, 4.2) as figure:
         panels = (("angle_error_deg", "Angle error (°, 1σ)"), ("range_error_m", "Range error (m, 1σ)"))
         for axes, (name, label) in zip(figure.subplots(1, 2, sharey=True), panels, strict=True):

@@ -32,7 +32,7 @@ def styled_figure(width_in: float = 6.4, height_in: float = 4.0) -> Iterator[Fig
             "image.cmap": "viridis",
             "legend.fontsize": "small",
             "pdf.fonttype": 42,
-            "savefig.dpi": 150,
+            "savefig.dpi": 200,
         }
     ):
         yield Figure(figsize=(width_in, height_in), layout="constrained")

@@ -8,7 +8,7 @@ from collections.abc import Callable, Sequence
 
 from testbed._jobs.studies.paper import accuracy, costs, likelihood, rates, theory
 from testbed._jobs.studies.paper.findings import Finding
-from testbed._jobs.studies.paper.setting import Plan, Setting
+from testbed._jobs.studies.paper.setting import Experiment, Setting
 from testbed.algorithms._errors import InputError, suggestion
 
 CITATION = (
@@ -16,7 +16,7 @@ CITATION = (
     'Amplitude-only Measurement"'
 )
 
-EXPERIMENTS: dict[str, Callable[[Setting], Finding | Plan]] = {
+EXPERIMENTS: dict[str, Callable[[Setting], Finding | Experiment]] = {
     "pattern": theory.pattern,
     "width-range": theory.width_against_range,
     "width-angle": theory.width_against_angle,

@@ -5,19 +5,8 @@ from itertools import product
 
 import numpy as np
 
-from testbed._jobs.studies.paper.findings import (
-    Comparison,
-    Curve,
-    Finding,
-    Measured,
-    Panel,
-    about,
-    at_least,
-    at_most,
-    averaged,
-    resampled,
-    roughly,
-)
+from testbed._jobs.studies.charts import Chart, Curve
+from testbed._jobs.studies.paper.findings import Comparison, Finding, about, at_least, at_most, roughly
 from testbed._jobs.studies.paper.setting import (
     ARRAY,
     BASELINES,
@@ -26,14 +15,15 @@ from testbed._jobs.studies.paper.setting import (
     SNR_LABEL,
     STRONG_BASELINES,
     WHOLE_BINS,
-    Answer,
-    Plan,
-    Request,
+    Experiment,
+    Outcomes,
     Setting,
+    Workload,
 )
 from testbed._jobs.studies.sources import Uniform
-from testbed._jobs.studies.summary import MEANS, mean_of
-from testbed._jobs.studies.trials import Results
+from testbed._jobs.studies.statistics import Statistic, averaged, mean_of, resampled
+from testbed._jobs.studies.summary import MEANS
+from testbed._jobs.studies.trials import TrialRows
 from testbed.algorithms._types import Floats, Indices
 
 _LABELS = {"sine_mse": "Sine MSE", "range_mse": "Range MSE (m²)"}
@@ -60,7 +50,7 @@ _RECONSTRUCTED = (
 )
 
 
-def against_snr(setting: Setting) -> Plan:
+def against_snr(setting: Setting) -> Experiment:
     """Errors against SNR
 
     Misses are left out. A far verdict counts as the Rayleigh distance, 393 m, so a few of them rule the
@@ -88,18 +78,10 @@ def against_snr(setting: Setting) -> Plan:
 
     squares = {(metric, *key): MEANS[metric](rows) for metric in _LABELS for key, rows in runs.items()}
     squares |= {("lost", *key): 100.0 * (rows.far | ~rows.detected) for key, rows in runs.items()}
-    panels = [
-        Panel(
-            SNR_LABEL,
-            label,
-            [
-                Curve.of(each, snrs, (averaged(squares[metric, each, snr]) for snr in snrs))
-                for each in COMPARED
-            ],
-            log="y" if metric in _LABELS else "",
-        )
-        for metric, label in (_LABELS | {"lost": "Missed, or called far (%)"}).items()
-    ]
+    charts = []
+    for metric, label in (_LABELS | {"lost": "Missed, or called far (%)"}).items():
+        curves = [Curve.of(each, snrs, (squares[metric, each, snr] for snr in snrs)) for each in COMPARED]
+        charts.append(Chart(SNR_LABEL, label, curves, log="y" if metric in _LABELS else ""))
     count = setting.count()
     comparisons = [
         Comparison(
@@ -125,10 +107,10 @@ def against_snr(setting: Setting) -> Plan:
             WHOLE_BINS,
         ),
     ]
-    return Finding(panels, comparisons)
+    return Finding(charts, comparisons)
 
 
-def angle_against_sample_rate(setting: Setting) -> Plan:
+def angle_against_sample_rate(setting: Setting) -> Experiment:
     """Angle error against the sweep's sample rate
 
     At 20 dB. The paper's figures come from 100 sources, and so carry an error of about 20 % themselves.
@@ -142,30 +124,24 @@ def angle_against_sample_rate(setting: Setting) -> Plan:
         Comparison(f"Sine MSE of {scheme} at {beams} beams", about(paper), ours, why)
         for scheme, beams, paper, ours in _beside_the_table(runs, "sine_mse")
     ]
-    return Finding(_sample_rate_panels(runs, "sine_mse"), comparisons)
+    return Finding(_sample_rate_charts(runs, "sine_mse"), comparisons)
 
 
-def range_against_sample_rate(setting: Setting) -> Plan:
+def range_against_sample_rate(setting: Setting) -> Experiment:
     """Range error against the sweep's sample rate
 
     The same trainings. Beside the figures for 512 beams stands what they become under other assumptions.
     """
     near_m, far_m = setting.sources.range_m
-    others = {
-        f"sources out to {limit_m:g} m": Uniform(setting.sources.sine, (near_m, limit_m))
-        for limit_m in (near_m + share * (far_m - near_m) for share in (2 / 3, 4 / 3))
-    }
-    runs = yield {
-        **_oversampled(setting),
-        **{
-            (scheme, name): setting.trainings(scheme, 20, sources=others[name])
-            for scheme, name in product(_PAPER_TABLES["range_mse"], others)
-        },
-        "fixed edges": setting.trainings("joint,edge_power=0.5", 20),
-    }
+    limits_m = {f"sources out to {m:g} m": m for m in near_m + np.array([2 / 3, 4 / 3]) * (far_m - near_m)}
+    work = {**_oversampled(setting), "fixed edges": setting.trainings("joint,edge_power=0.5", 20)}
+    for scheme, name in product(_PAPER_TABLES["range_mse"], limits_m):
+        sources = Uniform(setting.sources.sine, (near_m, limits_m[name]))
+        work[scheme, name] = setting.trainings(scheme, 20, sources=sources)
+    runs = yield work
 
     def alternatives(scheme: str) -> dict[str, float]:
-        errors_m = {name: runs[scheme, name].range_error_m for name in others}
+        errors_m = {name: runs[scheme, name].range_error_m for name in limits_m}
         if scheme == "joint":
             errors_m["the edges' power taken as ½, not measured"] = runs["fixed edges"].range_error_m
         else:
@@ -182,10 +158,10 @@ def range_against_sample_rate(setting: Setting) -> Plan:
         )
         for scheme, beams, paper, ours in _beside_the_table(runs, "range_mse")
     ]
-    return Finding(_sample_rate_panels(runs, "range_mse"), comparisons)
+    return Finding(_sample_rate_charts(runs, "range_mse"), comparisons)
 
 
-def rounds(setting: Setting) -> Plan:
+def rounds(setting: Setting) -> Experiment:
     """Range error against the rounds of refinement
 
     At 20 dB; with no rounds it is the coarse scheme. The error has settled once it stays within 5 % of its
@@ -199,12 +175,12 @@ def rounds(setting: Setting) -> Plan:
         errors = mean_of(squares[:, picks])
         return float(np.flatnonzero(np.abs(errors / errors[-1] - 1) > 0.05).max(initial=-1) + 1)
 
-    curve = Curve.of("refined", caps, map(averaged, squares))
+    curve = Curve.of("refined", caps, squares)
     comparison = Comparison("Rounds until it settles", at_most(4), resampled(settled, setting.count()))
-    return Finding([Panel("Most rounds allowed", _LABELS["range_mse"], [curve])], [comparison])
+    return Finding([Chart("Most rounds allowed", _LABELS["range_mse"], [curve])], [comparison])
 
 
-def _oversampled(setting: Setting) -> Request:
+def _oversampled(setting: Setting) -> Workload:
     """Keyed by scheme and beams."""
     schemes = ("joint", *PROPOSED, "focus")
     request = {
@@ -218,7 +194,7 @@ def _oversampled(setting: Setting) -> Request:
     return request
 
 
-def _beside_the_table(runs: Answer, metric: str) -> list[tuple[str, int, float, Measured]]:
+def _beside_the_table(runs: Outcomes, metric: str) -> list[tuple[str, int, float, Statistic]]:
     return [
         (scheme, beams, paper, averaged(MEANS[metric](runs[scheme, beams])))
         for scheme, row in _PAPER_TABLES[metric].items()
@@ -226,28 +202,24 @@ def _beside_the_table(runs: Answer, metric: str) -> list[tuple[str, int, float, 
     ]
 
 
-def _sample_rate_panels(runs: Answer, metric: str) -> list[Panel]:
+def _sample_rate_charts(runs: Outcomes, metric: str) -> list[Chart]:
     table, values = _PAPER_TABLES[metric], MEANS[metric]
     ours = {
-        scheme: Curve.of(scheme, _SAMPLE_RATES, (averaged(values(runs[scheme, n])) for n in _SAMPLE_RATES))
+        scheme: Curve.of(scheme, _SAMPLE_RATES, (values(runs[scheme, n]) for n in _SAMPLE_RATES))
         for scheme in (*table, "focus")
     }
     printed = [
         Curve(f"{each} in the paper", _SAMPLE_RATES, row, style="dashed") for each, row in table.items()
     ]
-    adaptive = Curve(
-        "adaptive (no sweep)",
-        _SAMPLE_RATES,
-        *averaged(values(runs["adaptive", ARRAY.elements])),
-        style="line",
-    )
+    level = averaged(values(runs["adaptive", ARRAY.elements]))
+    adaptive = Curve("adaptive (no sweep)", _SAMPLE_RATES, *level, style="line")
     return [
-        Panel("Beams in the sweep", _LABELS[metric], curves, "xy", _SAMPLE_RATES)
+        Chart("Beams in the sweep", _LABELS[metric], curves, "xy", _SAMPLE_RATES)
         for curves in ([*(ours[each] for each in table), *printed], [ours["coarse"], ours["focus"], adaptive])
     ]
 
 
-def _errors_if_wider_m(rows: Results) -> Floats:
+def _errors_if_wider_m(rows: TrialRows) -> Floats:
     """The range errors, had each width been one bin more. At ρ = ½ the width is Nd(1 − θ²)/r."""
     ranges_m = 1 / (1 / rows.range_m + ARRAY.beamwidth / (ARRAY.aperture_m * (1 - rows.sine**2)))
     return np.asarray(ranges_m - rows.true_range_m)

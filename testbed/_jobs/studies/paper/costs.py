@@ -9,28 +9,29 @@ from typing import Any
 
 import numpy as np
 
-from testbed._jobs.studies.paper.findings import (
-    Comparison,
-    Curve,
-    Finding,
-    Measured,
-    Panel,
-    about,
-    averaged,
-    within,
+from testbed._jobs.studies.charts import Chart, Curve
+from testbed._jobs.studies.paper.findings import Comparison, Finding, about, within
+from testbed._jobs.studies.paper.setting import (
+    ARRAY,
+    BASELINES,
+    COMPARED,
+    PROPOSED,
+    Experiment,
+    Outcomes,
+    Setting,
+    Trainings,
 )
-from testbed._jobs.studies.paper.setting import ARRAY, BASELINES, COMPARED, PROPOSED, Plan, Setting, Trainings
+from testbed._jobs.studies.statistics import Statistic, averaged
 from testbed.algorithms import _schemes
 from testbed.algorithms._geometry.line import Array
 from testbed.algorithms._theory.pattern import pattern_gain, range_from_width
 from testbed.algorithms._types import Floats
 
 _SIZES = (128, 256, 512, 1024)
-_SIZE_LABEL = "Elements, N"
 _CANDIDATES, _RING_SPACING = 3, 1.6
 
 
-def compute(setting: Setting) -> Plan:
+def compute(setting: Setting) -> Experiment:
     """Computing after the sweep
 
     The ranges that a scheme weighs, by a closed form or by a probe, are counted as it runs: unlike a time,
@@ -43,35 +44,34 @@ def compute(setting: Setting) -> Plan:
         for scheme in schemes
         for size in _SIZES
     }
-    points = {scheme: [averaged(counts[scheme, size]) for size in _SIZES] for scheme in schemes}
 
-    def power(first: Measured, last: Measured) -> Measured:
+    def power(scheme: str) -> Statistic:
+        first, last = averaged(counts[scheme, _SIZES[0]]), averaged(counts[scheme, _SIZES[-1]])
         span = math.log(_SIZES[-1] / _SIZES[0])
         error = math.hypot(first.error / first.value, last.error / last.value)
-        return Measured(math.log(last.value / first.value) / span, error / span)
+        return Statistic(math.log(last.value / first.value) / span, error / span)
 
     why = "The paper charges joint a sum over N elements for each trial range. Ours uses the closed form."
     comparisons = [
         Comparison(
             f"Power of N in the work of {scheme}",
             within(1 if scheme in ("joint", "exhaustive") else 0, 0.25),
-            power(points[scheme][0], points[scheme][-1]),
+            power(scheme),
             why if scheme == "joint" else "",
         )
         for scheme in schemes
     ]
-    curves = [Curve.of(scheme, _SIZES, points[scheme]) for scheme in schemes]
-    return Finding([Panel(_SIZE_LABEL, "Ranges weighed", curves, "xy", _SIZES)], comparisons)
+    return Finding([_against_size("Ranges weighed", counts, schemes)], comparisons)
 
 
-def probes(setting: Setting) -> Plan:
+def probes(setting: Setting) -> Experiment:
     """Probes
 
     At 20 dB, against the paper's formulas at N = 512: N + k, N + kS for fast, and NS for exhaustive. S is
     the mean number of ranges that the polar codebook has at an angle.
     """
     runs = yield {(scheme, size): _trainings(setting, scheme, size) for scheme in COMPARED for size in _SIZES}
-    spent = {key: averaged(rows.probes.astype(float)) for key, rows in runs.items()}
+    spent = {key: rows.probes for key, rows in runs.items()}
     size = ARRAY.elements
 
     def depth(sines: Floats) -> float:
@@ -83,11 +83,15 @@ def probes(setting: Setting) -> Plan:
         "exhaustive": size * depth(ARRAY.sweep().sines),
     }
     comparisons = [
-        Comparison(f"Probes of {scheme}", about(formula, 1), spent[scheme, size])
+        Comparison(f"Probes of {scheme}", about(formula, 1), averaged(spent[scheme, size]))
         for scheme, formula in formulas.items()
     ]
-    curves = [Curve.of(scheme, _SIZES, (spent[scheme, each] for each in _SIZES)) for scheme in COMPARED]
-    return Finding([Panel(_SIZE_LABEL, "Probes", curves, "xy", _SIZES)], comparisons)
+    return Finding([_against_size("Probes", spent, COMPARED)], comparisons)
+
+
+def _against_size(label: str, samples: Outcomes, schemes: tuple[str, ...]) -> Chart:
+    curves = [Curve.of(scheme, _SIZES, (samples[scheme, size] for size in _SIZES)) for scheme in schemes]
+    return Chart("Elements, N", label, curves, "xy", _SIZES)
 
 
 def _trainings(setting: Setting, scheme: str, size: int) -> list[Trainings]:

@@ -6,23 +6,11 @@ from functools import partial
 
 import numpy as np
 
+from testbed._jobs.studies.charts import Chart, Curve, Heatmap
 from testbed._jobs.studies.evaluation import draw
-from testbed._jobs.studies.paper.findings import (
-    Comparison,
-    Curve,
-    Finding,
-    Heatmap,
-    Measured,
-    Panel,
-    at_least,
-    at_most,
-    averaged,
-    resampled,
-    roughly,
-    within,
-)
-from testbed._jobs.studies.paper.setting import ARRAY, SNR_LABEL, Plan, Request, Setting, simulator
-from testbed._jobs.studies.summary import mean_of
+from testbed._jobs.studies.paper.findings import Comparison, Finding, at_least, at_most, roughly, within
+from testbed._jobs.studies.paper.setting import ARRAY, SNR_LABEL, Experiment, Setting, Workload, simulator
+from testbed._jobs.studies.statistics import Statistic, averaged, mean_of, resampled
 from testbed._jobs.training import estimate
 from testbed.algorithms._inference.annealing import paper_start, start_beams
 from testbed.algorithms._inference.bound import cramer_rao
@@ -39,7 +27,7 @@ _MEDIAN_OF_A_SQUARED_NORMAL = 0.4549
 _ROOT_N = math.sqrt(ARRAY.elements)
 
 
-def starts(setting: Setting) -> Plan:
+def starts(setting: Setting) -> Experiment:
     """The starting values of D and σ²
 
     The beams that the paper's starts use, for a source at broadside and 5 m at 10 dB: the cluster less its
@@ -55,7 +43,7 @@ def starts(setting: Setting) -> Plan:
         for label, each in chosen.items()
     ]
 
-    def worst(parameter: int) -> Measured:
+    def worst(parameter: int) -> Statistic:
         by_source = mean_of(np.array([each[:, _START, parameter] for each in squares.values()]))
         return resampled(lambda picks: by_source[:, picks].mean(axis=1).max(), _SOURCES)
 
@@ -64,7 +52,7 @@ def starts(setting: Setting) -> Plan:
         Comparison("MSE of the start of D", roughly(1e-5, 3), worst(_D), why),
         Comparison("MSE of the start of σ²", at_most(1e-19), worst(_NOISE)),
     ]
-    return Finding([Panel("Sine of the beam", "Amplitude", curves)], comparisons)
+    return Finding([Chart("Sine of the beam", "Amplitude", curves)], comparisons)
 
 
 def surface(setting: Setting) -> Finding:
@@ -76,21 +64,21 @@ def surface(setting: Setting) -> Finding:
     """
     sweeps, scene = _sweeps(setting, 20), simulator(10).scene
 
-    def heights(heard: Floats, sines: Floats, range_m: float) -> Floats:
+    def log_likelihoods(heard: Floats, sines: Floats, range_m: float) -> Floats:
         """By sweep and sine."""
         gain = scene.reference_gain * 5 / range_m
         signal = gain * np.abs(ARRAY.sweep().respond(ARRAY.channel(sines, range_m)))
         return np.array([rice_log_density(each, signal, scene.noise_power).sum(axis=1) for each in heard])
 
     sines, ranges_m = np.linspace(-0.04, 0.04, 321), np.linspace(3.5, 7.5, 33)
-    values = np.concatenate([heights(sweeps[:1], sines, range_m) for range_m in ranges_m])
-    cuts = heights(sweeps, sines, 5.0)
+    values = np.concatenate([log_likelihoods(sweeps[:1], sines, range_m) for range_m in ranges_m])
+    cuts = log_likelihoods(sweeps, sines, 5.0)
     peaks = ((cuts[:, 1:-1] > cuts[:, :-2]) & (cuts[:, 1:-1] > cuts[:, 2:])).sum(axis=1)
     highest_bins = sines[cuts.argmax(axis=1)] / ARRAY.beamwidth
     label = "Log-likelihood below the peak"
-    panels: list[Panel | Heatmap] = [
+    charts: list[Chart | Heatmap] = [
         Heatmap(label, sines, ranges_m, values - values.max()),
-        Panel("Sine", "Its cut at 5 m", [Curve("One sweep", sines, cuts[0] - cuts[0].max(), style="line")]),
+        Chart("Sine", "Its cut at 5 m", [Curve("One sweep", sines, cuts[0] - cuts[0].max(), style="line")]),
     ]
     comparisons = [
         Comparison(
@@ -98,10 +86,10 @@ def surface(setting: Setting) -> Finding:
         ),
         Comparison("Local maxima in the cut", at_least(2), averaged(peaks.astype(float))),
     ]
-    return Finding(panels, comparisons)
+    return Finding(charts, comparisons)
 
 
-def bound(setting: Setting) -> Plan:
+def bound(setting: Setting) -> Experiment:
     """Maximum likelihood against the Cramér–Rao bound
 
     Ten sources, each heard many times, and fitted with the default optimiser. The paper says in words that
@@ -116,8 +104,8 @@ def bound(setting: Setting) -> Plan:
     def curves(parameter: int) -> list[Curve]:
         rows = squares[:, :, :, parameter]
         return [
-            Curve.of("mle", snrs, (averaged(each.ravel()) for each in rows[:, :, _FITTED])),
-            Curve.of("coarse start", snrs, (averaged(each.ravel()) for each in rows[:, :, _START])),
+            Curve.of("mle", snrs, map(np.ravel, rows[:, :, _FITTED])),
+            Curve.of("coarse start", snrs, map(np.ravel, rows[:, :, _START])),
             Curve("Cramér–Rao bound", snrs, rows[:, :, _BOUND].mean(axis=(1, 2)), style="dashed"),
         ]
 
@@ -143,8 +131,8 @@ def bound(setting: Setting) -> Plan:
         for kind, statistic in (("MSE", worst), ("Median squared error", median))
         for at, name in enumerate(("sine", "range", "D", "σ²"))
     ]
-    panels = [Panel(SNR_LABEL, label, curves(at), log="y") for at, label in enumerate(_LABELS)]
-    return Finding(panels, comparisons)
+    charts = [Chart(SNR_LABEL, label, curves(at), log="y") for at, label in enumerate(_LABELS)]
+    return Finding(charts, comparisons)
 
 
 def _sweeps(setting: Setting, count: int) -> Floats:
@@ -153,7 +141,7 @@ def _sweeps(setting: Setting, count: int) -> Floats:
     return np.array([rig.measure(ARRAY.sweep()) for _ in range(count)])
 
 
-def _fits(setting: Setting) -> Request:
+def _fits(setting: Setting) -> Workload:
     return {snr: [_Fits(setting, snr, source) for source in range(_SOURCES)] for snr in setting.snrs_db}
 
 

@@ -6,19 +6,8 @@ from functools import partial
 
 import numpy as np
 
-from testbed._jobs.studies.paper.findings import (
-    Claim,
-    Comparison,
-    Curve,
-    Finding,
-    Panel,
-    about,
-    at_least,
-    averaged,
-    resampled,
-    roughly,
-    within,
-)
+from testbed._jobs.studies.charts import Chart, Curve
+from testbed._jobs.studies.paper.findings import Claim, Comparison, Finding, about, at_least, roughly, within
 from testbed._jobs.studies.paper.setting import (
     ARRAY,
     COMPARED,
@@ -27,14 +16,15 @@ from testbed._jobs.studies.paper.setting import (
     SNR_LABEL,
     STRONG_BASELINES,
     WHOLE_BINS,
-    Answer,
-    Plan,
-    Request,
+    Experiment,
+    Outcomes,
     Setting,
+    Workload,
     simulator,
 )
 from testbed._jobs.studies.sources import Listed
-from testbed._jobs.studies.trials import Results, share_the_array
+from testbed._jobs.studies.statistics import averaged, resampled
+from testbed._jobs.studies.trials import TrialRows, share_the_array
 from testbed.algorithms._theory.pattern import modified_rayleigh_m
 from testbed.algorithms._theory.scoring import rate
 from testbed.algorithms._types import Floats, Indices
@@ -48,7 +38,7 @@ _USERS_A_JOB = 500
 Rates = Mapping[str, Floats]
 
 
-def candidates(setting: Setting) -> Plan:
+def candidates(setting: Setting) -> Experiment:
     """Rate against the number of candidates
 
     At 6 dB. The paper says in words that three candidates do far better than one, and that more add little.
@@ -66,7 +56,7 @@ def candidates(setting: Setting) -> Plan:
         won = (losses[scheme][0] - losses[scheme])[:, picks].mean(axis=1)
         return counts[int(np.argmax(won >= 0.75 * won.max()))]
 
-    curves = [Curve.of(scheme, counts, map(averaged, losses[scheme])) for scheme in PROPOSED]
+    curves = [Curve.of(scheme, counts, losses[scheme]) for scheme in PROPOSED]
     comparisons = [
         Comparison(
             f"Candidates that are enough for {scheme}",
@@ -75,10 +65,10 @@ def candidates(setting: Setting) -> Plan:
         )
         for scheme in PROPOSED
     ]
-    return Finding([Panel("Candidates, k", _LOSS_LABEL, curves, ticks=counts)], comparisons)
+    return Finding([Chart("Candidates, k", _LOSS_LABEL, curves, ticks=counts)], comparisons)
 
 
-def single_user(setting: Setting) -> Plan:
+def single_user(setting: Setting) -> Experiment:
     """Rate of one user
 
     A miss counts as no rate. Each lead is the greatest at any SNR. The legend gives the mean number of
@@ -99,10 +89,10 @@ def single_user(setting: Setting) -> Plan:
     for scheme in COMPARED:
         most, least = (runs[scheme, setting.snrs_db[at]].probes.mean() for at in (0, -1))
         labels[scheme] = f"{scheme} ({least:.0f}{f'–{most:.0f}' if most > least + 1 else ''} probes)"
-    return Finding(_panels(setting, rates, labels), comparisons)
+    return Finding(_charts(setting, rates, labels), comparisons)
 
 
-def multi_user(setting: Setting) -> Plan:
+def multi_user(setting: Setting) -> Experiment:
     """Rate of ten users at once
 
     The same trainings in groups of ten. A WMMSE precoder with a total power of 1 is designed on the
@@ -131,10 +121,10 @@ def multi_user(setting: Setting) -> Plan:
 
     name = "SNR that refined saves on exhaustive, dB"
     comparisons.append(Comparison(name, roughly(2.38), resampled(saved_db, pair.shape[2]), STRONG_BASELINES))
-    return Finding(_panels(setting, rates), comparisons)
+    return Finding(_charts(setting, rates), comparisons)
 
 
-def maximum_likelihood(setting: Setting) -> Plan:
+def maximum_likelihood(setting: Setting) -> Experiment:
     """Rate of maximum likelihood
 
     For one user and for five. The paper says in words that it nearly reaches the rate of full channel
@@ -159,14 +149,14 @@ def maximum_likelihood(setting: Setting) -> Plan:
         )
         for users, rates in by_users.items()
     ]
-    panels = [
-        Panel(SNR_LABEL, f"Rate, {users} (bit/s/Hz)", _panels(setting, rates)[0].curves)
+    charts = [
+        Chart(SNR_LABEL, f"Rate, {users} (bit/s/Hz)", _charts(setting, rates)[0].curves)
         for users, rates in by_users.items()
     ]
-    return Finding(panels, comparisons)
+    return Finding(charts, comparisons)
 
 
-def far_field(setting: Setting) -> Plan:
+def far_field(setting: Setting) -> Experiment:
     """A far-field beam at the modified Rayleigh distance
 
     Sources at that distance, at 20 dB. The far-field beam is the one that the coarse scheme picks when it
@@ -192,8 +182,7 @@ def far_field(setting: Setting) -> Plan:
 
     def grouped(label: str) -> Curve:
         groups = np.array_split(np.argsort(ranges_m[: len(shares[label])]), 5)
-        points = (averaged(shares[label][each]) for each in groups)
-        return Curve.of(label, [ranges_m[each].mean() for each in groups], points)
+        return Curve.of(label, [ranges_m[at].mean() for at in groups], (shares[label][at] for at in groups))
 
     comparisons = [
         Comparison(
@@ -212,7 +201,7 @@ def far_field(setting: Setting) -> Plan:
             {"at the true angle": float((aimed - searched).mean())},
         ),
     ]
-    return Finding([Panel("Range (m)", "Rate (% of the full rate)", [*map(grouped, shares)])], comparisons)
+    return Finding([Chart("Range (m)", "Rate (% of the full rate)", [*map(grouped, shares)])], comparisons)
 
 
 def _truth(snr_db: float, sine: float, range_m: float) -> Truth:
@@ -226,7 +215,7 @@ def _far_field_rate(sine: float, range_m: float) -> float:
     return rate(ARRAY.focus(sine, math.inf)[0], scene.channel, scene.noise_power)
 
 
-def _rates(setting: Setting, runs: Answer, schemes: Sequence[str], *, users: int) -> Rates:
+def _rates(setting: Setting, runs: Outcomes, schemes: Sequence[str], *, users: int) -> Rates:
     def table(scheme: str, column: str) -> Floats:
         return np.array(
             [runs[scheme, snr][column].reshape(-1, users).mean(axis=1) for snr in setting.snrs_db]
@@ -237,8 +226,8 @@ def _rates(setting: Setting, runs: Answer, schemes: Sequence[str], *, users: int
 
 
 def _shared_rates(
-    setting: Setting, runs: Answer, schemes: Sequence[str], *, users: int
-) -> Generator[Request, Answer, Rates]:
+    setting: Setting, runs: Outcomes, schemes: Sequence[str], *, users: int
+) -> Generator[Workload, Outcomes, Rates]:
     served = yield {
         (scheme, snr_db): [
             partial(_serve, rows[first : first + _USERS_A_JOB], snr_db, users)
@@ -249,7 +238,7 @@ def _shared_rates(
     return _rates(setting, served, schemes, users=users)
 
 
-def _serve(rows: Results, snr_db: float, users: int) -> Results:
+def _serve(rows: TrialRows, snr_db: float, users: int) -> TrialRows:
     groups = rows.copy().reshape(-1, 1, users)
     for group in groups:
         share_the_array(ARRAY, [_truth(snr_db, row.true_sine, row.true_range_m) for row in group[0]], group)
@@ -261,22 +250,16 @@ def _greatest_lead(
 ) -> Comparison:
     lead = rates[scheme] - rates[other]
     ours = resampled(lambda picks: lead[:, picks].mean(axis=1).max(), lead.shape[1])
-    return Comparison(
-        f"Lead of {scheme.lower()} on {other}{users}, bit/s/Hz",
-        claim,
-        ours,
-        why,
-        {"at 30 dB": lead[-1].mean()},
-    )
+    name = f"Lead of {scheme.lower()} on {other}{users}, bit/s/Hz"
+    return Comparison(name, claim, ours, why, {"at 30 dB": lead[-1].mean()})
 
 
-def _panels(setting: Setting, rates: Rates, labels: Mapping[str, str] | None = None) -> list[Panel]:
+def _charts(setting: Setting, rates: Rates, labels: Mapping[str, str] | None = None) -> list[Chart]:
     """Rates are drawn as the full rate less the mean loss, so that a scheme with fewer sources lines up."""
     snrs, full = setting.snrs_db, rates[_FULL].mean(axis=1)
     reached, lost = [Curve(_FULL, snrs, full, style="dashed")], []
     for scheme in (each for each in rates if each != _FULL):
         label, table = (labels or {}).get(scheme, scheme), rates[scheme]
-        losses, errors = np.transpose([averaged(row) for row in rates[_FULL][:, : table.shape[1]] - table])
-        reached.append(Curve(label, snrs, full - losses, errors))
-        lost.append(Curve(label, snrs, losses, errors))
-    return [Panel(SNR_LABEL, _RATE_LABEL, reached), Panel(SNR_LABEL, _LOSS_LABEL, lost, log="y")]
+        lost.append(loss := Curve.of(label, snrs, rates[_FULL][:, : table.shape[1]] - table))
+        reached.append(Curve(label, snrs, full - np.asarray(loss.y), loss.error))
+    return [Chart(SNR_LABEL, _RATE_LABEL, reached), Chart(SNR_LABEL, _LOSS_LABEL, lost, log="y")]

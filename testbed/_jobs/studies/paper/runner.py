@@ -10,7 +10,7 @@ import numpy as np
 
 from testbed._jobs.studies.paper import EXPERIMENTS
 from testbed._jobs.studies.paper.findings import Finding
-from testbed._jobs.studies.paper.setting import Answer, Job, Plan, Request, Setting
+from testbed._jobs.studies.paper.setting import Computation, Experiment, Outcomes, Setting, Workload
 from testbed._jobs.studies.workers import Workers
 
 
@@ -19,8 +19,8 @@ class Runner:
 
     def __init__(self, setting: Setting, workers: Workers, on_progress: Callable[[int, int], object]) -> None:
         self._setting, self._workers, self._on_progress = setting, workers, on_progress
-        self._known: set[Job] = set()
-        self._results: dict[Job, Any] = {}
+        self._known: set[Computation] = set()
+        self._results: dict[Computation, Any] = {}
 
     def run(self, names: Sequence[str]) -> Iterator[tuple[str, Finding]]:
         """Each finding, as soon as it is whole."""
@@ -33,7 +33,7 @@ class Runner:
                 outcome = experiment(self._setting)
                 yield name, outcome if isinstance(outcome, Finding) else self._follow(outcome, queue)
 
-    def _follow(self, plan: Plan, queue: Iterator[None]) -> Finding:
+    def _follow(self, plan: Experiment, queue: Iterator[None]) -> Finding:
         request = next(plan)
         while True:
             answer = self._answer(request, queue)
@@ -43,7 +43,7 @@ class Runner:
                 finding: Finding = end.value
                 return finding
 
-    def _answer(self, request: Request, queue: Iterator[None]) -> Answer:
+    def _answer(self, request: Workload, queue: Iterator[None]) -> Outcomes:
         jobs = list(chain(*request.values()))
         steps = chain(self._work(jobs), queue)
         for job in jobs:
@@ -52,7 +52,7 @@ class Runner:
         joined = {key: np.concatenate([self._results[job] for job in each]) for key, each in request.items()}
         return {key: each.view(np.recarray) if each.dtype.names else each for key, each in joined.items()}
 
-    def _work(self, jobs: Iterable[Job]) -> Generator[None, None, None]:
+    def _work(self, jobs: Iterable[Computation]) -> Generator[None, None, None]:
         """The first step takes on those jobs that are new, and each further step finishes one."""
         new = [job for job in dict.fromkeys(jobs) if job not in self._known]
         self._known.update(new)

@@ -10,7 +10,7 @@ from testbed._jobs.studies.entrants import enter
 from testbed._jobs.studies.evaluation import draw
 from testbed._jobs.studies.paper.findings import Finding
 from testbed._jobs.studies.sources import Sources, Uniform
-from testbed._jobs.studies.trials import Contest, Results
+from testbed._jobs.studies.trials import Study, TrialRows
 from testbed.algorithms._checks import whole_number
 from testbed.algorithms._errors import InputError
 from testbed.algorithms._geometry.contracts import Aperture
@@ -41,10 +41,10 @@ WHOLE_BINS = (
 )
 
 # Jobs that compare equal are run once, whichever experiments ask for them. Each gives an array.
-Job = Callable[[], Any]
-Request = Mapping[Any, Sequence[Job]]
-Answer = dict[Any, Any]
-Plan = Generator[Request, Answer, Finding]
+Computation = Callable[[], Any]
+Workload = Mapping[Any, Sequence[Computation]]
+Outcomes = dict[Any, Any]
+Experiment = Generator[Workload, Outcomes, Finding]
 
 _NEAREST_M = 1.0  # the polar codebook grows as 1/range
 # The paper runs its baselines at its own threshold, "for fair comparison".
@@ -71,10 +71,10 @@ class Trainings:
     first: int
     stop: int
 
-    def __call__(self) -> Results:
+    def __call__(self) -> TrialRows:
         places, seeds = draw(self.sources, self.stop, 1, self.seed)
-        contest = Contest(simulator(self.snr_db, array=self.array), enter(self.scheme, {}), self.range_m)
-        return contest.run(self.first, places[self.first :], seeds[self.first :]).ravel()
+        study = Study(simulator(self.snr_db, array=self.array), enter(self.scheme, {}), self.range_m)
+        return study.run(self.first, places[self.first :], seeds[self.first :]).ravel()
 
 
 @dataclass(frozen=True)
@@ -127,6 +127,6 @@ class Setting:
         alike = (scheme + _PAPER_OPTIONS.get(name, ""), snr_db, array, sources, (near_m, math.inf), self.seed)
         return [Trainings(*alike, first, min(first + step, count)) for first in range(0, count, step)]
 
-    def against_snr(self, schemes: Iterable[str]) -> Request:
+    def against_snr(self, schemes: Iterable[str]) -> Workload:
         """Keyed by scheme and SNR."""
         return {(scheme, snr): self.trainings(scheme, snr) for scheme in schemes for snr in self.snrs_db}

@@ -5,17 +5,10 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
-from testbed._jobs.studies.paper.findings import (
-    Comparison,
-    Curve,
-    Finding,
-    Measured,
-    Panel,
-    about,
-    at_most,
-    slope,
-)
+from testbed._jobs.studies.charts import Chart, Curve
+from testbed._jobs.studies.paper.findings import Comparison, Finding, about, at_most
 from testbed._jobs.studies.paper.setting import ARRAY, Setting
+from testbed._jobs.studies.statistics import Statistic, slope
 from testbed.algorithms._geometry.beams import Focused, Sweep
 from testbed.algorithms._theory.pattern import (
     edge_threshold,
@@ -52,15 +45,15 @@ def pattern(_: Setting) -> Finding:
     comparison = Comparison(
         "Edge approximation's worst error beyond sine 0.0195, % of the plateau",
         at_most(4.8),
-        Measured(off[outer].max()),
+        Statistic(off[outer].max()),
         alternatives={
             "% of the local gain, as far as the pattern's edge": relative[outer & (bins <= 2 * alpha)].max(),
             "% of the local gain, as far as sine 0.1": relative[outer].max(),
         },
     )
     threshold = Curve("Edge approximation", shifts, edge_threshold(shifts), style="line")
-    panels = [Panel("Sine of the beam", "Gain against the plateau", curves), Panel("s", "ρ", [threshold])]
-    return Finding(panels, [comparison])
+    charts = [Chart("Sine of the beam", "Gain against the plateau", curves), Chart("s", "ρ", [threshold])]
+    return Finding(charts, [comparison])
 
 
 def width_against_range(_: Setting) -> Finding:
@@ -81,7 +74,7 @@ def width_against_range(_: Setting) -> Finding:
         },
     )
     curves = _beside_theory(inverse_m, widths, pattern_width(ARRAY, 0.0, 1 / inverse_m))
-    return Finding([Panel("1/range (1/m)", _WIDTH_LABEL, curves)], [comparison])
+    return Finding([Chart("1/range (1/m)", _WIDTH_LABEL, curves)], [comparison])
 
 
 def width_against_angle(_: Setting) -> Finding:
@@ -94,7 +87,7 @@ def width_against_angle(_: Setting) -> Finding:
     shrink, widths = 1 - sines**2, _widths(sines, 5.0)
     comparison = Comparison("Slope of width against 1 − sine²", about(0.1542, 3), slope(shrink, widths))
     curves = _beside_theory(shrink, widths, pattern_width(ARRAY, sines, 5.0))
-    return Finding([Panel(_SHRINK_LABEL, _WIDTH_LABEL, curves)], [comparison])
+    return Finding([Chart(_SHRINK_LABEL, _WIDTH_LABEL, curves)], [comparison])
 
 
 def rayleigh(_: Setting) -> Finding:
@@ -125,7 +118,7 @@ def rayleigh(_: Setting) -> Finding:
         Curve("Count of beams", shrink, counted, style="points"),
         Curve("Theory", shrink, modified_rayleigh_m(ARRAY, sines), style="dashed"),
     ]
-    return Finding([Panel(_SHRINK_LABEL, "Modified Rayleigh distance (m)", curves)], [comparison])
+    return Finding([Chart(_SHRINK_LABEL, "Modified Rayleigh distance (m)", curves)], [comparison])
 
 
 def _three_beam_ranges_m(sine: float) -> tuple[float, float, float]:

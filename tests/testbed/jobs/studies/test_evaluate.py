@@ -217,6 +217,12 @@ def test_an_emulated_stage_gets_sources_within_its_reach():
     assert summary.sources.range_m[1] <= 2 and summary.sine_mse < rig.array.beamwidth**2
 
 
+def test_an_emulated_source_moves_without_a_stage():
+    with testbed.open_rig("serial-64", overrides={"positioner": None}, emulate=True) as rig:
+        (summary,) = evaluate("coarse", rig=rig, trials=2)
+    assert len(set(summary.results.true_sine)) == 2 and summary.sine_mse < rig.array.beamwidth**2
+
+
 def test_a_served_simulator_gives_the_numbers_of_a_local_one(tmp_path):
     from testbed._jobs.station import open_station
     from testbed._remote.server import Server

@@ -12,25 +12,18 @@ import numpy as np
 import pytest
 
 import testbed
+from testbed._jobs.studies.charts import Chart, Curve
 from testbed._jobs.studies.paper import EXPERIMENTS, choose_experiments
-from testbed._jobs.studies.paper.findings import (
-    Comparison,
-    Curve,
-    Finding,
-    Measured,
-    Panel,
-    about,
-    at_least,
-    at_most,
-    resampled,
-    roughly,
-)
-from testbed._jobs.studies.paper.folder import Folder
+from testbed._jobs.studies.paper.findings import Comparison, Finding, about, at_least, at_most, roughly
 from testbed._jobs.studies.paper.runner import Runner
 from testbed._jobs.studies.paper.setting import Setting
+from testbed._jobs.studies.statistics import Statistic, resampled
 from testbed._jobs.studies.workers import Workers
+from testbed._ui.figures.reproduction import ResultsFolder
 
-FINDING = Finding([Panel("x", "y", [Curve("a", [1, 2], [3, 4])])], [Comparison("<b>", about(1), Measured(1))])
+FINDING = Finding(
+    [Chart("x", "y", [Curve("a", [1, 2], [3, 4])])], [Comparison("<b>", about(1), Statistic(1))]
+)
 
 
 class Tiny(Setting):
@@ -58,7 +51,7 @@ def compared(findings):
 class TestEveryExperiment:
     def test_gives_curves_and_comparisons_with_names_of_their_own(self, findings, compared):
         for name, finding in findings.items():
-            assert finding.comparisons and all(list(panel.rows()) for panel in finding.panels), name
+            assert finding.comparisons and all(list(chart.rows()) for chart in finding.charts), name
         assert len(compared) == sum(len(finding.comparisons) for finding in findings.values())
         assert all(math.isfinite(each["paper"] + each["ours"] + each["error"]) for each in compared.values())
 
@@ -90,12 +83,12 @@ class TestEveryExperiment:
         for name, users in (("rate", 1), ("multi-user", 10)):
             population = {"source_range_m": (5, 20), "range_m": (5, math.inf)}
             (summary,) = testbed.evaluate(rig, "refined", trials=20 // users, users=users, **population)
-            curves = {curve.label.split()[0]: curve for curve in findings[name].panels[0].curves}
+            curves = {curve.label.split()[0]: curve for curve in findings[name].charts[0].curves}
             assert curves["refined"].y[-1] == pytest.approx(summary.rate)
             assert {"focus", "adaptive", "Full"} < curves.keys()
 
     def test_has_a_section_on_a_page_that_stands_alone(self, findings, tmp_path):
-        folder = Folder(tmp_path, Tiny())
+        folder = ResultsFolder(tmp_path, Tiny())
         for name in ("surface", "sample-rate-range"):
             folder.add(name, findings[name])
         page = html.unescape(folder.page.read_text("utf-8"))
@@ -114,13 +107,13 @@ def test_experiments_share_their_trainings():
 @pytest.mark.parametrize(
     ("claim", "ours", "agrees", "conclusive"),
     [
-        (about(10, 3), Measured(10.2, 0.05), True, True),
-        (about(10, 3), Measured(10.2, 0.2), True, False),
-        (about(10, 3), Measured(9.6, 0.05), False, True),
-        (roughly(0.3), Measured(-0.3), False, True),
-        (at_most(4), Measured(4), True, True),
-        (at_least(93), Measured(92, 2), False, False),
-        (at_least(93), Measured(math.nan), False, False),
+        (about(10, 3), Statistic(10.2, 0.05), True, True),
+        (about(10, 3), Statistic(10.2, 0.2), True, False),
+        (about(10, 3), Statistic(9.6, 0.05), False, True),
+        (roughly(0.3), Statistic(-0.3), False, True),
+        (at_most(4), Statistic(4), True, True),
+        (at_least(93), Statistic(92, 2), False, False),
+        (at_least(93), Statistic(math.nan), False, False),
     ],
 )
 def test_a_verdict_follows_from_the_two_numbers(claim, ours, agrees, conclusive):
@@ -134,12 +127,12 @@ def test_the_bootstrap_gives_a_means_standard_error():
 
 
 def test_a_folder_keeps_only_whole_results_of_the_same_setting(tmp_path):
-    Folder(tmp_path, Setting()).add("rounds", FINDING)
+    ResultsFolder(tmp_path, Setting()).add("rounds", FINDING)
     index = tmp_path / "comparisons.json"
     stored = index.read_text()
     assert "&lt;b&gt;" in (tmp_path / "index.html").read_text("utf-8")
-    assert list(Folder(tmp_path, Setting()).comparisons) == ["rounds"]
-    assert not Folder(tmp_path, Setting(seed=1)).comparisons
+    assert list(ResultsFolder(tmp_path, Setting()).comparisons) == ["rounds"]
+    assert not ResultsFolder(tmp_path, Setting(seed=1)).comparisons
 
     for damaged in (
         stored[:100],
@@ -148,13 +141,13 @@ def test_a_folder_keeps_only_whole_results_of_the_same_setting(tmp_path):
         stored.replace('"code": "', '"code": "0'),
     ):
         index.write_text(damaged)
-        assert not Folder(tmp_path, Setting()).comparisons
+        assert not ResultsFolder(tmp_path, Setting()).comparisons
     index.write_text(stored)
     (tmp_path / "rounds.pdf").unlink()
-    assert not Folder(tmp_path, Setting()).comparisons
+    assert not ResultsFolder(tmp_path, Setting()).comparisons
     index.write_text(json.dumps({"version": 2}))
     with pytest.raises(testbed.InputError, match="version 2, newer"):
-        Folder(tmp_path, Setting())
+        ResultsFolder(tmp_path, Setting())
 
 
 def test_bad_input_is_refused(tmp_path):
@@ -163,7 +156,7 @@ def test_bad_input_is_refused(tmp_path):
         (lambda: choose_experiments(["rates"]), "Did you mean 'rate'"),
         (lambda: Setting.checked(None, (0.01, 20), 0, False), "between 1 m"),
         (lambda: Setting.checked((0.5, -0.5), None, 0, False), "lower first"),
-        (lambda: Folder(tmp_path / "file", Setting()), "Cannot make the folder"),
+        (lambda: ResultsFolder(tmp_path / "file", Setting()), "Cannot make the folder"),
     ]:
         with pytest.raises(testbed.InputError, match=cause):
             call()

@@ -1,4 +1,4 @@
-"""A finding as a figure."""
+"""A study's charts as a figure."""
 
 import math
 from collections.abc import Sequence
@@ -10,9 +10,8 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from testbed._base.files import replacing
-from testbed._jobs.studies.paper.findings import Curve, Finding, Heatmap, Panel
-from testbed._ui.figures.style import styled_figure
+from testbed._jobs.studies.charts import Chart, Curve, Heatmap
+from testbed._ui.figures.style import save_figure, styled_figure
 from testbed._ui.palette import COLOURS
 
 # Markers differ too, for print without colour.
@@ -30,39 +29,36 @@ _OTHER_LOOKS = (("blue", "o"), ("vermilion", "s"), ("green", "^"))
 _PANEL_IN = (4.2, 3.3)
 
 
-def save_figure(finding: Finding, paths: Sequence[Path]) -> None:
-    count = len(finding.panels)
+def plot_charts(charts: Sequence[Chart | Heatmap], paths: Sequence[Path]) -> None:
+    count = len(charts)
     rows, columns = (2, 2) if count == 4 else (1, count)
     with styled_figure(max(5.6, _PANEL_IN[0] * columns), _PANEL_IN[1] * rows + 0.6) as figure:
-        for axes, panel in zip(
-            figure.subplots(rows, columns, squeeze=False).flat, finding.panels, strict=True
-        ):
-            if isinstance(panel, Heatmap):
-                _draw_heatmap(figure, axes, panel)
+        for axes, chart in zip(figure.subplots(rows, columns, squeeze=False).flat, charts, strict=True):
+            if isinstance(chart, Heatmap):
+                _draw_heatmap(figure, axes, chart)
             else:
-                _draw_panel(axes, panel)
+                _draw_chart(axes, chart)
         _add_legend(figure)
         for path in paths:
-            with replacing(path) as scratch:
-                figure.savefig(scratch, dpi=200)
+            save_figure(figure, path)
             figure.set_layout_engine("none")  # laying it out takes most of the time
 
 
-def _draw_panel(axes: Axes, panel: Panel) -> None:
+def _draw_chart(axes: Axes, chart: Chart) -> None:
     spare = cycle(_OTHER_LOOKS)
-    has_schemes = any(_scheme(curve) in _LOOKS for curve in panel.curves)
-    for curve in panel.curves:
+    has_schemes = any(_scheme(curve) in _LOOKS for curve in chart.curves)
+    for curve in chart.curves:
         reference = ("black", "+") if has_schemes or curve.style == "dashed" else None
         colour, marker = _LOOKS.get(_scheme(curve)) or reference or next(spare)
-        _draw_curve(axes, curve, COLOURS[colour], marker, log="y" in panel.log)
-    axes.set(xlabel=panel.x_label, ylabel=panel.y_label)
+        _draw_curve(axes, curve, COLOURS[colour], marker, log="y" in chart.log)
+    axes.set(xlabel=chart.x_label, ylabel=chart.y_label)
     axes.ticklabel_format(scilimits=(-3, 5), useMathText=True)
-    if "x" in panel.log:
+    if "x" in chart.log:
         axes.set_xscale("log")
-    if "y" in panel.log and any((np.asarray(curve.y) > 0).any() for curve in panel.curves):
+    if "y" in chart.log and any((np.asarray(curve.y) > 0).any() for curve in chart.curves):
         axes.set_yscale("log", nonpositive="mask")
-    if panel.ticks:
-        axes.set_xticks(panel.ticks, [f"{tick:g}" for tick in panel.ticks])
+    if chart.ticks:
+        axes.set_xticks(chart.ticks, [f"{tick:g}" for tick in chart.ticks])
         axes.set_xticks([], minor=True)
 
 
@@ -88,7 +84,7 @@ def _draw_heatmap(figure: Figure, axes: Axes, heatmap: Heatmap) -> None:
 
 
 def _add_legend(figure: Figure) -> None:
-    """One for all the panels, beneath them, where it hides nothing."""
+    """One for all the charts, beneath them, where it hides nothing."""
     lines = {str(line.get_label()): line for axes in figure.axes for line in axes.get_lines()}
     if len(lines) > 1:
         entry_in = 0.6 + 0.062 * max(map(len, lines))

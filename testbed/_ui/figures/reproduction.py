@@ -1,4 +1,4 @@
-"""The folder of results. It is whole after every experiment, so an interrupted run keeps what it finished."""
+"""The paper's results as a folder. It is whole after every experiment, so an interruption loses little."""
 
 import base64
 import hashlib
@@ -9,12 +9,13 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
-from testbed._base.files import read_text, replacing, write_csv
+from testbed._base.files import read_text, write_csv, write_text
 from testbed._formats.records import Record, plain, to_json
+from testbed._jobs.studies.charts import COLUMNS
 from testbed._jobs.studies.paper import CITATION, EXPERIMENTS
-from testbed._jobs.studies.paper.drawing import save_figure
-from testbed._jobs.studies.paper.findings import COLUMNS, Finding, ours_in_words, verdict
+from testbed._jobs.studies.paper.findings import Finding, ours_in_words, verdict
 from testbed._jobs.studies.paper.setting import Setting
+from testbed._ui.figures.charts import plot_charts
 from testbed._ui.figures.page import render_page
 from testbed.algorithms._errors import InputError
 
@@ -22,7 +23,7 @@ FORMAT_VERSION = 1
 _MAX_INDEX_BYTES = 2**22
 
 
-class Folder:
+class ResultsFolder:
     """`comparisons` holds, by experiment, what this code has found here with this setting."""
 
     def __init__(self, path: Path, setting: Setting) -> None:
@@ -38,8 +39,8 @@ class Folder:
     def add(self, name: str, finding: Finding) -> None:
         png, pdf, csv = self._files(name)
         self._write_index()  # first, so that an index of another setting never vouches for the new files
-        save_figure(finding, [png, pdf])
-        write_csv(csv, COLUMNS, (row for panel in finding.panels for row in panel.rows()))
+        plot_charts(finding.charts, [png, pdf])
+        write_csv(csv, COLUMNS, (row for chart in finding.charts for row in chart.rows()))
         self.comparisons[name] = [plain(each.record() | {"experiment": name}) for each in finding.comparisons]
         self._write_index()
         self.write_page()
@@ -47,7 +48,7 @@ class Folder:
     def write_page(self) -> None:
         experiments = [self._section(name) for name in EXPERIMENTS if name in self.comparisons]
         page = render_page(
-            "_jobs/studies/paper/results.html",
+            "_ui/figures/reproduction.html",
             title="The paper, reproduced",
             citation=CITATION,
             setting=self._setting,
@@ -58,7 +59,7 @@ class Folder:
             ours_in_words=ours_in_words,
             verdict=verdict,
         )
-        _write(self.page, page)
+        write_text(self.page, page)
 
     def _section(self, name: str) -> dict[str, Any]:
         title, _, text = (inspect.getdoc(EXPERIMENTS[name]) or name).partition("\n\n")
@@ -76,7 +77,7 @@ class Folder:
 
     def _write_index(self) -> None:
         stamp = self._stamp | {"experiments": self.comparisons}
-        _write(self._index, to_json(stamp | {"digest": _digest(self.comparisons)}, indent=1))
+        write_text(self._index, to_json(stamp | {"digest": _digest(self.comparisons)}, indent=1))
 
     def _read_index(self) -> dict[str, list[Record]]:
         """What is damaged, or from other code or another setting, is simply run again."""
@@ -93,11 +94,6 @@ class Folder:
         if any(stored.get(key) != value for key, value in (self._stamp | {"digest": _digest(kept)}).items()):
             return {}
         return {name: each for name, each in kept.items() if all(map(Path.is_file, self._files(name)))}
-
-
-def _write(path: Path, text: str) -> None:
-    with replacing(path) as scratch:
-        scratch.write_text(text, encoding="utf-8")
 
 
 def _digest(value: object) -> str:
