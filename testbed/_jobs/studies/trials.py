@@ -9,6 +9,8 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from testbed._core.controller import Controller
+from testbed._core.scoring import beam_scores, measured_scores, place_errors
+from testbed._formats.records import Record, estimate_cells
 from testbed._jobs.studies.entrants import Entrant
 from testbed._ui.wording import is_far
 from testbed.algorithms._calibration.correction import Calibration
@@ -17,7 +19,6 @@ from testbed.algorithms._geometry.contracts import Aperture
 from testbed.algorithms._geometry.places import Place
 from testbed.algorithms._results import Estimate, Span
 from testbed.algorithms._theory.precoding import precode, user_rates
-from testbed.algorithms._theory.scoring import gain_over_dft_db, rate, rate_loss
 from testbed.algorithms._types import Complexes, Floats, Indices
 from testbed.drivers._contracts import Rig, Truth
 from testbed.drivers._replay import ReplayRig
@@ -80,12 +81,13 @@ class Study:
             for each in self.entrants
         ]
         if truth.channel is None:
-            scores = _measured_scores(controller, truth, founds)
+            scores = measured_scores(controller, truth, founds)
         else:
-            scores = [_scores(rig.array, found, truth.channel, truth.noise_power or 0.0) for found in founds]
+            scores = [beam_scores(rig.array, found, truth) for found in founds]
         for row, found, score in zip(rows, founds, scores, strict=True):
-            for name, value in (_errors(rig.array, found, truth) | score).items():
-                row[name] = value
+            cells = _cells(rig.array, found, truth) | score
+            for name in cells.keys() & set(rows.dtype.names):
+                row[name] = cells[name]
         return truth
 
 
@@ -118,44 +120,7 @@ def whitened_channel(truth: Truth | None) -> Complexes:
     return truth.channel / math.sqrt(truth.noise_power)
 
 
-def _errors(array: Aperture, found: Estimate, truth: Truth) -> dict[str, float]:
-    capped_m = np.minimum([found.range_m, truth.range_m], array.rayleigh_m)
-    sine_low, sine_high = found.sine_interval or (math.nan, math.nan)
-    range_low_m, range_high_m = found.range_interval or (math.nan, math.nan)
-    return {
-        "probes": found.probes,
-        "detected": found.detected,
-        "far": found.detected and is_far(array, found),
-        "true_sine": truth.sine,
-        "true_range_m": truth.range_m,
-        "sine": found.sine,
-        "range_m": found.range_m,
-        "sine_error": found.sine - truth.sine,
-        "range_error_m": capped_m[0] - capped_m[1],
-        "sine_low": sine_low,
-        "sine_high": sine_high,
-        "range_low_m": range_low_m,
-        "range_high_m": range_high_m,
-    }
-
-
-def _scores(array: Aperture, found: Estimate, channel: Complexes, noise_power: float) -> dict[str, float]:
-    return {
-        "gain_db": gain_over_dft_db(array, found.weights, channel),
-        "rate": rate(found.weights, channel, noise_power) if noise_power else math.nan,
-        "rate_loss": rate_loss(found.weights, channel, noise_power),
-    }
-
-
-def _measured_scores(controller: Controller, truth: Truth, founds: list[Estimate]) -> list[dict[str, float]]:
-    """With no channel to compute from, probe each beam, the DFT beams, and one on the true place."""
-    array, bare = controller.rig.array, Controller(controller.rig)  # an estimate's weights are calibrated
-    swept = controller.measure(array.sweep(array.elements)).amplitudes.max()
-    aimed = controller.measure(array.focus(truth.sine, truth.range_m)).amplitudes[0]
-    heard = np.array([bare.measure(each.weights).amplitudes[0] if each.detected else 0 for each in founds])
-    with np.errstate(divide="ignore", invalid="ignore"):
-        gains_db, losses = 20 * np.log10(heard / swept), 2 * np.log2(aimed / heard)
-    return [
-        {"gain_db": gain_db if found.detected else math.nan, "rate": math.nan, "rate_loss": loss}
-        for found, gain_db, loss in zip(founds, gains_db, losses, strict=True)
-    ]
+def _cells(array: Aperture, found: Estimate, truth: Truth) -> Record:
+    stated = {"true_sine": truth.sine, "true_range_m": truth.range_m}
+    far = found.detected and is_far(array, found)
+    return estimate_cells(found) | place_errors(array, found, truth) | stated | {"far": far}
