@@ -3,16 +3,17 @@
 import time
 
 from PySide6.QtCore import QSignalBlocker, Qt
-from PySide6.QtWidgets import QFrame, QHBoxLayout, QProgressBar, QSizePolicy, QSlider, QStatusBar, QToolBar
+from PySide6.QtWidgets import QFrame, QProgressBar, QSizePolicy, QSlider, QStatusBar, QToolBar
 
 from testbed._jobs.station import State
 from testbed._jobs.station.commands import CAMPAIGN_JOBS
-from testbed._ui.gui.link import Link, Notice
+from testbed._ui.gui.link import Notice, StationLink
 from testbed._ui.gui.replay import Replay
-from testbed._ui.gui.units import duration_words
-from testbed._ui.gui.widgets import action, button, label, tooltip
+from testbed._ui.gui.widgets import action, button, label, row, tooltip
+from testbed._ui.units import duration_words
 
 _MOST_CHARACTERS = 400
+_MARGINS = 12, 4, 6, 4
 _DOING = {
     "train": "Training",
     "doctor": "Checking the rig",
@@ -31,24 +32,28 @@ def fixed_bar(name: str) -> QToolBar:
     return bar
 
 
-class Banner(QFrame):
-    def __init__(self, link: Link) -> None:
+class _Strip(QFrame):
+    """A coloured band across the window, in a bar of its own."""
+
+    def __init__(self, name: str) -> None:
         super().__init__()
         self.setObjectName("banner")
-        self.bar = fixed_bar("notices")
+        self.setProperty("fault", False)
+        self.setSizePolicy(QSizePolicy.Policy.Expanding, QSizePolicy.Policy.Preferred)
+        self.bar = fixed_bar(name)
         self.bar.addWidget(self)
+
+
+class NoticeBar(_Strip):
+    def __init__(self, link: StationLink) -> None:
+        super().__init__("notices")
         self._link = link
         self.notice: Notice | None = None
         self.text = label(wrap=True)
         self.text.setTextInteractionFlags(Qt.TextInteractionFlag.TextSelectableByMouse)
         self.offer = button("", "", self._accept)
         self.dismiss = button("Dismiss", "Hide this message", link.dismiss)
-        layout = QHBoxLayout(self)
-        layout.setContentsMargins(12, 4, 6, 4)
-        layout.addWidget(self.text, 1)
-        layout.addWidget(self.offer)
-        layout.addWidget(self.dismiss)
-        self.setSizePolicy(QSizePolicy.Policy.Expanding, QSizePolicy.Policy.Preferred)
+        row(self, self.text, self.offer, self.dismiss, margins=_MARGINS).setStretch(0, 1)
 
     def present(self, notice: Notice | None) -> None:
         self.bar.setVisible(notice is not None)
@@ -73,15 +78,11 @@ class Banner(QFrame):
         self.style().polish(self)
 
 
-class Stepper(QFrame):
+class Stepper(_Strip):
     """While it shows, the views are of a run file, and not live."""
 
     def __init__(self, replay: Replay) -> None:
-        super().__init__()
-        self.setObjectName("banner")
-        self.setProperty("fault", False)
-        self.bar = fixed_bar("replay")
-        self.bar.addWidget(self)
+        super().__init__("replay")
         self._replay = replay
         self.back = action(self, "Previous training", "", lambda: replay.go_to(replay.index - 1), key="PgUp")
         self.on = action(self, "Next training", "", lambda: replay.go_to(replay.index + 1), key="PgDown")
@@ -89,15 +90,12 @@ class Stepper(QFrame):
         self.caption.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Preferred)
         self.slider = QSlider(Qt.Orientation.Horizontal)
         self.slider.valueChanged.connect(replay.go_to)
-        layout = QHBoxLayout(self)
-        layout.setContentsMargins(12, 4, 6, 4)
-        layout.addWidget(self.caption, 3)
-        layout.addWidget(self.place)
-        layout.addWidget(button("◀", "The previous training (Page Up)", self.back.trigger))
-        layout.addWidget(self.slider, 2)
-        layout.addWidget(button("▶", "The next training (Page Down)", self.on.trigger))
-        layout.addWidget(button("Back to live", "Close the run file", replay.leave))
-        self.setSizePolicy(QSizePolicy.Policy.Expanding, QSizePolicy.Policy.Preferred)
+        back = button("◀", "The previous training (Page Up)", self.back.trigger)
+        on = button("▶", "The next training (Page Down)", self.on.trigger)
+        leave = button("Back to live", "Close the run file", replay.leave)
+        layout = row(self, self.caption, self.place, back, self.slider, on, leave, margins=_MARGINS)
+        layout.setStretchFactor(self.caption, 3)
+        layout.setStretchFactor(self.slider, 2)
 
     def present(self) -> None:
         replay = self._replay
@@ -124,7 +122,7 @@ class StatusLine(QStatusBar):
         self.addPermanentWidget(self.doing)
         self.setContentsMargins(0, 0, 8, 0)
 
-    def present(self, link: Link) -> None:
+    def present(self, link: StationLink) -> None:
         state, arriving = link.state, link.model.under_way
         self.rig.setText(_rig_words(state, emulated=bool(link.target and link.target.emulate)))
         self.doing.setText(_doing_words(state))

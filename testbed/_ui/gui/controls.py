@@ -1,22 +1,24 @@
 """The tabs of controls, and the bar that always holds Stop."""
 
-from PySide6.QtWidgets import QFrame, QScrollArea, QSizePolicy, QTabWidget, QVBoxLayout, QWidget
+from PySide6.QtWidgets import QFrame, QScrollArea, QSizePolicy, QTabWidget, QWidget
 
 from testbed._jobs.station import Focus, Pause, Resume, State, Station, Stop, Train
 from testbed._ui.gui.bars import fixed_bar
-from testbed._ui.gui.link import Link, Target
+from testbed._ui.gui.link import StationLink, Target
 from testbed._ui.gui.panels.impairments import ImpairmentsPanel
-from testbed._ui.gui.panels.panel import Panel
+from testbed._ui.gui.panels.panel import Form
+from testbed._ui.gui.panels.place import at
 from testbed._ui.gui.panels.rig import RigPanel, RigPicker
 from testbed._ui.gui.panels.runs import RunsPanel
 from testbed._ui.gui.panels.scheme import SchemePanel
 from testbed._ui.gui.panels.source import SourcePanel
 from testbed._ui.gui.replay import Replay
-from testbed._ui.gui.widgets import action
+from testbed._ui.gui.widgets import action, column
+from testbed.algorithms._geometry.places import Place
 
 
 class Controls(QTabWidget):
-    def __init__(self, link: Link, replay: Replay, target: Target | None, first: Train) -> None:
+    def __init__(self, link: StationLink, replay: Replay, target: Target | None, first: Train) -> None:
         super().__init__()
         self._link, self._replay = link, replay
         self._starts_itself = first.continuous
@@ -66,9 +68,9 @@ class Controls(QTabWidget):
             if self._starts_itself and state.source is not None and not self._link.remote:
                 self._train(continuous=True)
 
-    def focus_on(self, sine: float, range_m: float) -> None:
+    def focus_on(self, place: Place) -> None:
         if self._replay.model is None:
-            self._link.take_over(Focus(sine=sine, range_m=range_m))
+            self._link.take_over(at(Focus, place))
 
     def _train(self, *, continuous: bool) -> None:
         with self._link.reporting():
@@ -99,14 +101,9 @@ class Controls(QTabWidget):
         self._link.send(Stop())
 
 
-def _page(*panels: Panel) -> QScrollArea:
-    column, page = QFrame(), QScrollArea(widgetResizable=True)
-    column.setObjectName("card")
-    layout = QVBoxLayout(column)
-    layout.setContentsMargins(0, 0, 0, 6)
-    layout.setSpacing(2)
-    for panel in panels:
-        layout.addWidget(panel)
-    layout.addStretch()
-    page.setWidget(column)
+def _page(*panels: Form) -> QScrollArea:
+    card, page = QFrame(), QScrollArea(widgetResizable=True)
+    card.setObjectName("card")
+    column(card, *panels, spacing=2).addStretch()
+    page.setWidget(card)
     return page

@@ -5,22 +5,12 @@ from functools import partial
 from pathlib import Path
 
 from PySide6.QtCore import Qt
-from PySide6.QtGui import QAction
-from PySide6.QtWidgets import (
-    QDockWidget,
-    QFrame,
-    QHBoxLayout,
-    QMainWindow,
-    QMenu,
-    QTabWidget,
-    QToolButton,
-    QWidget,
-)
+from PySide6.QtWidgets import QDockWidget, QFrame, QMainWindow, QMenu, QTabWidget, QToolButton, QWidget
 
-from testbed._ui.gui.link import Link
+from testbed._ui.gui.link import StationLink
 from testbed._ui.gui.views.readouts import Readouts
 from testbed._ui.gui.views.view import PlotView, View, save_picture
-from testbed._ui.gui.widgets import choose_file, label, tooltip
+from testbed._ui.gui.widgets import choose_file, label, named, row
 
 SIZE = 1366, 768
 _ACROSS, _DOWN = Qt.Orientation.Horizontal, Qt.Orientation.Vertical
@@ -50,7 +40,7 @@ class Dock(QDockWidget):
 
 
 class ViewDock(Dock):
-    def __init__(self, view: View, link: Link) -> None:
+    def __init__(self, view: View, link: StationLink) -> None:
         super().__init__(view.title, view)
         self._link = link
         name = view.title.lower()
@@ -70,24 +60,16 @@ class ViewDock(Dock):
             self.setFeatures(self.features() | QDockWidget.DockWidgetFeature.DockWidgetVerticalTitleBar)
 
     def _title_bar(self, view: View) -> QWidget:
-        bar = QFrame()
+        bar = named(QFrame(), view.title, view.hint)
         bar.setObjectName("title")
-        bar.setToolTip(tooltip(view.hint))
-        layout = QHBoxLayout(bar)
-        layout.setContentsMargins(4, 2, 4, 1)
+        layout = row(bar, *view.tools, margins=(4, 2, 4, 1))
         layout.setSpacing(2)
         if not isinstance(view, Readouts):
-            layout.addSpacing(6)
-            layout.addWidget(label(view.title, "heading"), 1)
-        for tool in view.tools:
-            widget = QToolButton() if isinstance(tool, QAction) else tool
-            if isinstance(widget, QToolButton) and isinstance(tool, QAction):
-                widget.setDefaultAction(tool)
-            layout.addWidget(widget)
+            layout.insertWidget(0, label(view.title, "heading"), 1)
+            layout.insertSpacing(0, 6)
         more = QToolButton(popupMode=QToolButton.ToolButtonPopupMode.InstantPopup)
         more.setText("☰")
-        more.setToolTip(tooltip("Save this view's picture or data, float it, or close it"))
-        more.setAccessibleName(f"{view.title} menu")
+        named(more, f"{view.title} menu", "Save this view's picture or data, float it, or close it")
         more.setMenu(self.menu)
         layout.addWidget(more, 0, Qt.AlignmentFlag.AlignTop)
         return bar

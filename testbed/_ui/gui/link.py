@@ -49,7 +49,7 @@ class Notice:
     passing: bool = False
 
 
-class Link:
+class StationLink:
     """No method but `close` blocks."""
 
     def __init__(self) -> None:

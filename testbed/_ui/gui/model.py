@@ -11,10 +11,11 @@ import numpy as np
 from testbed._core.events import Finished, Probed, Started
 from testbed._jobs.station import Message, Missed, Score, Spot, State
 from testbed._jobs.station.commands import CAMPAIGN_JOBS
-from testbed._ui.gui.training import Training
+from testbed._ui.gui.training import ShownTraining
 from testbed._ui.wording import is_far
 from testbed.algorithms._calibration.correction import Calibration
 from testbed.algorithms._geometry.contracts import Aperture
+from testbed.algorithms._geometry.places import Place
 from testbed.algorithms._results import Estimate
 from testbed.algorithms._types import Complexes, Floats
 from testbed.drivers._contracts import Truth
@@ -26,12 +27,11 @@ _WATERFALL_COLUMNS = 1024
 
 
 @dataclass(frozen=True, eq=False)
-class Beam:
+class HeldBeam:
     """The beam that the array holds, and where it is aimed. `weights` include the calibration."""
 
     weights: Complexes
-    sine: float
-    range_m: float
+    place: Place
     calibration: Calibration | None
 
 
@@ -48,15 +48,15 @@ class Model:
 
     def _start_afresh(self, array: Aperture | None) -> None:
         self.array = array
-        self.arriving: Training | None = None
-        self.last: Training | None = None
-        self.beam: Beam | None = None
+        self.arriving: ShownTraining | None = None
+        self.last: ShownTraining | None = None
+        self.beam: HeldBeam | None = None
         self.spot: Spot | None = None
         self.truth: Truth | None = None
         self.sweeps: deque[Floats] = deque(maxlen=PAST_SWEEPS)
-        self.trail: deque[tuple[float, float]] = deque(maxlen=_TRAIL)
+        self.trail: deque[Place] = deque(maxlen=_TRAIL)
         self.faulted = False  # the rig has failed, and has not been trained since
-        self._awaits_truth = self._missed = False
+        self._counted = self._missed = False
 
     @property
     def found(self) -> Estimate | None:
@@ -70,7 +70,7 @@ class Model:
         return self.found if self.array and self.found and not is_far(self.array, self.found) else None
 
     @property
-    def under_way(self) -> Training | None:
+    def under_way(self) -> ShownTraining | None:
         """The arriving training, unless it is so brief that showing it half done would only flicker."""
         if self.arriving is None or not self.arriving.slices:
             return None
@@ -103,14 +103,15 @@ class Model:
                 else:
                     training = self._begin("", message.time_s)
                 training.ended_s = time.time()  # by this clock, which a server's may not match
+                training.truth = message.truth or self.truth  # an old server sends none
                 self._finish(training, message.estimate)
-                self._awaits_truth = True
+                self._counted = True
             case Missed():
                 self.arriving, self._missed = None, True
             case State():
                 self._follow(message)
 
-    def show(self, training: Training) -> None:
+    def show(self, training: ShownTraining) -> None:
         """Take a whole training, such as a stored one."""
         self.version += 1
         self.truth = training.truth
@@ -119,10 +120,10 @@ class Model:
         else:
             self._finish(training, training.estimate)
 
-    def _begin(self, scheme: str, time_s: float) -> Training:
+    def _begin(self, scheme: str, time_s: float) -> ShownTraining:
         state = self.state
         options = state.options if state and state.job == "train" else {}
-        return Training(scheme, time_s, options, state.calibration if state else None, truth=self.truth)
+        return ShownTraining(scheme, time_s, options, state.calibration if state else None, truth=self.truth)
 
     def _add(self, probed: Probed) -> None:
         # Probes outside a training (the doctor's, a script's) may never end, so one batch is kept.
@@ -130,7 +131,7 @@ class Model:
             self.arriving = self._begin("", probed.time_s)
         self.arriving.add(probed)
 
-    def _finish(self, training: Training, found: Estimate) -> None:
+    def _finish(self, training: ShownTraining, found: Estimate) -> None:
         training.estimate, self.faulted = found, False
         self.arriving, self.last, self.spot, self.beam = None, training, None, None
         if training.has_whole_sweep:
@@ -138,29 +139,26 @@ class Model:
             step = math.ceil(len(amplitudes) / _WATERFALL_COLUMNS)
             self.sweeps.append(np.maximum.reduceat(amplitudes, np.arange(0, len(amplitudes), step)))
         if found.detected:
-            self.beam = Beam(found.weights, found.sine, found.range_m, training.calibration)
+            self.beam = HeldBeam(found.weights, place_of(found), training.calibration)
         if self.placed:
-            self.trail.append((found.sine, found.range_m))
+            self.trail.append(place_of(found))
 
     def _follow(self, state: State) -> None:
         before, self.state = self.state, state
         if state.array != self.array:
             self._start_afresh(state.array)
-        self.truth = state.truth
         if state.trainings != (before.trainings if before else 0):
-            if self.last and self._awaits_truth:
-                self.last.truth = state.truth
-            elif state.estimate:  # it finished while this window was not listening
-                self._finish(self._begin("", math.nan), state.estimate)
-            else:  # a server has started again
+            if state.estimate is None:  # a server has started again
                 self._start_afresh(state.array)
-                self.truth = state.truth
-            self._awaits_truth = False
-        if state.beam is None and not self._awaits_truth:
+            elif not self._counted:  # it finished while this window was not listening
+                self._finish(ShownTraining("", math.nan, {}, state.calibration, state.truth), state.estimate)
+            self._counted = False
+        self.truth = state.truth
+        if state.beam is None and not self._counted:
             self.spot = self.beam = None
         elif state.spot and state.beam is not None and (before is None or state.spot != before.spot):
             self.spot = state.spot
-            self.beam = Beam(state.beam, state.spot.sine, state.spot.range_m, state.calibration)
+            self.beam = HeldBeam(state.beam, place_of(state.spot), state.calibration)
         if state.problem and state.problem.kind != "input" and state.link == "open":
             self.faulted |= self.last is not None and (before is None or state.problem != before.problem)
         if state.job is None:
@@ -169,5 +167,9 @@ class Model:
                 self.arriving = None  # a training was stopped part of the way, or a check is over
 
 
-def _place(truth: Truth | None) -> tuple[float, float] | None:
-    return (truth.sine, truth.range_m) if truth else None
+def place_of(known: Estimate | Truth | Spot) -> Place:
+    return Place(known.sine, known.range_m)
+
+
+def _place(truth: Truth | None) -> Place | None:
+    return truth.place if truth else None

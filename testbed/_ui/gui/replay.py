@@ -12,7 +12,7 @@ from testbed._jobs.station import Score
 from testbed._jobs.station.campaigns import stored_scores
 from testbed._ui.gui.background import Background
 from testbed._ui.gui.model import Model
-from testbed._ui.gui.training import Training
+from testbed._ui.gui.training import ShownTraining
 from testbed.algorithms._errors import InputError
 
 _LOOK_BACK = 16  # trainings before the one on show, for the trail and the waterfall
@@ -78,8 +78,8 @@ def _step(contents: _Contents, index: int) -> tuple[Model, int]:
     return model, len(contents.run)
 
 
-def _training(stored: Stored) -> Training:
-    training = Training(
+def _training(stored: Stored) -> ShownTraining:
+    training = ShownTraining(
         scheme=stored.scheme,
         started_s=stored.started_s,
         options=stored.options,

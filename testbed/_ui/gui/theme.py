@@ -7,7 +7,7 @@ from PySide6.QtGui import QColor, QPalette
 
 from testbed._ui.palette import COLOURS
 
-Role = Literal["ink", "faint", "line", "heard", "estimate", "truth", "outline", "alarm"]
+Colour = Literal["ink", "faint", "line", "heard", "estimate", "truth", "outline", "alarm"]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -28,7 +28,7 @@ class Theme:
     # A beam's heat map, from nothing to its focus.
     glow: tuple[str, ...]
 
-    def colour(self, role: Role, opacity: float = 1.0) -> QColor:
+    def colour(self, role: Colour, opacity: float = 1.0) -> QColor:
         colour = QColor(getattr(self, role))
         colour.setAlphaF(opacity)
         return colour
@@ -48,7 +48,7 @@ class Theme:
         return palette
 
     def style_sheet(self) -> str:
-        return _STYLE_SHEET.format(**vars(self), **COLOURS)
+        return _STYLE_SHEET.format(**vars(self), **COLOURS, veil=self.paper.replace("#", "#80"))
 
 
 DARK = Theme(
@@ -123,6 +123,9 @@ QProgressBar::chunk {{ background: {sky}; }}
 #title QToolButton::menu-indicator {{ image: none; }}
 QLabel#heading {{ font-weight: bold; }}
 QLabel#remark {{ color: {faint}; }}
+QLabel#empty {{ color: {faint}; background: {paper}; }}
+QLabel#stale {{ background: {veil}; }}
+QLabel#stamp {{ color: white; background: {alarm}; padding: 1px 4px; margin: 2px 10px; }}
 #banner[fault="true"] {{ background: #b84a00; }}
 #banner[fault="false"] {{ background: {blue}; }}
 #banner QLabel {{ color: white; font-weight: bold; }}

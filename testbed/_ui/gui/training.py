@@ -9,8 +9,7 @@ from numpy.typing import NDArray
 
 from testbed._core.events import Probed, batches_of
 from testbed.algorithms._calibration.correction import Calibration
-from testbed.algorithms._geometry.beams import Focused, Scaled, Sweep
-from testbed.algorithms._geometry.contracts import Beams
+from testbed.algorithms._geometry.beams import aims_of, sweep_of
 from testbed.algorithms._inference.views import fitted_amplitudes
 from testbed.algorithms._results import Estimate, Reading, join_readings
 from testbed.algorithms._types import Flags, Floats
@@ -40,7 +39,7 @@ NO_PROBES = Probes(np.zeros(0), np.zeros(0), np.zeros(0), np.zeros(0), np.zeros(
 
 
 @dataclass(eq=False)
-class Training:
+class ShownTraining:
     """It has no `estimate` until it finishes. Probes from outside any training have no `scheme`."""
 
     scheme: str
@@ -61,7 +60,7 @@ class Training:
     def add(self, probed: Probed) -> None:
         """The first batch is the sweep, if it is one. Every other probe counts as aimed."""
         self.slices.append(probed)
-        if probed.batch == self.slices[0].batch and isinstance(_described(probed.asked), Sweep):
+        if probed.batch == self.slices[0].batch and sweep_of(probed.asked) is not None:
             self._swept += len(probed.asked)
         self.probes += len(probed.asked)
 
@@ -83,9 +82,10 @@ class Training:
 
     @property
     def has_whole_sweep(self) -> bool:
-        beams = _described(self.slices[0].asked) if self.slices else None
-        return isinstance(beams, Sweep) and self._swept == beams.count
+        beams = sweep_of(self.slices[0].asked) if self.slices else None
+        return beams is not None and self._swept == beams.count
 
+    @property
     def readings(self) -> list[Reading]:
         """One for each batch, as the scheme was sent them."""
         return batches_of(self.slices)
@@ -113,17 +113,7 @@ def _predicted(found: Estimate, slices: list[Probed]) -> Floats:
 
 
 def _columns(probed: Probed) -> tuple[NDArray[Any], ...]:
-    return *_aims(probed.asked), probed.reading.amplitudes, probed.reading.clipped
-
-
-def _described(beams: Beams) -> Beams:
-    return _described(beams.beams) if isinstance(beams, Scaled) else beams
-
-
-def _aims(asked: Beams) -> Floats:
-    beams = _described(asked)
-    if isinstance(beams, Sweep):
-        beams = beams.focused()
-    if isinstance(beams, Focused):
-        return np.array([beams.sines, beams.inverse_m, beams.widths])
-    return np.full((3, len(beams)), np.nan)
+    aims, reading = aims_of(probed.asked), probed.reading
+    if aims is None:
+        return *np.full((3, len(probed.asked)), np.nan), reading.amplitudes, reading.clipped
+    return aims.sines, aims.inverse_m, aims.widths, reading.amplitudes, reading.clipped

@@ -3,10 +3,13 @@
 import html
 from collections.abc import Callable
 from pathlib import Path
+from typing import TypeVar
 
 from PySide6.QtCore import QObject, Qt
 from PySide6.QtGui import QAction, QKeySequence
 from PySide6.QtWidgets import QFileDialog, QHBoxLayout, QLabel, QPushButton, QWidget
+
+_W = TypeVar("_W", bound=QWidget)
 
 
 def tooltip(text: str) -> str:
@@ -21,8 +24,7 @@ def label(text: str = "", style: str = "", *, wrap: bool = False) -> QLabel:
 
 
 def button(text: str, hint: str, clicked: Callable[[], object]) -> QPushButton:
-    made = QPushButton(text)
-    made.setToolTip(tooltip(hint))
+    made = named(QPushButton(text), text, hint)
     made.clicked.connect(lambda: clicked())
     return made
 
@@ -44,14 +46,27 @@ def action(
     return made
 
 
-def row(*widgets: QWidget, margin: int = 0) -> QWidget:
-    made = QWidget()
-    layout = QHBoxLayout(made)
-    layout.setContentsMargins(margin, 0, margin, 0)
-    layout.setSpacing(4)
+def row(parent: QWidget, *widgets: QWidget, margins: tuple[int, int, int, int] = (0, 0, 0, 0)) -> QHBoxLayout:
+    """Lay these out from left to right within `parent`."""
+    layout = QHBoxLayout(parent)
+    layout.setContentsMargins(*margins)
     for widget in widgets:
         layout.addWidget(widget)
-    return made
+    return layout
+
+
+def column(parent: QWidget, *widgets: QWidget, spacing: int = 0) -> QHBoxLayout:
+    layout = row(parent, *widgets)
+    layout.setDirection(QHBoxLayout.Direction.TopToBottom)
+    layout.setSpacing(spacing)
+    return layout
+
+
+def named(widget: _W, name: str, hint: str) -> _W:
+    """With a name for screen readers, and a tooltip."""
+    widget.setAccessibleName(name)
+    widget.setToolTip(tooltip(hint))
+    return widget
 
 
 def choose_file(

@@ -10,10 +10,10 @@ from PySide6.QtWidgets import QApplication, QGraphicsView, QMainWindow, QWidget
 from testbed._jobs.station import State, Train
 from testbed._jobs.station.commands import CAMPAIGN_JOBS
 from testbed._ui.gui.background import Background
-from testbed._ui.gui.bars import Banner, StatusLine, Stepper
+from testbed._ui.gui.bars import NoticeBar, StatusLine, Stepper
 from testbed._ui.gui.controls import Controls
 from testbed._ui.gui.docks import SIZE, Dock, ViewDock, arrange
-from testbed._ui.gui.link import Link, Target
+from testbed._ui.gui.link import StationLink, Target
 from testbed._ui.gui.panels.runs import RUN_FILES
 from testbed._ui.gui.replay import Replay
 from testbed._ui.gui.theme import DARK, LIGHT, THEMES, Theme
@@ -41,11 +41,11 @@ class Window(QMainWindow):
 
     def __init__(self, subject: Target | Path, first: Train, settings: QSettings | None = None) -> None:
         super().__init__()
-        self.link, self.replay, self.background = Link(), Replay(), Background()
+        self.link, self.replay, self.background = StationLink(), Replay(), Background()
         self._settings, self._state = settings, self.link.state
         target = subject if isinstance(subject, Target) else None
         self.controls = Controls(self.link, self.replay, target, first)
-        self.banner, self.stepper, self.status = Banner(self.link), Stepper(self.replay), StatusLine()
+        self.banner, self.stepper, self.status = NoticeBar(self.link), Stepper(self.replay), StatusLine()
         self.readouts, self.doctor = Readouts(), DoctorView()
         self.room, self.focus = RoomView(self.background), FocusView(self.background)
         self.sweep, self.likelihood = SweepView(self.background), LikelihoodView(self.background)

@@ -6,8 +6,8 @@ from functools import partial
 from PySide6.QtWidgets import QLineEdit
 
 from testbed._jobs.station import ChangeScene, State
-from testbed._ui.gui.link import Link
-from testbed._ui.gui.panels.panel import Number, Panel
+from testbed._ui.gui.link import StationLink
+from testbed._ui.gui.panels.panel import Form, NumberBox
 from testbed._ui.gui.widgets import button
 from testbed.sim._scene import Impairments
 
@@ -26,23 +26,15 @@ _FIELDS: dict[str, list[tuple[str, str, str, float, float, str, int]]] = {
     "Receiver": [
         ("averages", "Averages", "A reading is power averaged over this many samples", 1, 1e9, "", 0),
         ("rssi_step_db", "Reading step", "Readings come in such steps; 0 for none", 0, 60, " dB", 2),
-        (
-            "saturation_db",
-            "Saturation",
-            "The ceiling, against one element's signal; −100 for none",
-            -100,
-            300,
-            " dB",
-            1,
-        ),
+        ("saturation_db", "Saturation", "Against one element's signal; −100 for none", -100, 300, " dB", 1),
     ],
 }
 
 
-class ImpairmentsPanel(Panel):
-    def __init__(self, link: Link) -> None:
+class ImpairmentsPanel(Form):
+    def __init__(self, link: StationLink) -> None:
         super().__init__(link)
-        self.numbers: dict[str, Number] = {}
+        self.numbers: dict[str, NumberBox] = {}
         self.dead = QLineEdit(placeholderText="none")
         self.dead.editingFinished.connect(self._kill_elements)
         ideal = Impairments().model_dump()
@@ -50,7 +42,7 @@ class ImpairmentsPanel(Panel):
             self.heading(heading)
             for key, name, hint, low, high, unit, decimals in fields:
                 off = "none" if ideal[key] is None else ""
-                number = self.numbers[key] = Number(low, high, unit, decimals=decimals, off=off)
+                number = self.numbers[key] = NumberBox(low, high, unit, decimals=decimals, off=off)
                 number.valueChanged.connect(partial(self._change, key))
                 self.field(name, hint, number)
             if heading == "Array":

@@ -4,23 +4,15 @@ from collections.abc import Callable
 
 from PySide6.QtCore import QLocale, QSignalBlocker, Qt
 from PySide6.QtGui import QWheelEvent
-from PySide6.QtWidgets import (
-    QAbstractSpinBox,
-    QDoubleSpinBox,
-    QFormLayout,
-    QFrame,
-    QInputDialog,
-    QLabel,
-    QWidget,
-)
+from PySide6.QtWidgets import QCheckBox, QDoubleSpinBox, QFormLayout, QFrame, QInputDialog, QLabel, QWidget
 
 from testbed._jobs.station import State
-from testbed._ui.gui.link import Link
-from testbed._ui.gui.widgets import choose_file, label, row, tooltip
+from testbed._ui.gui.link import StationLink
+from testbed._ui.gui.widgets import choose_file, label, named, row
 
 
-class Panel(QFrame):
-    def __init__(self, link: Link) -> None:
+class Form(QFrame):
+    def __init__(self, link: StationLink) -> None:
         super().__init__()
         self.link = link
         self.setObjectName("card")
@@ -43,15 +35,18 @@ class Panel(QFrame):
         return remark
 
     def field(self, name: str, hint: str, widget: QWidget) -> None:
-        widget.setToolTip(tooltip(hint))
-        widget.setAccessibleName(name)
         widget.setMinimumWidth(70)
-        self.form.addRow(label(name), widget)
+        self.form.addRow(label(name), named(widget, name, hint))
 
     def buttons(self, *widgets: QWidget) -> None:
         for widget in widgets:
             widget.setMinimumWidth(30)
-        self.form.addRow(row(*widgets))
+        row(line := QWidget(), *widgets).setSpacing(4)
+        self.form.addRow(line)
+
+    def tick(self, text: str, hint: str) -> QCheckBox:
+        self.form.addRow(box := named(QCheckBox(text), text, hint))
+        return box
 
     def choose(self, title: str, kinds: str, then: Callable[[str], object]) -> None:
         """Ask for a file that the station will read. A server's files cannot be browsed from here."""
@@ -67,7 +62,7 @@ class Panel(QFrame):
         dialog.show()
 
 
-class Number(QDoubleSpinBox):
+class NumberBox(QDoubleSpinBox):
     """A number with its unit. If `off` names its lowest value, that reads as None."""
 
     def __init__(self, low: float, high: float, unit: str = "", *, decimals: int = 1, off: str = "") -> None:
@@ -75,7 +70,7 @@ class Number(QDoubleSpinBox):
         self.setSpecialValueText(off)
         self.setKeyboardTracking(False)
         self.setLocale(QLocale.c())  # as in config files
-        self.setButtonSymbols(QAbstractSpinBox.ButtonSymbols.NoButtons)
+        self.setButtonSymbols(QDoubleSpinBox.ButtonSymbols.NoButtons)
         self.setFocusPolicy(Qt.FocusPolicy.StrongFocus)
         self._followed: float | None = None
 
@@ -91,6 +86,12 @@ class Number(QDoubleSpinBox):
         if self.specialValueText() and self.value() == self.minimum():
             return None
         return self.value() if self.decimals() else int(self.value())
+
+    def exact(self) -> float:
+        """The rig's own figure, which is shown rounded, unless the operator has typed another."""
+        self.interpretText()
+        given, typed = self._followed, self.value()
+        return given if given is not None and round(given, self.decimals()) == typed else typed
 
     def follow(self, value: float | None) -> None:
         """Show the rig's value if that has changed. Otherwise what the user has typed stays."""

@@ -1,17 +1,16 @@
 """Choosing a rig, and bringing it up."""
 
-import math
 from pathlib import Path
 
-from PySide6.QtWidgets import QCheckBox, QComboBox, QHBoxLayout, QWidget
+from PySide6.QtWidgets import QCheckBox, QComboBox, QWidget
 
 from testbed._formats.calibrations import save_calibration
 from testbed._formats.configs import read_config, shipped_configs
 from testbed._jobs.station import Calibrate, Doctor, State, UseCalibration
-from testbed._ui.gui.link import Link, Target
-from testbed._ui.gui.panels.panel import Number, Panel
-from testbed._ui.gui.units import degrees
-from testbed._ui.gui.widgets import button, choose_file, label, tooltip
+from testbed._ui.gui.link import StationLink, Target
+from testbed._ui.gui.panels.panel import Form
+from testbed._ui.gui.panels.place import PlaceFields, at
+from testbed._ui.gui.widgets import button, choose_file, label, named, row
 
 _CALIBRATIONS = "Calibrations (*.json)"
 
@@ -22,25 +21,20 @@ def shipped(key: str) -> list[str]:
 
 
 class RigPicker(QWidget):
-    def __init__(self, link: Link, first: Target | None) -> None:
+    def __init__(self, link: StationLink, first: Target | None) -> None:
         super().__init__()
         self._link, self._first = link, first
         self.name = QComboBox(editable=True, insertPolicy=QComboBox.InsertPolicy.NoInsert)
         self.name.setFixedWidth(230)
         self.name.addItems(shipped("driver"))
         self.name.setCurrentText(first.rig if first else "")
-        self.name.setToolTip(tooltip("A shipped name, a TOML file, or tcp://host:port"))
-        self.name.setAccessibleName("Rig")
-        self.emulate = QCheckBox("Emulate")
+        named(self.name, "Rig", "A shipped name, a TOML file, or tcp://host:port")
+        self.emulate = named(QCheckBox("Emulate"), "Emulate", "Run the rig's drivers against emulators")
         self.emulate.setChecked(bool(first and first.emulate))
-        self.emulate.setToolTip(tooltip("Run a hardware rig's drivers against emulators"))
         self.go = button("Connect", "Close the present rig, and open this one", self._connect)
         if typed := self.name.lineEdit():
             typed.returnPressed.connect(self._connect)
-        layout = QHBoxLayout(self)
-        layout.setContentsMargins(0, 0, 0, 0)
-        for widget in (label("Rig"), self.name, self.emulate, self.go):
-            layout.addWidget(widget)
+        row(self, label("Rig"), self.name, self.emulate, self.go)
 
     def browse(self) -> None:
         """The file is only named: the operator may want to emulate it before connecting."""
@@ -53,28 +47,18 @@ class RigPicker(QWidget):
         self._link.connect(Target(**(given | {"emulate": self.emulate.isChecked()})))
 
 
-class RigPanel(Panel):
-    def __init__(self, link: Link) -> None:
+class RigPanel(Form):
+    def __init__(self, link: StationLink) -> None:
         super().__init__(link)
         self.heading("Instruments")
         self._identities = self.remark()
         self.heading("The source's known place")
-        self.angle, self.range = Number(-90, 90, "°", decimals=2), Number(0, 1e6, " m", decimals=3, off="far")
-        self.field("Angle", "Where the source stands during the check or the calibration", self.angle)
-        self.field("Range", "0 means the far field", self.range)
-        self.known = QCheckBox("It stands there now")
-        self.known.setToolTip(
-            tooltip("Calibration needs this, and so do the checks of element order and sign")
-        )
+        self.where = PlaceFields(self, far=True)
+        self.known = self.tick("It stands there now", "Calibration and the wiring's checks need this")
         self.known.toggled.connect(lambda: self.present(link.state))
-        self.form.addRow(self.known)
-        self.doctor = button(
-            "Doctor", "Check the instruments, noise, clipping, drift and wiring", self._check
-        )
-        self.calibrate = button(
-            "Calibrate", "Find each element's phase and gain, and use them", self._calibrate
-        )
-        self.buttons(self.doctor, self.calibrate)
+        doctor = button("Doctor", "Check the instruments, noise, clipping, drift and wiring", self._check)
+        self.calibrate = button("Calibrate", "Find and use each element's phase and gain", self._calibrate)
+        self.buttons(doctor, self.calibrate)
         self.heading("Calibration")
         self._calibration = self.remark()
         self.load = button("Load…", "Use a calibration file", self._load)
@@ -89,8 +73,7 @@ class RigPanel(Panel):
             "\n".join(f"{role}: {name}" for role, name in identities.items()) or "None known."
         )
         if state.truth:
-            self.angle.follow(float(degrees(state.truth.sine)))
-            self.range.follow(state.truth.range_m)
+            self.where.follow(state.truth.place)
         if self._truth_known != (state.truth is not None):
             self._truth_known = state.truth is not None
             self.known.setChecked(self._truth_known)
@@ -98,30 +81,18 @@ class RigPanel(Panel):
         lines = ["None is in use."]
         if calibration:
             lines = [f"Made {calibration.date:%Y-%m-%d %H:%M} UTC."]
-            lines += (
-                []
-                if calibration.error_deg is None
-                else [f"Phases are good to {calibration.error_deg:.1f}° rms."]
-            )
+            if calibration.error_deg is not None:
+                lines.append(f"Phases are good to {calibration.error_deg:.1f}° rms.")
             lines += [caveat.message for caveat in calibration.warnings]
         self._calibration.setText("\n".join(lines))
         self.save.setEnabled(calibration is not None)
         self.drop.setEnabled(calibration is not None)
 
-    def _place(self) -> tuple[float, float]:
-        """The rig's own exact figures, unless the operator has typed others."""
-        truth, angle_deg, range_m = self.link.state.truth, self.angle.value(), self.range.number()
-        if truth and (angle_deg, range_m) == (round(float(degrees(truth.sine)), 2), round(truth.range_m, 3)):
-            return truth.sine, truth.range_m
-        return math.sin(math.radians(angle_deg)), range_m or math.inf
-
     def _check(self) -> None:
-        sine, range_m = self._place()
-        self.link.take_over(Doctor(sine=sine, range_m=range_m) if self.known.isChecked() else Doctor())
+        self.link.take_over(at(Doctor, self.where.place()) if self.known.isChecked() else Doctor())
 
     def _calibrate(self) -> None:
-        sine, range_m = self._place()
-        self.link.take_over(Calibrate(sine=sine, range_m=range_m))
+        self.link.take_over(at(Calibrate, self.where.place()))
 
     def _load(self) -> None:
         self.choose(
@@ -133,10 +104,5 @@ class RigPanel(Panel):
             if calibration := self.link.state.calibration:
                 save_calibration(calibration, path)
 
-        choose_file(
-            self,
-            "Save the calibration",
-            _CALIBRATIONS,
-            self.link.reporting()(write),
-            save_as="calibration.json",
-        )
+        keep = self.link.reporting()(write)
+        choose_file(self, "Save the calibration", _CALIBRATIONS, keep, save_as="calibration.json")

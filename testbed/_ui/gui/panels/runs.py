@@ -6,16 +6,16 @@ from PySide6.QtWidgets import QComboBox, QLineEdit
 
 from testbed._jobs.station import Record, ResumeCampaign, RunCampaign, State, StopRecording
 from testbed._jobs.station.commands import CAMPAIGN_JOBS
-from testbed._ui.gui.link import Link
-from testbed._ui.gui.panels.panel import Panel
+from testbed._ui.gui.link import StationLink
+from testbed._ui.gui.panels.panel import Form
 from testbed._ui.gui.panels.rig import shipped
 from testbed._ui.gui.widgets import action, button, choose_file
 
 RUN_FILES = "Run files (*.run *.db *.sqlite);;All files (*)"
 
 
-class RunsPanel(Panel):
-    def __init__(self, link: Link) -> None:
+class RunsPanel(Form):
+    def __init__(self, link: StationLink) -> None:
         super().__init__(link)
         self.heading("New run file")
         self.file, self.note = QLineEdit(placeholderText="named by the time"), QLineEdit(maxLength=10_000)
@@ -23,17 +23,9 @@ class RunsPanel(Panel):
             "File", "Where the next recording or campaign goes. No file is ever overwritten", self.file
         )
         self.field("Note", "Stored in that file", self.note)
-        self.record = action(
-            self,
-            "● Record",
-            "Write each training to a run file",
-            self._toggle_recording,
-            key="Ctrl+R",
-            checked=False,
-        )
-        self.recording = button(
-            "Start recording", "Write each training from now on to the file", self.record.trigger
-        )
+        hint = "Write each training from now on to a run file"
+        self.record = action(self, "● Record", hint, self._toggle_recording, key="Ctrl+R", checked=False)
+        self.recording = button("Start recording", hint, self.record.trigger)
         self.buttons(self.recording)
         self._where = self.remark()
 
@@ -55,12 +47,9 @@ class RunsPanel(Panel):
             f"Files are kept in the {'server’s run' if self.link.remote else 'current'} folder."
         )
         self.start.setEnabled(state.job not in CAMPAIGN_JOBS)
-        if done := state.campaign:
-            self._progress.setText(
-                f"{done.done:,} of {done.total:,} done, {done.failed:,} failed.\n{done.run}"
-            )
-        else:
-            self._progress.clear()
+        so_far = state.campaign
+        counts = f"{so_far.done:,} of {so_far.total:,} done, {so_far.failed:,} failed." if so_far else ""
+        self._progress.setText(f"{counts}\n{so_far.run}" if so_far else "")
 
     def _new_file(self, kind: str) -> str:
         return self.file.text().strip() or f"{kind}-{datetime.now():%Y%m%d-%H%M%S}.run"
@@ -74,12 +63,8 @@ class RunsPanel(Panel):
             )
 
     def _browse(self) -> None:
-        choose_file(
-            self,
-            "Choose a campaign",
-            "Campaigns (*.toml)",
-            lambda path: self.campaign.setCurrentText(str(path)),
-        )
+        fill = self.campaign.setCurrentText
+        choose_file(self, "Choose a campaign", "Campaigns (*.toml)", lambda path: fill(str(path)))
 
     def _start(self) -> None:
         with self.link.reporting():

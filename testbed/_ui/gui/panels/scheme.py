@@ -11,8 +11,8 @@ from PySide6.QtWidgets import QComboBox, QLineEdit
 from testbed._core.schemes import SCHEMES, find_scheme, scheme_options
 from testbed._formats.configs import parse_assignments
 from testbed._jobs.station import Train
-from testbed._ui.gui.link import Link
-from testbed._ui.gui.panels.panel import Number, Panel
+from testbed._ui.gui.link import StationLink
+from testbed._ui.gui.panels.panel import Form, NumberBox
 from testbed.algorithms._errors import InputError
 from testbed.algorithms._results import Span
 
@@ -33,10 +33,10 @@ _HINTS = {
 }
 
 
-class SchemePanel(Panel):
+class SchemePanel(Form):
     changed = Signal()
 
-    def __init__(self, link: Link, first: Train) -> None:
+    def __init__(self, link: StationLink, first: Train) -> None:
         super().__init__(link)
         self._seed = first.seed
         self.heading("Scheme")
@@ -48,7 +48,7 @@ class SchemePanel(Panel):
         self.scheme.setAccessibleName("Scheme")
         self.form.addRow(self.scheme)
         self._summary = self.remark()
-        self.near, self.far = (Number(0, 1e6, " m", decimals=3, off=word) for word in ("auto", "no limit"))
+        self.near, self.far = (NumberBox(0, 1e6, " m", decimals=3, off=word) for word in ("auto", "no limit"))
         self.field("Search from", "The nearest that the source can be. 0 leaves it to the scheme", self.near)
         self.field("Search to", "The farthest that the source can be. 0 sets no limit", self.far)
         if first.range_m:

@@ -1,17 +1,16 @@
 """Where the source is: moving it, jogging its stage, and a simulator's signal."""
 
-import math
 from functools import partial
 
 from PySide6.QtCore import QSignalBlocker, Qt
 from PySide6.QtGui import QAction
-from PySide6.QtWidgets import QCheckBox, QComboBox, QPushButton, QSlider
+from PySide6.QtWidgets import QComboBox, QPushButton, QSlider
 
 from testbed._jobs.station import ChangeScene, Jog, Move, State
-from testbed._ui.gui.link import Link
-from testbed._ui.gui.panels.panel import Number, Panel
-from testbed._ui.gui.units import degrees
-from testbed._ui.gui.widgets import action, button, tooltip
+from testbed._ui.gui.link import StationLink
+from testbed._ui.gui.panels.panel import Form, NumberBox
+from testbed._ui.gui.panels.place import PlaceFields, at
+from testbed._ui.gui.widgets import action, button
 from testbed.algorithms._geometry.places import Place
 
 _JOGS = (
@@ -22,18 +21,16 @@ _JOGS = (
 )
 
 
-class SourcePanel(Panel):
-    def __init__(self, link: Link) -> None:
+class SourcePanel(Form):
+    def __init__(self, link: StationLink) -> None:
         super().__init__(link)
         self.heading("Source")
-        self.angle, self.range = Number(-90, 90, "°", decimals=2), Number(0.001, 1e6, " m", decimals=3)
-        self.range.setValue(1)
-        self.field("Angle", "From broadside, positive toward the last element", self.angle)
-        self.field("Range", "From the centre of the array", self.range)
-        self.go = button("Move there", "Move the source to this angle and range", self._go)
+        self.where = PlaceFields(self, far=False)
+        self.where.range.setValue(1)
+        self.go = button("Move there", "Move the source there", lambda: self.move_source(self.where.place()))
         self.buttons(self.go)
         self.recorded = QComboBox(placeholderText="choose one")
-        self.recorded.activated.connect(lambda index: self.move_source(*self._places[index]))
+        self.recorded.activated.connect(lambda index: self.move_source(Place(*self._places[index])))
         self.field("Recorded", "The only places at which a replayed source can be", self.recorded)
         self._places: tuple[tuple[float, float], ...] = ()
         self._add_signal()
@@ -41,17 +38,15 @@ class SourcePanel(Panel):
 
     def _add_signal(self) -> None:
         send = self.link.send
-        self.snr, self.snr_slider = Number(-300, 300, " dB"), QSlider(Qt.Orientation.Horizontal)
+        self.snr, self.snr_slider = NumberBox(-300, 300, " dB"), QSlider(Qt.Orientation.Horizontal)
         self.snr_slider.setRange(-20, 40)
         self.snr_slider.setAccessibleName("SNR")
         self.snr_slider.valueChanged.connect(self.snr.setValue)
         self.snr.valueChanged.connect(lambda snr_db: send(ChangeScene(source={"snr_db": snr_db})))
         self.field("SNR", "At one element, for a source at the reference range", self.snr)
         self.form.addRow(self.snr_slider)
-        self.on = QCheckBox("Transmitting")
-        self.on.setToolTip(tooltip("Switch the simulated source off, to hear noise alone"))
+        self.on = self.tick("Transmitting", "Switch the simulated source off, to hear noise alone")
         self.on.clicked.connect(lambda: send(ChangeScene(source={"on": self.on.isChecked()})))
-        self.form.addRow(self.on)
 
     def _add_jogs(self) -> None:
         self.heading("Jog")
@@ -61,18 +56,16 @@ class SourcePanel(Panel):
             self.jogs.append(action(self, name, name, partial(self._jog, turn, reach), key=key))
             self._arrows.append(button(glyph, f"{name} ({key})", self.jogs[-1].trigger))
         self.buttons(*self._arrows)
-        self.angle_step, self.range_step = (
-            Number(0.01, 90, "°", decimals=2),
-            Number(0.001, 100, " m", decimals=3),
-        )
+        self.angle_step = NumberBox(0.01, 90, "°", decimals=2)
+        self.range_step = NumberBox(0.001, 100, " m", decimals=3)
         self.angle_step.setValue(1)
         self.range_step.setValue(0.1)
         self.field("Angle step", "One jog to the left or right", self.angle_step)
         self.field("Range step", "One jog nearer or farther", self.range_step)
         self._stage = self.remark()
 
-    def move_source(self, sine: float, range_m: float) -> None:
-        self.link.send(Move(sine=sine, range_m=range_m))
+    def move_source(self, place: Place) -> None:
+        self.link.send(at(Move, place))
 
     def present(self, state: State) -> None:
         source = state.source
@@ -82,8 +75,7 @@ class SourcePanel(Panel):
         for control in (self.go, *self._arrows, self.angle_step, self.range_step):
             control.setEnabled(movable)
         if place := source or state.truth:
-            self.angle.follow(float(degrees(place.sine)))
-            self.range.follow(place.range_m)
+            self.where.follow(Place(place.sine, place.range_m))
         if state.places != self._places:
             self._places = state.places
             self.recorded.clear()
@@ -99,9 +91,6 @@ class SourcePanel(Panel):
             self.snr.follow(source.snr_db)
             with QSignalBlocker(self.snr_slider):
                 self.snr_slider.setValue(round(self.snr.value()))
-
-    def _go(self) -> None:
-        self.move_source(math.sin(math.radians(self.angle.value())), self.range.value())
 
     def _jog(self, turn: int, reach: int) -> None:
         self.link.send(Jog(angle_deg=turn * self.angle_step.value(), range_m=reach * self.range_step.value()))

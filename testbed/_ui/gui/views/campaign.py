@@ -12,12 +12,12 @@ from testbed._formats.runs.table import SCAN
 from testbed._jobs.station import Score
 from testbed._ui.gui.background import Background
 from testbed._ui.gui.model import Model
-from testbed._ui.gui.units import degrees, room_xy
-from testbed._ui.gui.views.key import Mark, Ramp
+from testbed._ui.gui.views.legend import Ramp, Swatch
 from testbed._ui.gui.views.plot import VIRIDIS, shades
 from testbed._ui.gui.views.shapes import Marks
-from testbed._ui.gui.views.view import Columns, PlotView
+from testbed._ui.gui.views.view import PlotView
 from testbed._ui.gui.widgets import tooltip
+from testbed._ui.units import degrees, room_xy
 from testbed.algorithms._geometry.contracts import Aperture
 
 _SCORES_A_FRAME = 2000
@@ -81,14 +81,10 @@ class CampaignView(PlotView):
         sines, ranges_m, found, missed, *squares = np.reshape(rows, (-1, 6)).T
         with np.errstate(invalid="ignore"):
             angle_deg, range_m = np.sqrt(squares / found)
-        self._columns = {
+        self.data = {
             **{"true_sine": sines, "true_angle_deg": degrees(sines), "true_range_m": ranges_m},
-            **{
-                "found": found.astype(int),
-                "missed": missed.astype(int),
-                "angle_rms_deg": angle_deg,
-                "range_rms_m": range_m,
-            },
+            **{"found": found.astype(int), "missed": missed.astype(int)},
+            **{"angle_rms_deg": angle_deg, "range_rms_m": range_m},
         }
         x_m, y_m = room_xy(*np.reshape([*tallies, *waiting], (-1, 2)).T)
         self.plot.follow(x=(min(x_m.min(), -0.1 * y_m.max()), max(x_m.max(), 0.1 * y_m.max())))
@@ -105,15 +101,12 @@ class CampaignView(PlotView):
         self._errors.colours = [self._shades[int(255 * (log - low) / (high - low))] for log in logs]
         self._errors.size = min(24, max(5, 170 / math.sqrt(len(tallies) + len(waiting))))
         self._errors.put(x_m[found > 0], y_m[found > 0])
-        self.key.explain(
+        self.legend.explain(
             Ramp(f"{name} error, rms {10.0**low:g}", VIRIDIS, f"{10.0**high:g}{unit}"),
-            *([Mark("✕", "alarm", "missed")] if missed.any() else []),
-            *([Mark("○", "faint", "to do")] if waiting else []),
+            *([Swatch("✕", "alarm", "missed")] if missed.any() else []),
+            *([Swatch("○", "faint", "to do")] if waiting else []),
         )
         return None
-
-    def columns(self) -> Columns:
-        return self._columns
 
     def _count(self, array: Aperture, scores: Sequence[Score]) -> None:
         """Add the scores that are new, or start again if these are another campaign's."""

@@ -1,15 +1,15 @@
 """What the doctor found, and what to change."""
 
 from PySide6.QtCore import Qt
-from PySide6.QtWidgets import QFrame, QGridLayout, QScrollArea, QVBoxLayout, QWidget
+from PySide6.QtWidgets import QFrame, QGridLayout, QScrollArea, QWidget
 
 from testbed._jobs.bring_up import Diagnosis
 from testbed._ui.gui.model import Model
-from testbed._ui.gui.theme import Role, Theme
-from testbed._ui.gui.views.view import Columns, View
-from testbed._ui.gui.widgets import label
+from testbed._ui.gui.theme import Colour, Theme
+from testbed._ui.gui.views.view import View
+from testbed._ui.gui.widgets import column, label
 
-_VERDICTS: dict[str, tuple[str, Role]] = {
+_VERDICTS: dict[str, tuple[str, Colour]] = {
     "fail": ("✕ fail", "alarm"),
     "warn": ("▲ warn", "estimate"),
     "pass": ("✓ pass", "truth"),
@@ -25,9 +25,7 @@ class DoctorView(View):
         super().__init__()
         self._scroll = QScrollArea(widgetResizable=True)
         self._diagnosis: Diagnosis | None = None
-        layout = QVBoxLayout(self)
-        layout.setContentsMargins(0, 0, 0, 0)
-        layout.addWidget(self._scroll)
+        column(self, self._scroll)
 
     def present(self, model: Model, *, stale: bool) -> None:
         """A report is of its own time, and is most wanted after a fault."""
@@ -43,14 +41,10 @@ class DoctorView(View):
             return "Checking…" if state and state.job == "doctor" else "Run the doctor from the Rig tab."
         if state.diagnosis != self._diagnosis:
             self._diagnosis = state.diagnosis
+            keys = "name", "status", "finding", "cure"
+            self.data = {key: [getattr(check, key) for check in state.diagnosis.checks] for key in keys}
             self._scroll.setWidget(self._page(state.diagnosis))
         return None
-
-    def columns(self) -> Columns:
-        checks = self._diagnosis.checks if self._diagnosis else ()
-        return {
-            key: [getattr(check, key) for check in checks] for key in ("name", "status", "finding", "cure")
-        }
 
     def _page(self, diagnosis: Diagnosis) -> QWidget:
         page = QFrame()

@@ -1,13 +1,16 @@
 """Each element's phase and gain: in the applied beam, or in the calibration."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from testbed._ui.gui.background import Background
 from testbed._ui.gui.model import Model
-from testbed._ui.gui.units import decibels
-from testbed._ui.gui.views.key import Mark
-from testbed._ui.gui.views.shapes import Line, Marks
-from testbed._ui.gui.views.view import NO_BEAM, Columns, PlotView
+from testbed._ui.gui.views.legend import Swatch
+from testbed._ui.gui.views.shapes import Curve, Marks
+from testbed._ui.gui.views.view import NO_BEAM, PlotView
+from testbed._ui.units import decibels
+from testbed.algorithms._geometry.contracts import beam_at
 
 _FLOOR_DB = -30
 
@@ -29,7 +32,7 @@ class ElementsView(PlotView):
         for plot in self.plots:
             plot.item.getAxis("left").setWidth(52)
         self._phases = self._phase_plot.add(Marks("heard", size=2, smooth=False))
-        self._gains = self._gain_plot.add(Line("heard", smooth=False))
+        self._gains = self._gain_plot.add(Curve("heard", smooth=False))
 
     def draw(self, model: Model) -> str | None:
         array, beam = model.array, model.beam
@@ -43,13 +46,14 @@ class ElementsView(PlotView):
         elif beam is None:
             return NO_BEAM
         elif self.curvature.isChecked():
-            values, meaning = beam.weights * array.focus(beam.sine, np.inf)[0].conj(), "beam, less steering"
+            steering = beam_at(array, replace(beam.place, range_m=np.inf))[0]
+            values, meaning = beam.weights * steering.conj(), "beam, less steering"
         else:
             values, meaning = beam.weights, "beam"
 
         elements, sizes = np.arange(array.elements), np.abs(values)
         phases_deg, gains_db = np.angle(values, deg=True), decibels(sizes / np.sqrt(np.mean(sizes**2)))
-        self._columns: Columns = {"element": elements, "phase_deg": phases_deg, "gain_db": gains_db}
+        self.data = {"element": elements, "phase_deg": phases_deg, "gain_db": gains_db}
         self._phases.size = 2 if array.elements > 128 else 5
         self._phases.put(elements, phases_deg)
         self._gains.put(
@@ -57,8 +61,5 @@ class ElementsView(PlotView):
         )
         self._phase_plot.follow(x=(-0.5, array.elements - 0.5), y=(-230, 230), margin=0)
         self._gain_plot.follow(y=(max(_FLOOR_DB, min(-3, gains_db.min())), max(3, gains_db.max())))
-        self.key.explain(Mark("▪", "heard", meaning))
+        self.legend.explain(Swatch("▪", "heard", meaning))
         return None
-
-    def columns(self) -> Columns:
-        return self._columns

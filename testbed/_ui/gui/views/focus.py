@@ -6,13 +6,15 @@ from functools import partial
 import numpy as np
 
 from testbed._ui.gui.background import Background
-from testbed._ui.gui.model import Beam, Model
+from testbed._ui.gui.model import Model, place_of
 from testbed._ui.gui.views import glow
-from testbed._ui.gui.views.key import Mark, Ramp
+from testbed._ui.gui.views.legend import Ramp, Swatch
 from testbed._ui.gui.views.plot import Limits, cell_centres, paint
-from testbed._ui.gui.views.shapes import Line, Marks, Shape
-from testbed._ui.gui.views.view import NO_BEAM, Columns, PlotView
+from testbed._ui.gui.views.shapes import Curve, Marks, Shape
+from testbed._ui.gui.views.view import NO_BEAM, PlotView
+from testbed._ui.units import places_xy
 from testbed.algorithms._geometry.contracts import Aperture
+from testbed.algorithms._geometry.places import Place
 from testbed.algorithms._types import Floats
 
 _ALONG, _ACROSS = 44, 65
@@ -28,10 +30,9 @@ class FocusView(PlotView):
         plot = self.plot = self.add_plot("Along the beam (m)", "Across (cm)")
         plot.box.setLimits(xMin=0)  # nothing lies behind the array
         self._heat = plot.image(smooth=True)
-        self._interval = plot.add(Line("estimate", width=2))
+        self._interval = plot.add(Curve("estimate", width=2))
         self._estimate = plot.add(Marks("estimate", symbol="o", size=9))
         self._source = plot.add(Marks("truth", symbol="o", size=16, hollow=True))
-        self._columns: Columns = {}
         plot.box.sigRangeChanged.connect(lambda: self.redraw())
 
     def draw(self, model: Model) -> str | None:
@@ -40,44 +41,43 @@ class FocusView(PlotView):
             self.forget()
             self._heat.clear()
             return NO_BEAM
-        span_m, half_m = _extent(array, beam)
+        span_m, half_m = _extent(array, beam.place)
         self.plot.follow(x=span_m, y=(-half_m * _CM, half_m * _CM), margin=0.06)
         x, y = map(tuple, self.plot.box.viewRange())
         along_m = np.maximum(cell_centres(x, _ALONG), array.aperture_m / 20)
         across_m = cell_centres(y, _ACROSS)[:, None] / _CM
-        sines = np.sin(math.asin(beam.sine) + np.arctan2(across_m, along_m))
+        sines = np.sin(math.asin(beam.place.sine) + np.arctan2(across_m, along_m))
 
         def show(gain_db: Floats) -> None:
-            self._columns = {"along_m": along_m, "across_m": across_m, "gain_db": gain_db}
+            self.data = {"along_m": along_m, "across_m": across_m, "gain_db": gain_db}
             paint(self._heat, 1 + gain_db / glow.DEPTH_DB, self.theme.glow, x, y)
 
         self.compute(
             (beam, x, y), partial(glow.gain_db, array, beam, sines, np.hypot(along_m, across_m)), show
         )
         found = model.placed
-        _put(self._source, beam, truth.sine if truth else 0, [truth.range_m] if truth else [])
-        _put(self._estimate, beam, found.sine if found else 0, [found.range_m] if found else [])
-        _put(self._interval, beam, found.sine if found else 0, list((found and found.range_interval) or ()))
-        self.key.explain(
+        ends = [Place(found.sine, range_m) for range_m in found.range_interval or ()] if found else []
+        _put(self._source, beam.place, [truth.place] if truth else [])
+        _put(self._estimate, beam.place, [place_of(found)] if found else [])
+        _put(self._interval, beam.place, ends)
+        self.legend.explain(
             Ramp(f"−{glow.DEPTH_DB}", self.theme.glow, "0 dB"),
-            *([Mark("━●━", "estimate", "estimate, 95 %")] if found and found.range_interval else []),
-            *([Mark("○", "truth", "source")] if truth else []),
+            *([Swatch("━●━", "estimate", "estimate, 95 %")] if found and found.range_interval else []),
+            *([Swatch("○", "truth", "source")] if truth else []),
         )
         return None
 
-    def columns(self) -> Columns:
-        return self._columns
 
-
-def _extent(array: Aperture, beam: Beam) -> tuple[Limits, float]:
+def _extent(array: Aperture, aim: Place) -> tuple[Limits, float]:
     """The ranges to show, which are a few depths of focus, and half the width of the beam's cone there."""
-    focus_m = min(beam.range_m, array.rayleigh_m)
-    reach = 40 / array.rayleigh_m / max(1 - beam.sine**2, 0.1)
+    focus_m = min(aim.range_m, array.rayleigh_m)
+    reach = 40 / array.rayleigh_m / max(1 - aim.sine**2, 0.1)
     near_m, far_m = 1 / (1 / focus_m + reach), 1 / max(1 / focus_m - reach, 0.5 / focus_m)
-    cone_m = array.aperture_m / 2 * max(abs(1 - end_m / beam.range_m) for end_m in (near_m, far_m))
+    cone_m = array.aperture_m / 2 * max(abs(1 - end_m / aim.range_m) for end_m in (near_m, far_m))
     return (near_m, far_m), 0.8 * cone_m + far_m * array.beamwidth
 
 
-def _put(shape: Shape, beam: Beam, sine: float, ranges_m: list[float]) -> None:
-    off_axis = math.asin(sine) - math.asin(beam.sine)
-    shape.put(np.multiply(ranges_m, math.cos(off_axis)), np.multiply(ranges_m, math.sin(off_axis) * _CM))
+def _put(shape: Shape, aim: Place, places: list[Place]) -> None:
+    x_m, y_m = places_xy(places)
+    cosine = math.sqrt(1 - aim.sine**2)
+    shape.put(x_m * aim.sine + y_m * cosine, (x_m * cosine - y_m * aim.sine) * _CM)

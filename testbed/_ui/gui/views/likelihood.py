@@ -6,12 +6,12 @@ import numpy as np
 
 from testbed._ui.gui.background import Background
 from testbed._ui.gui.model import Model
-from testbed._ui.gui.training import Training
-from testbed._ui.gui.units import degrees
-from testbed._ui.gui.views.key import Mark, Ramp
+from testbed._ui.gui.training import ShownTraining
+from testbed._ui.gui.views.legend import Ramp, Swatch
 from testbed._ui.gui.views.plot import VIRIDIS, Limits, cell_centres, paint
 from testbed._ui.gui.views.shapes import Marks
-from testbed._ui.gui.views.view import WAITING, Columns, PlotView
+from testbed._ui.gui.views.view import WAITING, PlotView
+from testbed._ui.units import degrees
 from testbed.algorithms._geometry.contracts import Aperture
 from testbed.algorithms._inference.views import likelihood_map
 from testbed.algorithms._results import Estimate
@@ -35,7 +35,6 @@ class LikelihoodView(PlotView):
         self._map = plot.image(smooth=True)
         self._source = plot.add(Marks("ink", symbol="o", size=16, hollow=True))
         self._estimate = plot.add(Marks("estimate", symbol="o", size=9))
-        self._columns: Columns = {}
         plot.box.sigRangeChangedManually.connect(lambda: self.redraw())
         plot.box.sigYRangeChanged.connect(lambda _, y: plot.item.getAxis("left").setTicks([_range_ticks(y)]))
 
@@ -51,17 +50,14 @@ class LikelihoodView(PlotView):
         sines, inverse_m = np.sin(np.radians(cell_centres(x, _CELLS))), cell_centres(y, _CELLS)
 
         def show(below_best: Floats) -> None:
-            self._columns = {"sine": sines, "range_m": 1 / inverse_m[:, None], "log_likelihood": below_best}
+            self.data = {"sine": sines, "range_m": 1 / inverse_m[:, None], "log_likelihood": below_best}
             self._show(last, found, below_best, x, y)
 
-        self.compute((last, x, y), lambda: likelihood_map(last.readings(), found, sines, inverse_m), show)
+        self.compute((last, x, y), lambda: likelihood_map(last.readings, found, sines, inverse_m), show)
         return None
 
     def superseded(self, model: Model) -> bool:
         return model.source_moved
-
-    def columns(self) -> Columns:
-        return self._columns
 
     def _frame(self, array: Aperture, found: Estimate) -> tuple[Limits, Limits]:
         """A few beams and a few depths of focus round the estimate, or its intervals if they are wider."""
@@ -77,18 +73,18 @@ class LikelihoodView(PlotView):
         top, bottom = self.plot.steady("y", (max(0, inverse_m - half_inverse), inverse_m + half_inverse), 0.1)
         return x, (max(0, top), bottom)
 
-    def _show(self, training: Training, found: Estimate, below_best: Floats, x: Limits, y: Limits) -> None:
+    def _show(self, last: ShownTraining, found: Estimate, below_best: Floats, x: Limits, y: Limits) -> None:
         """The axes and marks are set with the map, which may be a few trainings old, so that all agree."""
         self.plot.follow(x=x, y=y, margin=0)
         depths = np.log10(1 - np.minimum(below_best, 0))
         decades = max(1, math.ceil(2 * depths[np.isfinite(depths)].max(initial=0)) / 2)
         paint(self._map, 1 - np.nan_to_num(depths / decades, nan=1), VIRIDIS, x, y)
         self._estimate.put([found.angle_deg], [1 / found.range_m])
-        truths = [training.truth] if training.truth else []
+        truths = [last.truth] if last.truth else []
         self._source.put(degrees([each.sine for each in truths]), [1 / each.range_m for each in truths])
-        self.key.explain(
+        self.legend.explain(
             Ramp(f"log-likelihood −{float(f'{10**decades:.1g}'):,.0f}", VIRIDIS, "0"),
-            *(Mark("○", "ink", "source") for _ in truths),
+            *(Swatch("○", "ink", "source") for _ in truths),
         )
 
 

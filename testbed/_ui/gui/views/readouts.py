@@ -5,17 +5,16 @@ import time
 
 from PySide6.QtCore import QRect, Qt
 from PySide6.QtGui import QFont, QFontMetrics, QPainter, QPaintEvent
-from PySide6.QtWidgets import QHBoxLayout, QScrollArea, QSizePolicy, QWidget
+from PySide6.QtWidgets import QScrollArea, QSizePolicy, QWidget
 
-from testbed._ui.gui.model import Model
-from testbed._ui.gui.theme import Role, Theme
-from testbed._ui.gui.training import Training
-from testbed._ui.gui.units import decibels, duration_words
-from testbed._ui.gui.views.view import Columns, View
-from testbed._ui.gui.widgets import label, tooltip
+from testbed._ui.gui.model import Model, place_of
+from testbed._ui.gui.theme import Colour, Theme
+from testbed._ui.gui.training import ShownTraining
+from testbed._ui.gui.views.view import View, ViewData
+from testbed._ui.gui.widgets import label, named, row
+from testbed._ui.units import decibels, duration_words
 from testbed._ui.wording import angle_words, is_far, range_words
 from testbed.algorithms._geometry.contracts import Aperture
-from testbed.algorithms._geometry.places import Place
 from testbed.algorithms._results import Estimate
 from testbed.algorithms._theory.scoring import gain_over_dft_db, predicted_gain_db
 
@@ -23,15 +22,14 @@ _NOTHING = "–"
 _READINGS_PER_S = 4
 
 
-class Tile(QWidget):
+class Readout(QWidget):
     """A name, a value and a remark. `widest` sets the size of the value, so that it does not flicker."""
 
-    def __init__(self, view: View, name: str, widest: str, hint: str, role: Role = "ink") -> None:
+    def __init__(self, view: View, name: str, widest: str, hint: str, role: Colour = "ink") -> None:
         super().__init__()
         self._view, self._widest, self._role = view, widest, role
         self.name, self.value, self.remark = name, _NOTHING, ""
-        self.setAccessibleName(name)
-        self.setToolTip(tooltip(hint))
+        named(self, name, hint)
 
     def read(self, value: str = _NOTHING, remark: str = "") -> None:
         if (value, remark) != (self.value, self.remark):
@@ -43,7 +41,7 @@ class Tile(QWidget):
         unit = min(self.height(), self._view.width() / 12) / 100
         top = (self.height() - 100 * unit) / 2
         widest = max(self._widest, self.value, key=len)
-        lines: list[tuple[str, str, Role, int, int]] = [
+        lines: list[tuple[str, str, Colour, int, int]] = [
             (self.name, self.name, "faint", 2, 18),
             (self.value, widest, self._role, 18, 60),
             (self.remark, self.remark, "faint", 77, 19),
@@ -70,21 +68,20 @@ class Readouts(View):
 
     def __init__(self) -> None:
         super().__init__()
-        self.angle = Tile(self, "Angle", "+00.0000°", "From broadside, with its 95 % interval", "estimate")
-        self.range = Tile(
+        self.angle = Readout(self, "Angle", "+00.0000°", "From broadside, with its 95 % interval", "estimate")
+        self.range = Readout(
             self, "Range", "00.00 m", "From the array's centre, with its 95 % interval", "estimate"
         )
-        self.gain = Tile(
+        self.gain = Readout(
             self, "Gain", "+00.0 dB", "What the found beam wins over the best beam of a DFT sweep"
         )
-        self.probes = Tile(self, "Probes", "000", "How many beams the training measured")
-        self.time = Tile(self, "Time", "000 ms", "How long the training took, and how long ago it ended")
+        self.probes = Readout(self, "Probes", "000", "How many beams the training measured")
+        self.time = Readout(self, "Time", "000 ms", "How long the training took, and how long ago it ended")
         self.notes = label(wrap=True)
         self.notes.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Preferred)
         scroll = QScrollArea(widgetResizable=True)
         scroll.setWidget(self.notes)
-        layout = QHBoxLayout(self)
-        layout.setContentsMargins(2, 5, 10, 5)
+        layout = row(self, margins=(2, 5, 10, 5))
         layout.setSpacing(22)
         self._tiles = self.angle, self.range, self.gain, self.probes, self.time
         for widget, share in zip((*self._tiles, scroll), (245, 190, 208, 90, 168, 330), strict=True):
@@ -103,17 +100,10 @@ class Readouts(View):
     def draw(self, model: Model) -> str | None:
         array, last, found = model.array, model.last, model.found
         assert array is not None
-        if last and found:
-            self.angle.read(*angle_words(found))
-            self.range.read(*range_words(array, found))
-            self.gain.read(*_gain_words(array, last, found))
-        else:
-            for tile in (self.angle, self.range, self.gain):
-                tile.read()
-        if last and last.estimate:
-            self.probes.read(f"{last.estimate.probes:,}", last.scheme)
-        else:
-            self.probes.read()
+        self.angle.read(*angle_words(found) if found else ())
+        self.range.read(*range_words(array, found) if found else ())
+        self.gain.read(*_gain_words(array, last, found) if last and found else ())
+        self.probes.read(*(f"{last.estimate.probes:,}", last.scheme) if last and last.estimate else ())
         self.time.read(*_time_words(last) if last else ())
         self._note(array, model)
         return None
@@ -121,7 +111,7 @@ class Readouts(View):
     def superseded(self, model: Model) -> bool:
         return model.source_moved
 
-    def columns(self) -> Columns:
+    def columns(self) -> ViewData:
         rows = [
             *((tile.name, tile.value, tile.remark) for tile in self._tiles),
             ("Notes", self.notes.text(), ""),
@@ -138,7 +128,7 @@ class Readouts(View):
         notes = [f"▲ {alarm}" for alarm in alarms]
         if spot:
             heard = f"{decibels(spot.amplitude):.1f} dB{', clipped' if spot.clipped else ''}"
-            notes.insert(0, f"Focused by hand on {Place(spot.sine, spot.range_m)}: {heard}.")
+            notes.insert(0, f"Focused by hand on {place_of(spot)}: {heard}.")
         if model.found and is_far(array, model.found):
             notes.append("Far field: the range is only a lower bound.")
         elif model.found and not notes:
@@ -150,7 +140,7 @@ class Readouts(View):
             self.notes.setStyleSheet(f"color: {colour}; background: {self.theme.paper}; font-size: 14px")
 
 
-def _gain_words(array: Aperture, training: Training, found: Estimate) -> tuple[str, str]:
+def _gain_words(array: Aperture, training: ShownTraining, found: Estimate) -> tuple[str, str]:
     channel = training.truth.channel if training.truth else None
     if channel is None:
         return f"{predicted_gain_db(array, found.sine, found.range_m):+.1f} dB", "over DFT, predicted"
@@ -158,7 +148,7 @@ def _gain_words(array: Aperture, training: Training, found: Estimate) -> tuple[s
     return f"{gain_db:+.1f} dB" if math.isfinite(gain_db) else _NOTHING, "over the best DFT beam"
 
 
-def _time_words(training: Training) -> tuple[str, str]:
+def _time_words(training: ShownTraining) -> tuple[str, str]:
     taken = _NOTHING if training.duration_s is None else duration_words(training.duration_s)
     if training.ended_s is None:
         return taken, "at an unknown time"

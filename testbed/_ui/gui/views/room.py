@@ -8,17 +8,18 @@ import pyqtgraph as pg
 from PySide6.QtCore import QPointF, Qt, Signal
 
 from testbed._ui.gui.background import Background
-from testbed._ui.gui.model import Model
+from testbed._ui.gui.model import Model, place_of
 from testbed._ui.gui.theme import Theme
 from testbed._ui.gui.training import NO_PROBES
-from testbed._ui.gui.units import decibels, room_xy
 from testbed._ui.gui.views import glow
-from testbed._ui.gui.views.key import Mark, Ramp
+from testbed._ui.gui.views.legend import Ramp, Swatch
 from testbed._ui.gui.views.plot import Item, Limits, cell_centres, paint, steady
-from testbed._ui.gui.views.shapes import Line, Marks, Words
-from testbed._ui.gui.views.view import Columns, PlotView
+from testbed._ui.gui.views.shapes import Curve, Marks, Words
+from testbed._ui.gui.views.view import PlotView, ViewData
+from testbed._ui.units import decibels, near_field_edge, places_xy, room_xy
 from testbed._ui.wording import is_far
 from testbed.algorithms._geometry.contracts import Aperture
+from testbed.algorithms._geometry.places import Place
 from testbed.algorithms._results import Estimate
 from testbed.algorithms._theory.pattern import modified_rayleigh_m
 from testbed.algorithms._types import Floats
@@ -31,8 +32,8 @@ class RoomView(PlotView):
     title = "Room"
     hint = "The room from above. Click to focus there. On a simulator, drag the source. Scroll to zoom."
 
-    clicked = Signal(float, float)  # sine, range in metres
-    dragged = Signal(float, float)
+    clicked = Signal(Place)
+    dragged = Signal(Place)
 
     def __init__(self, background: Background) -> None:
         super().__init__(background)
@@ -40,13 +41,13 @@ class RoomView(PlotView):
         plot = self.plot = self.add_plot("Along the array (m)", "Ahead of it (m)")
         plot.box.setAspectLocked()
         self._heat = plot.image()
-        self._grid = plot.add(Line("line", opacity=0.55, smooth=False))
-        self._boundary = plot.add(Line("outline", dashed=True))
-        self._array = plot.add(Line("ink", width=5, smooth=False))
+        self._grid = plot.add(Curve("line", opacity=0.55, smooth=False))
+        self._boundary = plot.add(Curve("outline", dashed=True))
+        self._array = plot.add(Curve("ink", width=5, smooth=False))
         plot.add(Marks("ink", size=5)).put(0, 0)
         self._trail = plot.add(Marks("estimate", size=4, opacity=0.35))
         self._aims = plot.add(Marks("ink", symbol="d", size=8))
-        self._interval = plot.add(Line("estimate", width=2))
+        self._interval = plot.add(Curve("estimate", width=2))
         self._estimate = plot.add(Marks("estimate", symbol="o", size=9))
         self._spot = plot.add(Marks("ink", symbol="+", size=13))
         self._spot_level = plot.add(Words("ink", offset_px=(10, 4)))
@@ -78,7 +79,7 @@ class RoomView(PlotView):
             if truth:
                 self.source.setPos(*room_xy(truth.sine, truth.range_m))
         self.source.movable = bool(model.state and model.state.source)
-        self._trail.put(*room_xy(*np.reshape(model.trail, (-1, 2)).T))
+        self._trail.put(*places_xy(model.trail))
         self._draw_estimate(array, model.found)
         search = model.under_way or model.last
         aims = search.aimed if search and not len(search.sweep) else NO_PROBES
@@ -87,31 +88,30 @@ class RoomView(PlotView):
         spots = [spot] if spot and math.isfinite(spot.range_m) else []
         self._spot_level.texts = [f"{decibels(each.amplitude):.1f} dB" for each in spots]
         for shape in (self._spot, self._spot_level):
-            shape.put(*room_xy([each.sine for each in spots], [each.range_m for each in spots]))
+            shape.put(*places_xy(map(place_of, spots)))
         self._draw_heat(array, model)
-        self.key.explain(
-            Mark("●", "estimate", "estimate"),
-            *([Mark("○", "truth", "source")] if truth else []),
-            Mark("┅", "outline", "near field" + ("" if focused.any() else f", to {boundary_m:.3g} m")),
-            *([Mark("◆", "ink", "probe")] if focused.any() else []),
+        self.legend.explain(
+            Swatch("●", "estimate", "estimate"),
+            *([Swatch("○", "truth", "source")] if truth else []),
+            Swatch("┅", "outline", "near field" + ("" if focused.any() else f", to {boundary_m:.3g} m")),
+            *([Swatch("◆", "ink", "probe")] if focused.any() else []),
             Ramp(f"−{glow.DEPTH_DB}", self.theme.glow, "0 dB"),
         )
         return None
 
-    def columns(self) -> Columns:
-        model = self.model
-        places = [("trail", *place) for place in model.trail]
-        for name, known in (("estimate", model.found), ("source", model.truth), ("focus", model.spot)):
-            places += [(name, known.sine, known.range_m)] if known else []
-        names, sines, ranges_m = np.array(places, dtype=object).reshape(-1, 3).T
+    def columns(self) -> ViewData:
+        known = {"estimate": self.model.found, "source": self.model.truth, "focus": self.model.spot}
+        places = [*self.model.trail, *(place_of(each) for each in known.values() if each)]
+        marks = ["trail"] * len(self.model.trail) + [name for name, each in known.items() if each]
         with np.errstate(invalid="ignore"):
-            x_m, y_m = room_xy(sines.astype(float), ranges_m.astype(float))
-        return {"mark": names, "sine": sines, "range_m": ranges_m, "x_m": x_m, "y_m": y_m}
+            x_m, y_m = places_xy(places)
+        sines, ranges_m = [place.sine for place in places], [place.range_m for place in places]
+        return {"mark": marks, "sine": sines, "range_m": ranges_m, "x_m": x_m, "y_m": y_m}
 
     def _frame(self, array: Aperture, model: Model, boundary_m: float) -> None:
         """Choose how much of the room to show, and draw what depends on that alone."""
-        places = [(each.sine, each.range_m) for each in (model.truth, model.placed, model.spot) if each]
-        x_m, y_m = room_xy(*np.reshape([place for place in places if place[1] < math.inf], (-1, 2)).T)
+        places = [place_of(each) for each in (model.truth, model.placed, model.spot) if each]
+        x_m, y_m = places_xy(place for place in places if place.range_m < math.inf)
         reach_m = max(2 * array.aperture_m, 1.25 * y_m.max(initial=0), 2.2 * np.abs(x_m).max(initial=0))
         if self.whole_field.isChecked() or not len(x_m):
             reach_m = max(reach_m, boundary_m)
@@ -124,8 +124,7 @@ class RoomView(PlotView):
                 xRange=(-depth_m / 2, depth_m / 2), yRange=(-0.03 * depth_m, depth_m), padding=0
             )
         self._grid.put(*_polar_grid(depth_m))
-        sines = np.sin(np.radians(np.linspace(-89.5, 89.5, 120)))
-        self._boundary.put(*room_xy(sines, modified_rayleigh_m(array, sines)))
+        self._boundary.put(*near_field_edge(array))
         self._array.put([-array.aperture_m / 2, array.aperture_m / 2], [0, 0])
 
     def _draw_estimate(self, array: Aperture, found: Estimate | None) -> None:
@@ -162,17 +161,17 @@ class RoomView(PlotView):
         if inside and event.button() == Qt.MouseButton.LeftButton and not event.double():
             point = self.plot.box.mapSceneToView(event.scenePos())
             if point.y() > 0:
-                self.clicked.emit(*self._place(point))
+                self.clicked.emit(self._place(point))
 
     def _drag(self) -> None:
         if self.source.moving:
-            self.dragged.emit(*self._place(self.source.pos()))
+            self.dragged.emit(self._place(self.source.pos()))
 
-    def _place(self, point: QPointF) -> tuple[float, float]:
-        """The sine and range of a point, kept in front of the array."""
+    def _place(self, point: QPointF) -> Place:
+        """It is kept in front of the array."""
         assert self.model.array is not None
         range_m = math.hypot(point.x(), max(point.y(), self.model.array.aperture_m / 2))
-        return point.x() / range_m, range_m
+        return Place(point.x() / range_m, range_m)
 
 
 def _polar_grid(depth_m: float) -> tuple[Floats, Floats]:

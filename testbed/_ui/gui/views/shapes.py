@@ -15,7 +15,7 @@ from PySide6.QtCore import QPointF, QRectF, Qt
 from PySide6.QtGui import QColor, QPainter, QPen, QTransform
 from PySide6.QtWidgets import QGraphicsRectItem
 
-from testbed._ui.gui.theme import DARK, Role, Theme
+from testbed._ui.gui.theme import DARK, Colour, Theme
 from testbed.algorithms._types import Floats
 
 _FARTHEST_PX = 1e5  # Qt is slow to stroke what lies very far outside
@@ -26,7 +26,7 @@ _MOST_SYMBOLS = 200  # any more are drawn as dots
 class Shape:
     """Points in the plot's own units. With none, nothing is drawn."""
 
-    role: Role
+    role: Colour
     _: KW_ONLY
     opacity: float = 1.0
     smooth: bool = True
@@ -44,7 +44,7 @@ class Shape:
 
 
 @dataclass(eq=False, kw_only=True)
-class Line(Shape):
+class Curve(Shape):
     """A NaN breaks it."""
 
     width: float = 1.0

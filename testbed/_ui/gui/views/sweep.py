@@ -8,12 +8,12 @@ from numpy.typing import ArrayLike
 from testbed._core.schemes import SCHEMES, checked_options, scheme_options
 from testbed._ui.gui.background import Background
 from testbed._ui.gui.model import Model
-from testbed._ui.gui.training import NO_PROBES, Training
-from testbed._ui.gui.units import decibels, degrees
-from testbed._ui.gui.views.key import Mark
+from testbed._ui.gui.training import NO_PROBES, ShownTraining
+from testbed._ui.gui.views.legend import Swatch
 from testbed._ui.gui.views.plot import Limits, Plot
-from testbed._ui.gui.views.shapes import Band, Line, Marks, Shape, Words
-from testbed._ui.gui.views.view import WAITING, Columns, PlotView
+from testbed._ui.gui.views.shapes import Band, Curve, Marks, Shape, Words
+from testbed._ui.gui.views.view import WAITING, PlotView, ViewData
+from testbed._ui.units import decibels, degrees
 from testbed.algorithms._geometry.contracts import Aperture
 from testbed.algorithms._theory.outline import Outline
 from testbed.algorithms._theory.pattern import pattern_width
@@ -37,7 +37,7 @@ class _Scale:
     def y(self, amplitudes: ArrayLike) -> Floats:
         return decibels(amplitudes) if self.in_db else np.asarray(amplitudes)
 
-    def levels(self, *trainings: Training) -> Limits:
+    def levels(self, *trainings: ShownTraining) -> Limits:
         """The deepest nulls of a sweep are left out of view."""
         levels = self.y(np.concatenate([each.every.amplitudes for each in trainings]))
         top = float(levels.max())
@@ -61,14 +61,14 @@ class _Traces:
 
     def __init__(self, plot: Plot, *, smooth: bool) -> None:
         self.plot = plot
-        self._held = plot.add(Line("ink", opacity=0.6, smooth=smooth))
+        self._held = plot.add(Curve("ink", opacity=0.6, smooth=smooth))
         self._held_aimed = plot.add(Marks("ink", symbol="d", size=8, opacity=0.6))
-        self._sweep = plot.add(Line("heard", smooth=smooth))
-        self._spans = plot.add(Line("heard", width=2, opacity=0.45, smooth=False))
+        self._sweep = plot.add(Curve("heard", smooth=smooth))
+        self._spans = plot.add(Curve("heard", width=2, opacity=0.45, smooth=False))
         self._aimed = plot.add(Marks("heard", symbol="d", size=11))
         self._clipped = plot.add(Marks("alarm", symbol="x", size=8))
 
-    def draw(self, scale: _Scale, training: Training, held: Training | None, span: Limits) -> None:
+    def draw(self, scale: _Scale, training: ShownTraining, held: ShownTraining | None, span: Limits) -> None:
         sweep, aimed = training.sweep, training.aimed
         for shape, probes in (
             (self._held, held.sweep if held else NO_PROBES),
@@ -90,10 +90,10 @@ class _OutlineMarks:
 
     def __init__(self, plot: Plot) -> None:
         self._cluster = plot.add(Band("outline", opacity=0.13))
-        self._threshold = plot.add(Line("outline", dashed=True, smooth=False))
-        self._width = plot.add(Line("outline", width=3, smooth=False))
+        self._threshold = plot.add(Curve("outline", dashed=True, smooth=False))
+        self._width = plot.add(Curve("outline", width=3, smooth=False))
 
-    def draw(self, scale: _Scale, array: Aperture, training: Training) -> list[Mark]:
+    def draw(self, scale: _Scale, array: Aperture, training: ShownTraining) -> list[Swatch]:
         found = training.estimate
         if not (found and found.detected and training.has_whole_sweep):
             for shape in (self._cluster, self._threshold, self._width):
@@ -116,9 +116,9 @@ class _OutlineMarks:
         scale.put(self._width, ends, np.full(2, level))
         beams = outline.width(beam, options["threshold"]) / array.beamwidth
         return [
-            Mark("┅", "outline", "threshold" if reads_width else "coarse threshold"),
-            Mark("▒", "outline", "cluster"),
-            Mark("▬", "outline", f"width {beams:.3g} beams"),
+            Swatch("┅", "outline", "threshold" if reads_width else "coarse threshold"),
+            Swatch("▒", "outline", "cluster"),
+            Swatch("▬", "outline", f"width {beams:.3g} beams"),
         ]
 
 
@@ -137,15 +137,15 @@ class SweepView(PlotView):
             self.canvas.ci.layout.setColumnPreferredWidth(column, 0)
             self.canvas.ci.layout.setColumnStretchFactor(column, 1)
         close.box.setYLink(whole.box)
-        self._earlier = whole.add(Line("heard", opacity=0.25, smooth=False))
+        self._earlier = whole.add(Curve("heard", opacity=0.25, smooth=False))
         self._window = whole.add(Band("faint", opacity=0.18))
         self._numbers = whole.add(Words("faint", offset_px=(-4, -8)))
         self._outline = _OutlineMarks(close)
-        self._sweep_fit = close.add(Line("estimate", width=2))
+        self._sweep_fit = close.add(Curve("estimate", width=2))
         self._aimed_fit = close.add(Marks("estimate", symbol="o", size=14, hollow=True))
         self._whole, self._close = _Traces(whole, smooth=False), _Traces(close, smooth=True)
         self._dots = close.add(Marks("heard", size=4))
-        self._held: Training | None = None
+        self._held: ShownTraining | None = None
 
     def draw(self, model: Model) -> str | None:
         shown = model.under_way or model.last
@@ -170,13 +170,13 @@ class SweepView(PlotView):
         self._numbers.texts = [str(index + 1) for index in wide]
         scale.put(self._numbers, aimed.sines[wide], aimed.amplitudes[wide])
         self._draw_close_up(scale, model.array, last)
-        self.key.explain(*self._marks(last), *self._outline.draw(scale, model.array, last))
+        self.legend.explain(*self._marks(last), *self._outline.draw(scale, model.array, last))
         return None
 
     def superseded(self, model: Model) -> bool:
         return model.source_moved and not model.under_way
 
-    def columns(self) -> Columns:
+    def columns(self) -> ViewData:
         probes = self._shown.every
         with np.errstate(divide="ignore"):
             ranges_m = 1 / probes.inverse_m
@@ -190,7 +190,7 @@ class SweepView(PlotView):
             "fitted_amplitude": self._shown.fitted(),
         }
 
-    def _draw_close_up(self, scale: _Scale, array: Aperture, training: Training) -> None:
+    def _draw_close_up(self, scale: _Scale, array: Aperture, training: ShownTraining) -> None:
         found, sweep, aimed, plot = training.estimate, training.sweep, training.aimed, self._close.plot
         if found and found.detected:
             centre, width = found.sine, float(pattern_width(array, found.sine, found.range_m))
@@ -209,14 +209,14 @@ class SweepView(PlotView):
         scale.put(self._sweep_fit, sweep.sines, fitted[: len(sweep)], span)
         scale.put(self._aimed_fit, aimed.sines, fitted[len(sweep) :], span)
 
-    def _marks(self, training: Training) -> list[Mark]:
+    def _marks(self, training: ShownTraining) -> list[Swatch]:
         swept, found = len(training.sweep) > 0, training.estimate
         marks = {
-            Mark("━", "heard", "sweep"): swept,
-            Mark("◆", "heard", "focused"): swept and len(training.aimed),
-            Mark("━◆━", "heard", "probe: where it was aimed, and how wide"): not swept,
-            Mark("━" if swept else "○", "estimate", "fit"): found and found.detected,
-            Mark("━", "ink", "held"): self._held,
-            Mark("✕", "alarm", "clipped"): training.every.clipped.any(),
+            Swatch("━", "heard", "sweep"): swept,
+            Swatch("◆", "heard", "focused"): swept and len(training.aimed),
+            Swatch("━◆━", "heard", "probe: where it was aimed, and how wide"): not swept,
+            Swatch("━" if swept else "○", "estimate", "fit"): found and found.detected,
+            Swatch("━", "ink", "held"): self._held,
+            Swatch("✕", "alarm", "clipped"): training.every.clipped.any(),
         }
         return [mark for mark, shown in marks.items() if shown]

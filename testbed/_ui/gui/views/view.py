@@ -7,27 +7,27 @@ from typing import Any, ClassVar
 import numpy as np
 import pyqtgraph as pg
 from numpy.typing import ArrayLike
-from PySide6.QtCore import QPoint, QRectF, Qt
-from PySide6.QtGui import QAction, QImage, QPainter, QPaintEvent, QResizeEvent
-from PySide6.QtWidgets import QFrame, QVBoxLayout, QWidget
+from PySide6.QtCore import QPoint, Qt
+from PySide6.QtGui import QAction, QImage, QPainter, QResizeEvent
+from PySide6.QtWidgets import QFrame, QLabel, QToolButton, QWidget
 
 from testbed._base.files import replacing, write_csv
 from testbed._ui.gui.background import Background
 from testbed._ui.gui.launch import check_picture_path
 from testbed._ui.gui.model import Model
 from testbed._ui.gui.theme import DARK, Theme
-from testbed._ui.gui.views.key import Key
+from testbed._ui.gui.views.legend import Legend
 from testbed._ui.gui.views.plot import Plot
-from testbed._ui.gui.widgets import action
+from testbed._ui.gui.widgets import action, column, label
 from testbed.algorithms._errors import InputError
 
-Columns = Mapping[str, ArrayLike]
+ViewData = Mapping[str, ArrayLike]
 WAITING = "Nothing has been measured yet."
 NO_BEAM = "No beam is applied."
 
 
 class View(QFrame):
-    """A subclass gives `draw` and `columns`. `tools` appear in its title bar."""
+    """A subclass gives `draw`. `tools` appear in its title bar."""
 
     title: ClassVar[str]
     hint: ClassVar[str]
@@ -37,17 +37,18 @@ class View(QFrame):
         self.setObjectName("card")
         self.theme = DARK
         self.model = Model()
-        self.tools: list[QAction | QWidget] = []
+        self.tools: list[QWidget] = []
         self.veil = Veil(self)
+        self.data: ViewData = {}
         self._drawn: object = None
 
     def draw(self, model: Model) -> str | None:
         """Draw the model, or return the reason why there is nothing to show."""
         raise NotImplementedError
 
-    def columns(self) -> Columns:
-        """The data on show, by names that carry their units."""
-        raise NotImplementedError
+    def columns(self) -> ViewData:
+        """The data on show, by names that carry their units. By default, what `draw` left in `data`."""
+        return self.data
 
     def superseded(self, model: Model) -> bool:
         """Whether what it shows is stale although the rig is well."""
@@ -80,7 +81,8 @@ class View(QFrame):
 
     def switch(self, text: str, hint: str, *, key: str = "", checked: bool = False) -> QAction:
         switch = action(self, text, hint, self._switched, key=key, checked=checked)
-        self.tools.append(switch)
+        self.tools.append(tool := QToolButton())
+        tool.setDefaultAction(switch)
         return switch
 
     def _switched(self) -> None:
@@ -99,21 +101,17 @@ class View(QFrame):
 
 
 class PlotView(View):
-    """A key above one or more plots."""
+    """A legend above one or more plots."""
 
     def __init__(self, background: Background) -> None:
         super().__init__()
         self.background = background
-        self.key, self.canvas = Key(), pg.GraphicsLayoutWidget()
+        self.legend, self.canvas = Legend(), pg.GraphicsLayoutWidget()
         self.plots: list[Plot] = []
         self._subject: tuple[object, ...] | None = None
         self.canvas.ci.setContentsMargins(2, 4, 10, 2)
         self.canvas.setFrameShape(QFrame.Shape.NoFrame)
-        layout = QVBoxLayout(self)
-        layout.setContentsMargins(0, 0, 0, 0)
-        layout.setSpacing(0)
-        layout.addWidget(self.key)
-        layout.addWidget(self.canvas)
+        column(self, self.legend, self.canvas)
         self.setMinimumSize(200, 120)
 
     def add_plot(self, x: str | None, y: str | None, *, row: int = 0, column: int = 0) -> Plot:
@@ -150,52 +148,36 @@ class PlotView(View):
     def restyle(self, theme: Theme) -> None:
         super().restyle(theme)
         self.forget()
-        self.key.theme = theme
+        self.legend.theme = theme
         self.canvas.setBackground(theme.paper)
         for plot in self.plots:
             plot.restyle(theme)
 
 
-class Veil(QWidget):
+class Veil(QLabel):
     """It hides a view that is empty and says why, or dims and stamps one that is stale."""
 
     def __init__(self, view: View) -> None:
-        super().__init__(view)
-        self._view = view
+        super().__init__(WAITING, view, textFormat=Qt.TextFormat.PlainText, wordWrap=True, margin=20)
         self.empty: str | None = WAITING
         self.stale = False
+        self.setObjectName("empty")
+        self.setAlignment(Qt.AlignmentFlag.AlignCenter)
         self.setAttribute(Qt.WidgetAttribute.WA_TransparentForMouseEvents)
+        self._stamp = label("STALE", "stamp")
+        column(self).addWidget(self._stamp, 0, Qt.AlignmentFlag.AlignTop | Qt.AlignmentFlag.AlignRight)
+        self._stamp.hide()
 
     def cover(self, *, empty: str | None, stale: bool) -> None:
         if (empty, stale) != (self.empty, self.stale):
             self.empty, self.stale = empty, stale
+            self.setText(empty or "")
+            self.setObjectName("empty" if empty else "stale")
+            self.style().polish(self)
+            self._stamp.setVisible(not empty)
             self.setVisible(bool(empty or stale))
-            self.update()
         if self.isVisible():
             self.raise_()
-
-    def paintEvent(self, _: QPaintEvent) -> None:
-        theme, centred = self._view.theme, Qt.AlignmentFlag.AlignCenter
-        with QPainter(self) as painter:
-            painter.setOpacity(1 if self.empty else 0.5)
-            painter.fillRect(self.rect(), theme.paper)
-            painter.setOpacity(1)
-            if self.empty:
-                painter.setPen(theme.faint)
-                painter.drawText(
-                    self.rect().adjusted(20, 0, -20, 0), centred | Qt.TextFlag.TextWordWrap, self.empty
-                )
-                return
-            size = self.fontMetrics().size(0, " STALE ")
-            stamp = QRectF(
-                self.width() - size.width() - 16,
-                22 if isinstance(self._view, PlotView) else 2,
-                size.width() + 6,
-                size.height() + 2,
-            )
-            painter.fillRect(stamp, theme.alarm)
-            painter.setPen("white")
-            painter.drawText(stamp, centred, "STALE")
 
 
 def save_picture(widget: QWidget, path: Path, *, scale: int) -> None:

@@ -4,10 +4,10 @@ import numpy as np
 
 from testbed._ui.gui.background import Background
 from testbed._ui.gui.model import PAST_SWEEPS, Model
-from testbed._ui.gui.units import decibels
-from testbed._ui.gui.views.key import Ramp
+from testbed._ui.gui.views.legend import Ramp
 from testbed._ui.gui.views.plot import VIRIDIS, Limits, cell_centres, paint, steady
-from testbed._ui.gui.views.view import WAITING, Columns, PlotView
+from testbed._ui.gui.views.view import WAITING, PlotView
+from testbed._ui.units import decibels
 
 _DEPTH_DB = 30
 
@@ -29,17 +29,14 @@ class WaterfallView(PlotView):
         if not model.sweeps:
             return "The last training took no sweep." if model.last and model.last.probes else WAITING
         count = len(model.sweeps[-1])
-        self._amplitudes = np.array([sweep for sweep in reversed(model.sweeps) if len(sweep) == count])
-        rows, top_db = len(self._amplitudes), float(decibels(self._amplitudes.max()))
+        amplitudes = np.array([sweep for sweep in reversed(model.sweeps) if len(sweep) == count])
+        rows, top_db = len(amplitudes), float(decibels(amplitudes.max()))
+        ages = np.arange(rows)[:, None]
+        self.data = {"sweeps_ago": ages, "sine": cell_centres((-1, 1), count), "amplitude": amplitudes}
         low_db, high_db = self._levels = steady(self._levels, (top_db - _DEPTH_DB, top_db), 0.03)
-        fractions = (decibels(self._amplitudes) - low_db) / (high_db - low_db)
+        fractions = (decibels(amplitudes) - low_db) / (high_db - low_db)
         paint(self._image, fractions, VIRIDIS, (-1, 1), (-0.5, rows - 0.5))
         room_for = min(size for size in (8, 20, 50, PAST_SWEEPS) if size >= rows)
         self.plot.follow(x=(-1, 1), y=(-0.5, room_for - 0.5), margin=0)
-        self.key.explain(Ramp(f"level {low_db:.0f}", VIRIDIS, f"{high_db:.0f} dB"))
+        self.legend.explain(Ramp(f"level {low_db:.0f}", VIRIDIS, f"{high_db:.0f} dB"))
         return None
-
-    def columns(self) -> Columns:
-        rows, count = self._amplitudes.shape
-        ages = np.arange(rows)[:, None]
-        return {"sweeps_ago": ages, "sine": cell_centres((-1, 1), count), "amplitude": self._amplitudes}

@@ -134,6 +134,7 @@ class Operator:
         from PySide6.QtCore import QPointF
 
         room = self.window.room
+        room.grab()  # an axis makes room for its numbers only once it has drawn them
         return room.canvas.mapFromScene(room.plot.box.mapViewToScene(QPointF(x_m, y_m)))
 
 

@@ -18,7 +18,7 @@ def test_a_recording_is_replayed_step_by_step_with_its_note_as_text(open_window,
     operator.press("Start recording")
     angles = []
     for angle_deg in (-20, 25):
-        operator.type(operator.controls.source.angle, angle_deg)
+        operator.type(operator.controls.source.where.angle, angle_deg)
         operator.press("Move there")
         operator.train()
         angles.append(window.readouts.angle.value)

@@ -7,9 +7,10 @@ import pytest
 from numpy.testing import assert_allclose
 
 import testbed
-from testbed._ui.gui.model import Beam
-from testbed._ui.gui.units import duration_words
+from testbed._ui.gui.model import HeldBeam
 from testbed._ui.gui.views import glow
+from testbed._ui.units import duration_words
+from testbed.algorithms._geometry.places import Place
 
 ARRAY = testbed.Array(512, 100e9)
 
@@ -65,7 +66,7 @@ def test_the_width_on_show_is_the_one_that_coarse_used(open_window):
     from testbed.algorithms._theory.pattern import pattern_width
 
     beams = pattern_width(ARRAY, found.sine, found.range_m, threshold=0.3) / ARRAY.beamwidth
-    assert f"width {beams:.0f} beams" in [mark.meaning for mark in operator.window.sweep.key.entries]
+    assert f"width {beams:.0f} beams" in [mark.meaning for mark in operator.window.sweep.legend.entries]
     assert "no likelihood" in operator.window.likelihood.veil.empty
 
 
@@ -84,7 +85,7 @@ def test_the_sweep_changes_its_units_and_holds_a_trace(open_window):
     assert whole.box.viewRange()[0] == [-1, 1]
     assert 0 < whole.box.viewRange()[1][1] < 1e-3
 
-    operator.type(operator.controls.source.angle, -30)
+    operator.type(operator.controls.source.where.angle, -30)
     operator.press("Move there")
     operator.train()
     peaks = [shape.x[shape.y.argmax()] for shape in whole.shapes if len(shape.x) == 512]
@@ -158,7 +159,7 @@ def test_the_room_map_is_the_beam_summed_directly(array, sine, range_m):
     weights = array.focus(sine, range_m)[0]
     x_m, y_m = np.linspace(-5, 5, 700), np.linspace(1.5, 14, 12)
 
-    ours = 10 ** (glow.room_gain_db(array, Beam(weights, sine, range_m, None), x_m, y_m) / 20)
+    ours = 10 ** (glow.room_gain_db(array, HeldBeam(weights, Place(sine, range_m), None), x_m, y_m) / 20)
 
     offsets_m = (np.arange(array.elements) - (array.elements - 1) / 2) * array.spacing
     paths_m = np.hypot(x_m[:, None] - offsets_m, y_m[:, None, None])

@@ -1,8 +1,13 @@
-"""Changes of unit, for display."""
+"""Changes of unit and of coordinates, the same in the window and in saved figures."""
+
+from collections.abc import Iterable
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from testbed.algorithms._geometry.contracts import Aperture
+from testbed.algorithms._geometry.places import Place
+from testbed.algorithms._theory.pattern import modified_rayleigh_m
 from testbed.algorithms._types import Floats
 
 _SILENCE = 1e-30
@@ -19,6 +24,16 @@ def decibels(amplitudes: ArrayLike) -> Floats:
 def room_xy(sines: ArrayLike, ranges_m: ArrayLike) -> tuple[Floats, Floats]:
     """Metres along the array toward its last element, and straight ahead of it."""
     return np.multiply(ranges_m, sines), np.multiply(ranges_m, np.sqrt(1 - np.square(sines)))
+
+
+def places_xy(places: Iterable[Place]) -> tuple[Floats, Floats]:
+    return room_xy(*np.reshape([(place.sine, place.range_m) for place in places], (-1, 2)).T)
+
+
+def near_field_edge(array: Aperture) -> tuple[Floats, Floats]:
+    """The modified Rayleigh distance in every direction, as a curve in the room."""
+    sines = np.sin(np.radians(np.linspace(-90, 90, 181)))
+    return room_xy(sines, modified_rayleigh_m(array, sines))
 
 
 def duration_words(seconds: float) -> str:

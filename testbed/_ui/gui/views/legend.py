@@ -7,7 +7,7 @@ from PySide6.QtCore import QRectF, Qt
 from PySide6.QtGui import QColor, QLinearGradient, QPainter, QPaintEvent
 from PySide6.QtWidgets import QWidget
 
-from testbed._ui.gui.theme import DARK, Role
+from testbed._ui.gui.theme import DARK, Colour
 from testbed._ui.gui.widgets import tooltip
 
 _RAMP_PX = 54
@@ -15,9 +15,9 @@ _GAP_PX = 10
 
 
 @dataclass(frozen=True)
-class Mark:
+class Swatch:
     glyph: str
-    role: Role
+    role: Colour
     meaning: str
 
 
@@ -28,16 +28,16 @@ class Ramp:
     high: str
 
 
-class Key(QWidget):
+class Legend(QWidget):
     """Entries that do not fit are left to its tooltip, so the first should matter most."""
 
     def __init__(self) -> None:
         super().__init__()
         self.theme = DARK
-        self.entries: Sequence[Mark | Ramp] = ()
+        self.entries: Sequence[Swatch | Ramp] = ()
         self.setFixedHeight(self.fontMetrics().height() + 2)
 
-    def explain(self, *entries: Mark | Ramp) -> None:
+    def explain(self, *entries: Swatch | Ramp) -> None:
         if entries != self.entries:
             self.entries = entries
             self.setToolTip(tooltip("\n".join(map(_words, entries))))
@@ -50,14 +50,14 @@ class Key(QWidget):
                 ramp_px = _RAMP_PX if isinstance(entry, Ramp) else 0
                 if x + self.fontMetrics().horizontalAdvance(_words(entry)) + ramp_px > self.width():
                     break
-                if isinstance(entry, Mark):
+                if isinstance(entry, Swatch):
                     x = self._write(painter, x, f"{entry.glyph} ", entry.role)
                     x = self._write(painter, x, entry.meaning, "faint") + _GAP_PX
                 else:
                     x = self._ramp(painter, self._write(painter, x, f"{entry.low} ", "faint"), entry)
                     x = self._write(painter, x, f" {entry.high}", "faint") + _GAP_PX
 
-    def _write(self, painter: QPainter, x: float, text: str, role: Role) -> float:
+    def _write(self, painter: QPainter, x: float, text: str, role: Colour) -> float:
         painter.setPen(self.theme.colour(role))
         painter.drawText(QRectF(x, 0, self.width(), self.height()), Qt.AlignmentFlag.AlignVCenter, text)
         return x + self.fontMetrics().horizontalAdvance(text)
@@ -70,5 +70,5 @@ class Key(QWidget):
         return x + _RAMP_PX
 
 
-def _words(entry: Mark | Ramp) -> str:
-    return f"{entry.glyph} {entry.meaning}" if isinstance(entry, Mark) else f"{entry.low} … {entry.high}"
+def _words(entry: Swatch | Ramp) -> str:
+    return f"{entry.glyph} {entry.meaning}" if isinstance(entry, Swatch) else f"{entry.low} … {entry.high}"
