@@ -10,8 +10,8 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from testbed.sim._emulators.bench import Bench
-from testbed.sim._emulators.iiod import Attributes, IioDevice, zeros
+from testbed.sim._emulators.bench import EmulatedBench
+from testbed.sim._emulators.iiod import Attributes, Iiod, IioDevice, zeros
 
 _STEP_DEG = 360 / 128
 _ATTENUATOR_DB = -15
@@ -38,8 +38,8 @@ def _at_power_up() -> Attributes:
     }
 
 
-class Adar1000(IioDevice):
-    def __init__(self, number: int, label: str, board: "ChipBoard") -> None:
+class EmulatedChip(IioDevice):
+    def __init__(self, number: int, label: str, board: "EmulatedChips") -> None:
         super().__init__(f"adar1000_{number}", _at_power_up(), label=label)
         self._board, self._latched = board, [0j] * 4
 
@@ -79,16 +79,17 @@ def _kernel_phase(degrees: float) -> float:
     return min(round((whole % 360 + abs(degrees - whole)) / _STEP_DEG), 127) * _STEP_DEG
 
 
-class ChipBoard:
+class EmulatedChips(Iiod):
     """Chips, by label, with the element that each of their channels feeds; a negative one feeds none."""
 
-    def __init__(self, bench: Bench, feeds: Mapping[str, Sequence[int]]) -> None:
+    def __init__(self, bench: EmulatedBench, feeds: Mapping[str, Sequence[int]], *others: IioDevice) -> None:
         self._bench = bench
-        self.chips = [Adar1000(number, label, self) for number, label in enumerate(feeds)]
+        self.chips = [EmulatedChip(number, label, self) for number, label in enumerate(feeds)]
         self._elements = np.array(list(feeds.values()))
         self._outputs = np.zeros(self._elements.shape, dtype=np.complex128)
+        super().__init__([*others, *self.chips], model="emulated carrier")
 
-    def update(self, chip: Adar1000) -> None:
+    def update(self, chip: EmulatedChip) -> None:
         self._outputs[self.chips.index(chip)] = chip.outputs()
         used = self._elements >= 0
         sums = np.zeros_like(self._bench.weights)

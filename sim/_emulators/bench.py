@@ -15,7 +15,7 @@ _SOURCE_DBM = 0.0
 _FLOOR_DBM = -250.0
 
 
-class Bench:
+class EmulatedBench:
     """`order[n]` is the board's element that really stands at place n. `weights` are in the board's order."""
 
     def __init__(

@@ -8,7 +8,7 @@ from string import Formatter
 
 import numpy as np
 
-from testbed.sim._emulators.bench import Bench
+from testbed.sim._emulators.bench import EmulatedBench
 from testbed.sim._emulators.lines import LineDevice
 
 _OFF = 255
@@ -17,7 +17,7 @@ _BASES = {"x": 16, "X": 16, "b": 2}
 
 
 @dataclass(frozen=True)
-class Parts:
+class ShifterSpec:
     phase_bits: int
     attenuator_steps: int
     attenuator_step_db: float
@@ -29,7 +29,7 @@ class _Board(LineDevice):
 
     boot_s: float | None = 0.03
 
-    def __init__(self, bench: Bench, parts: Parts) -> None:
+    def __init__(self, bench: EmulatedBench, parts: ShifterSpec) -> None:
         super().__init__()
         self._bench, self._parts = bench, parts
         self.power_up()
@@ -51,7 +51,7 @@ class _Board(LineDevice):
         self._bench.set_elements(sizes * np.exp(2j * np.pi * phase / 2**self._parts.phase_bits))
 
 
-class FramedBoard(_Board):
+class EmulatedFramedBoard(_Board):
     greeting = ("bootloader 1.0",)
 
     def power_up(self) -> None:
@@ -103,7 +103,7 @@ def _crc(body: str) -> str:
 
 
 @dataclass(frozen=True)
-class Dialect:
+class BoardCommands:
     """A lab's commands, as its config has them."""
 
     setup: Sequence[str]
@@ -118,12 +118,12 @@ class Dialect:
     line_end: str
 
 
-class TemplateBoard(_Board):
+class EmulatedTemplateBoard(_Board):
     """It reads commands by running their templates backward."""
 
     greeting = ("ready",)
 
-    def __init__(self, bench: Bench, parts: Parts, dialect: Dialect) -> None:
+    def __init__(self, bench: EmulatedBench, parts: ShifterSpec, dialect: BoardCommands) -> None:
         super().__init__(bench, parts)
         self._dialect, self.line_end = dialect, dialect.line_end
         self._fields: list[tuple[str, str]] = []

@@ -10,7 +10,7 @@ Fault = Literal["silent", "late", "garbled", "cut", "dropped", "unplugged"]
 
 
 @dataclass
-class _Plan:
+class _PlannedFault:
     fault: Fault
     after: int
     times: float
@@ -22,7 +22,7 @@ class Faults:
 
     def __init__(self) -> None:
         self._lock = threading.Lock()
-        self._plans: list[_Plan] = []
+        self._plans: list[_PlannedFault] = []
         self.replies = 0
         self.unplugged = False
 
@@ -37,7 +37,7 @@ class Faults:
             if fault == "unplugged" and not after:
                 self.unplugged = True
             else:
-                self._plans.append(_Plan(fault, after, times, every))
+                self._plans.append(_PlannedFault(fault, after, times, every))
 
     def clear(self) -> None:
         with self._lock:

@@ -24,12 +24,12 @@ _MODES = {"G0", "G1", "G4", "G21", "G53", "G90", "G94"}
 
 
 @dataclass
-class _Move:
+class _QueuedMove:
     target: Floats
     feed: float
 
 
-class Grbl(LineDevice):
+class EmulatedGrbl(LineDevice):
     """`carriage` is where the axes really are, and `on_move` hears of each change."""
 
     boot_s: float | None = 0.03
@@ -60,7 +60,7 @@ class Grbl(LineDevice):
         self._forget_the_queue()
 
     def _forget_the_queue(self) -> None:
-        self._moves: deque[_Move] = deque()
+        self._moves: deque[_QueuedMove] = deque()
         self._lines: deque[str] = deque()
         self._owes_ok = self._is_halted = self._has_told_offset = False
         self._feed, self._ticked = 0.0, time.monotonic()
@@ -122,7 +122,7 @@ class Grbl(LineDevice):
     def _obey(self, line: str) -> list[str]:
         if line == "$H" and self._homes:
             self.state, self._owes_ok = "Home", True
-            self._moves.append(_Move(np.clip(0.0, *self.travel.T), _HOMING_FEED))
+            self._moves.append(_QueuedMove(np.clip(0.0, *self.travel.T), _HOMING_FEED))
             return []
         if line == "$X":
             self.state = "Idle" if self.state == "Alarm" else self.state
@@ -150,7 +150,7 @@ class Grbl(LineDevice):
             zero = self._zero if "G53" in modes or self.work_offset is None else self._zero + self.work_offset
             start = self._moves[-1].target if self._moves else self.carriage
             target = [values[name] + zero[n] if name in values else start[n] for n, name in enumerate(_AXES)]
-            self._moves.append(_Move(np.array(target), _HOMING_FEED if "G0" in modes else self._feed))
+            self._moves.append(_QueuedMove(np.array(target), _HOMING_FEED if "G0" in modes else self._feed))
         return ["ok"]
 
     def _advance(self) -> list[str]:

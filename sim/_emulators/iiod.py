@@ -1,12 +1,16 @@
 """The text protocol of iiod 0.x, libiio's server, in front of any set of devices."""
 
 import errno
+import threading
 from collections import deque
 from collections.abc import Sequence
+from typing import Self
 from xml.etree.ElementTree import Element, SubElement, tostring
 
 import numpy as np
 from numpy.typing import NDArray
+
+from testbed.sim._emulators.serving import Emulator, SocketEmulator
 
 # Where an attribute is: "", "DEBUG", "INPUT voltage0" or "OUTPUT voltage0", as the protocol spells it.
 Attributes = dict[str, dict[str, str]]
@@ -43,10 +47,6 @@ class IioDevice:
     def number(self, place: str, name: str) -> float:
         return float(self.attributes[place][name].removesuffix(" dB"))
 
-    def capture(self, count: int) -> NDArray[np.int16]:
-        """Samples of this moment, with a column for each channel."""
-        raise ValueError("this device has no buffer")
-
     def describe(self, parent: Element, identifier: str) -> None:
         device = SubElement(parent, "device", id=identifier, name=self.name)
         if self.label is not None:
@@ -64,6 +64,8 @@ class IioDevice:
 
 
 class Iiod:
+    """A board is one of these, with its devices."""
+
     def __init__(self, devices: Sequence[IioDevice], *, model: str) -> None:
         self.devices = {f"iio:device{number}": device for number, device in enumerate(devices)}
         self.blocks = dict.fromkeys(self.devices, _KERNEL_BLOCKS)
@@ -75,17 +77,24 @@ class Iiod:
             device.describe(context, identifier)
         self.xml = f'<?xml version="1.0"?><!DOCTYPE context [{_DTD}]>'.encode() + tostring(context)
 
-    def connect(self) -> "_Session":
+    def capture(self, count: int) -> NDArray[np.int16]:
+        """Samples of this moment, with a column for each channel."""
+        raise ValueError("this board has no buffer")
+
+    def serve(self, lock: threading.Lock, *, over_tcp: bool) -> Emulator[Self]:
+        return SocketEmulator(self, lock, scheme="ip:")
+
+    def connect(self) -> "_IiodSession":
         self.connections += 1
-        return _Session(self)
+        return _IiodSession(self)
 
 
 class _Stream:
     """With several kernel blocks, each is filled as soon as it is free, and so holds an earlier beam."""
 
-    def __init__(self, device: IioDevice, samples: int, mask: str, blocks: int) -> None:
-        self._device, self._samples, self.mask = device, samples, mask
-        self._columns = [n for n in range(len(device.formats)) if int(mask, 16) >> n & 1]
+    def __init__(self, board: Iiod, device: str, samples: int, mask: str) -> None:
+        self._board, self._samples, self.mask, blocks = board, samples, mask, board.blocks[device]
+        self._columns = [n for n in range(len(board.devices[device].formats)) if int(mask, 16) >> n & 1]
         if not 0 < 2 * samples * len(self._columns) * blocks <= _MOST_BYTES:
             raise ValueError("no such buffer")
         self._filled = deque(self._fill() for _ in range(blocks - 1))
@@ -95,10 +104,10 @@ class _Stream:
         return self._filled.popleft()
 
     def _fill(self) -> bytes:
-        return self._device.capture(self._samples)[:, self._columns].astype("<i2").tobytes()
+        return self._board.capture(self._samples)[:, self._columns].astype("<i2").tobytes()
 
 
-class _Session:
+class _IiodSession:
     def __init__(self, server: Iiod) -> None:
         self._server, self._unread = server, b""
         self._streams: dict[str, _Stream] = {}
@@ -152,9 +161,7 @@ class _Session:
                 server.blocks[device] = int(count)
                 return 0
             case ["OPEN", device, samples, mask]:
-                self._streams[device] = _Stream(
-                    server.devices[device], int(samples), mask, server.blocks[device]
-                )
+                self._streams[device] = _Stream(server, device, int(samples), mask)
                 server.streaming.add(device)
                 return 0
             case ["READBUF", device, _]:

@@ -1,10 +1,14 @@
 """A device that answers lines of text on a serial port."""
 
+import os
 import re
+import threading
 import time
 from abc import ABC, abstractmethod
 from collections import deque
 from typing import Self
+
+from testbed.sim._emulators.serving import Emulator, PtyEmulator, SocketEmulator
 
 _LONGEST_LINE = 2**20
 
@@ -32,6 +36,11 @@ class LineDevice(ABC):
         """As a dip in the supply would."""
         self._unread, self._awake_at = b"", time.monotonic() + (self.boot_s or 0)
         self.power_up()
+
+    def serve(self, lock: threading.Lock, *, over_tcp: bool) -> Emulator[Self]:
+        if over_tcp or not hasattr(os, "openpty"):
+            return SocketEmulator(self, lock, scheme="socket://")
+        return PtyEmulator(self, lock)
 
     def connect(self) -> Self:
         if self.boot_s is not None:

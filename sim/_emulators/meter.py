@@ -4,17 +4,22 @@ import re
 from collections import deque
 from collections.abc import Collection
 
-from testbed.sim._emulators.bench import Bench
+from testbed.sim._emulators.bench import EmulatedBench
 from testbed.sim._emulators.lines import LineDevice
 
 
-class Meter(LineDevice):
+class EmulatedMeter(LineDevice):
     """To stand in for another instrument, it can be taught that one's `setup` commands and `query`."""
 
     line_end = "\n"
 
     def __init__(
-        self, bench: Bench, *, setup: Collection[str] | None = None, query: str = "READ?", unit: str = "dBm"
+        self,
+        bench: EmulatedBench,
+        *,
+        setup: Collection[str] | None = None,
+        query: str = "READ?",
+        unit: str = "dBm",
     ) -> None:
         super().__init__()
         self._bench, self._setup, self._query = bench, setup or (), query

@@ -1,7 +1,7 @@
 """The CN0566's devices: two ADAR1000 chips, the LO's synthesiser, the switches and the supply monitor."""
 
-from testbed.sim._emulators.adar1000 import ChipBoard
-from testbed.sim._emulators.bench import Bench
+from testbed.sim._emulators.adar1000 import EmulatedChips
+from testbed.sim._emulators.bench import EmulatedBench
 from testbed.sim._emulators.iiod import IioDevice, zeros
 
 _LO = "OUTPUT altvoltage0"
@@ -13,9 +13,8 @@ _RAMP_SETTINGS = (
 )
 
 
-class Phaser:
-    def __init__(self, bench: Bench) -> None:
-        self.board = ChipBoard(bench, {"BEAM0": (6, 7, 4, 5), "BEAM1": (2, 3, 0, 1)})
+class EmulatedPhaser(EmulatedChips):
+    def __init__(self, bench: EmulatedBench) -> None:
         lo = zeros(
             "frequency_deviation_range frequency_deviation_step frequency_deviation_time powerdown"
         ) | {
@@ -25,21 +24,22 @@ class Phaser:
         }
         self._synthesiser = IioDevice("adf4159", {_LO: lo, "DEBUG": zeros(_RAMP_SETTINGS)})
         pins = {f"OUTPUT voltage{n}": {"label": label, "raw": "0"} for n, label in enumerate(_PINS)}
-        self._switches = IioDevice(
+        self.switches = IioDevice(
             "one-bit-adc-dac", {"INPUT voltage0": {"label": "MUXOUT", "raw": "1"}} | pins
         )
         supplies = {f"INPUT voltage{n}": {"raw": "1500", "scale": "0.610351562"} for n in range(8)}
         monitor = IioDevice(
             "ad7291", supplies | {"INPUT temp0": {"raw": "150", "mean_raw": "150", "scale": "250"}}
         )
-        self.devices = [self._switches, monitor, self._synthesiser, *self.board.chips]
+        feeds = {"BEAM0": (6, 7, 4, 5), "BEAM1": (2, 3, 0, 1)}
+        super().__init__(bench, feeds, self.switches, monitor, self._synthesiser)
 
     @property
     def is_transmitting(self) -> bool:
         return self.pin("VCTRL_1") and self.pin("VCTRL_2")
 
     def pin(self, label: str) -> bool:
-        return self._switches.attributes[f"OUTPUT voltage{_PINS.index(label)}"]["raw"] != "0"
+        return self.switches.attributes[f"OUTPUT voltage{_PINS.index(label)}"]["raw"] != "0"
 
     def lo_hz(self) -> float | None:
         """None while the mixer has no steady LO."""

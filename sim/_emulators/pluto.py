@@ -6,8 +6,8 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import NDArray
 
-from testbed.sim._emulators.bench import Bench
-from testbed.sim._emulators.iiod import IioDevice, zeros
+from testbed.sim._emulators.bench import EmulatedBench
+from testbed.sim._emulators.iiod import Iiod, IioDevice, zeros
 
 _RX_LO, _TX_LO = "OUTPUT altvoltage0", "OUTPUT altvoltage1"
 # One element gives this many counts at this gain, from a source at the scene's reference range.
@@ -51,17 +51,22 @@ class _Transceiver(IioDevice):
         super().write(place, name, value)
 
 
-class Pluto(IioDevice):
-    """Its converter, with the radio's other `devices`. Two channels each hear one half of the board.
+class EmulatedPluto(Iiod):
+    """Two channels each hear one half of the board.
 
     `mixer_hz` gives the LO of the mixer in front: 0 if there is none, and None while it is off.
     """
 
     def __init__(
-        self, bench: Bench, *, channels: int, mixer_hz: Callable[[], float | None], drift_hz: float = 0.0
+        self,
+        bench: EmulatedBench,
+        *,
+        channels: int,
+        mixer_hz: Callable[[], float | None],
+        drift_hz: float = 0.0,
     ) -> None:
-        super().__init__("cf-ad9361-lpc", {f"INPUT voltage{n}": {} for n in range(2 * channels)})
-        self.formats = dict.fromkeys(self.attributes, "le:S12/16>>0")
+        converter = IioDevice("cf-ad9361-lpc", {f"INPUT voltage{n}": {} for n in range(2 * channels)})
+        converter.formats = dict.fromkeys(converter.attributes, "le:S12/16>>0")
         self._bench, self._channels, self._mixer_hz = bench, channels, mixer_hz
         self.source_hz, self.drift_hz = bench.scene.array.frequency, drift_hz
         self.transceiver = _Transceiver(channels)
@@ -69,7 +74,7 @@ class Pluto(IioDevice):
         samples: dict[str, dict[str, str]] = {f"OUTPUT voltage{n}": {} for n in range(2 * channels)}
         self._tones = IioDevice("cf-ad9361-dds-core-lpc", samples | tones)
         self._tones.formats = dict.fromkeys(samples, "le:S16/16>>0")
-        self.devices = [self.transceiver, self._tones, self]
+        super().__init__([self.transceiver, self._tones, converter], model="emulated PlutoSDR")
 
     @property
     def is_transmitting(self) -> bool:

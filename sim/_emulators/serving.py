@@ -11,7 +11,7 @@ from contextlib import suppress
 from functools import partial
 from itertools import chain
 from pathlib import Path
-from typing import Generic, Protocol, TypeVar
+from typing import Any, Generic, Protocol, TypeVar
 
 from testbed.sim._emulators.faults import Faults, Wire
 
@@ -30,6 +30,9 @@ class Session(Protocol):
 class Device(Protocol):
     def connect(self) -> Session:
         """The host has opened the port, or made another connection."""
+
+    def serve(self, lock: threading.Lock, *, over_tcp: bool) -> "Emulator[Any]":
+        """Start answering on the kind of link that the real one has."""
 
 
 _D = TypeVar("_D", bound=Device)
@@ -164,9 +167,3 @@ class PtyEmulator(Emulator[_D]):
     def _send(self, data: bytes) -> None:
         with suppress(OSError):  # as on a real line, what nobody reads is lost
             os.write(self._master, data)
-
-
-def serve_serial(device: _D, lock: threading.Lock, *, over_tcp: bool) -> Emulator[_D]:
-    if over_tcp or not hasattr(os, "openpty"):
-        return SocketEmulator(device, lock, scheme="socket://")
-    return PtyEmulator(device, lock)

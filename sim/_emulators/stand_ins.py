@@ -1,7 +1,7 @@
 """Ideal instruments, which take the place of a lab's own classes under emulation."""
 
 from testbed.algorithms._types import Complexes
-from testbed.sim._emulators.bench import Bench
+from testbed.sim._emulators.bench import EmulatedBench
 
 
 class StandIn:
@@ -9,7 +9,7 @@ class StandIn:
 
     identity = "an ideal stand-in"
 
-    def __init__(self, bench: Bench) -> None:
+    def __init__(self, bench: EmulatedBench) -> None:
         self._bench, self.clipped = bench, False
 
     def apply(self, weights: Complexes) -> None:

@@ -11,15 +11,7 @@ from testbed._rigs.hardware.lab import LabInstrument, lab_factory
 from testbed._rigs.hardware.layout import Layout, Part
 from testbed._rigs.hardware.locks import claim
 from testbed.drivers._contracts import RigError
-from testbed.drivers._instruments.adar1000 import Adar1000, Adar1000Settings
-from testbed.drivers._instruments.board import Rssi, RssiSettings
-from testbed.drivers._instruments.framed_board import FramedBoard, FramedBoardSettings
-from testbed.drivers._instruments.grbl import GrblSettings, GrblStage
-from testbed.drivers._instruments.link import Instrument, LinkSettings, log
-from testbed.drivers._instruments.phaser import Phaser, PhaserSettings
-from testbed.drivers._instruments.pluto import Pluto, PlutoSettings
-from testbed.drivers._instruments.scpi import ScpiMeter, ScpiSettings
-from testbed.drivers._instruments.template_board import TemplateBoard, TemplateBoardSettings
+from testbed.drivers._transports.link import Instrument, LinkSettings, log
 from testbed.sim._emulators.stand_ins import StandIn
 
 # The stage is first to be opened and first to be made safe, since either stops it.
@@ -44,14 +36,15 @@ class Instruments:
 
     def open(self, role: str) -> Any:
         part = self.layout.parts[role]
-        part.check_address()
         with self.turn():
-            if part.is_a_labs:
+            if (driver := part.built_in) is None:
                 self._open_a_labs(part)
             else:
+                behind = [self.opened.get("beamformer")] * driver.takes_beamformer
+                self.opened[role] = driver.build(part.name, part.settings, self.layout.array, *behind)
+                part.check_address()
                 if isinstance(part.settings, LinkSettings):
                     self._claim(part.settings.resource(), part)
-                self.opened[role] = self._build(part)
                 self.opened[role].open()
         return self.opened[role]
 
@@ -108,28 +101,3 @@ class Instruments:
             self._claims[resource] = LabInstrument(part.name, build)
         self.opened[part.role] = self._claims[resource]
         self.opened[part.role].check_role(part.role)
-
-    def _build(self, part: Part) -> Instrument[Any] | Rssi:
-        name, array, beamformer = part.name, self.layout.array, self.opened.get("beamformer")
-        match settings := part.settings:
-            case PhaserSettings():
-                return Phaser(name, settings, array)
-            case Adar1000Settings():
-                return Adar1000(name, settings, bias=settings.bias)
-            case FramedBoardSettings():
-                return FramedBoard(name, settings, array)
-            case TemplateBoardSettings():
-                return TemplateBoard(name, settings, array)
-            case PlutoSettings():
-                if beamformer is None and isinstance(self.layout.beamformer, PhaserSettings):
-                    beamformer = Phaser(name, self.layout.beamformer, array)  # only its IF is needed
-                return Pluto(name, settings, array, beamformer if isinstance(beamformer, Phaser) else None)
-            case ScpiSettings():
-                return ScpiMeter(name, settings, array)
-            case RssiSettings():
-                if beamformer is None:
-                    raise RigError(f"{name} is part of the beamformer, which is not open.")
-                return Rssi(beamformer, settings)
-            case GrblSettings():
-                return GrblStage(name, settings)
-        raise AssertionError(f"no driver takes {type(settings).__name__}")

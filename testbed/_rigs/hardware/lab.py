@@ -11,7 +11,7 @@ from testbed._base.plugins import blame, bound, load_object, names_a_file
 from testbed.algorithms._errors import InputError
 from testbed.algorithms._geometry.contracts import Aperture
 from testbed.drivers._contracts import RigError
-from testbed.drivers._instruments.roles import BeamformerSettings, PartSettings, PositionerSettings
+from testbed.drivers._roles import BeamformerSettings, PartSettings, PositionerSettings, ReceiverSettings
 
 _ENTRY_POINTS = "testbed.instruments"
 _ABSENT = object()
@@ -23,7 +23,7 @@ class _LabBeamformer(BeamformerSettings):
     model_config = ConfigDict(extra="allow")
 
 
-class _LabReceiver(PartSettings):
+class _LabReceiver(ReceiverSettings):
     model_config = ConfigDict(extra="allow")
 
 

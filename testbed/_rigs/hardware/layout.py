@@ -3,32 +3,19 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
-from typing import Self
+from typing import Any, Self
 
 from testbed._base.plugins import names_a_file
 from testbed._formats.configs import RigConfig, Table
+from testbed._rigs.hardware.emulated import EMULATED_TABLES, EmulatedTable
 from testbed._rigs.hardware.lab import LAB_SETTINGS, entry_point_names
-from testbed._rigs.hardware.planted import PLANTED, Planted
+from testbed._rigs.hardware.registry import DRIVERS, Driver
 from testbed.algorithms._errors import InputError, suggestion
 from testbed.algorithms._geometry.contracts import Aperture
 from testbed.drivers._config.settings import validate
-from testbed.drivers._instruments.adar1000 import Adar1000Settings
-from testbed.drivers._instruments.board import BoardSettings, RssiSettings
-from testbed.drivers._instruments.framed_board import FramedBoardSettings
-from testbed.drivers._instruments.grbl import GrblSettings
-from testbed.drivers._instruments.link import LinkSettings
-from testbed.drivers._instruments.phaser import PhaserSettings
-from testbed.drivers._instruments.pluto import PlutoSettings
-from testbed.drivers._instruments.roles import BeamformerSettings, PartSettings, PositionerSettings
-from testbed.drivers._instruments.scpi import ScpiSettings
-from testbed.drivers._instruments.template_board import TemplateBoardSettings
-from testbed.drivers._instruments.wiring import Wiring, order_of
-
-_DRIVERS: dict[str, dict[str, type[PartSettings]]] = {
-    "beamformer": {"phaser": PhaserSettings, "adar1000": Adar1000Settings, "serial": FramedBoardSettings},
-    "receiver": {"pluto": PlutoSettings, "scpi": ScpiSettings, "rssi": RssiSettings},
-    "positioner": {"grbl": GrblSettings},
-}
+from testbed.drivers._roles import BeamformerSettings, PartSettings, PositionerSettings, ReceiverSettings
+from testbed.drivers._transports.link import LinkSettings
+from testbed.drivers._wiring import BoardWiring, order_of
 
 
 @dataclass(frozen=True)
@@ -36,11 +23,8 @@ class Part:
     role: str
     driver: str
     settings: PartSettings
-    planted: Planted
-
-    @property
-    def is_a_labs(self) -> bool:
-        return self.driver not in _DRIVERS[self.role]
+    emulated: EmulatedTable
+    built_in: Driver[Any] | None  # None for a lab's own class
 
     @property
     def address(self) -> str | None:
@@ -80,8 +64,8 @@ class Layout:
         return settings if isinstance(settings, PositionerSettings) else None
 
     @property
-    def wiring(self) -> Wiring:
-        return Wiring(
+    def wiring(self) -> BoardWiring:
+        return BoardWiring(
             self.beamformer.phase_sign, order_of(self.beamformer.element_order, self.array.elements)
         )
 
@@ -90,48 +74,35 @@ def read_layout(config: RigConfig) -> Layout:
     if config.driver != "hardware" or config.array is None:
         raise InputError(f'This needs a rig with driver = "hardware", not {config.driver!r:.70}.')
     array = config.array.build()
-    tables = {role: getattr(config, role) for role in _DRIVERS}
+    tables = {role: getattr(config, role) for role in DRIVERS}
     layout = Layout(
         array, {role: _part(role, table, array) for role, table in tables.items() if table is not None}
     )
+    receiver = layout.parts["receiver"].settings
+    assert isinstance(receiver, ReceiverSettings)
     with _blaming("receiver"):
-        _check_pairing(layout.beamformer, layout.parts["receiver"].settings, array)
+        receiver.check_behind(layout.beamformer, array)
     return layout
 
 
 def _part(role: str, table: Table, array: Aperture) -> Part:
-    keys, known = dict(table), _DRIVERS[role]
-    driver, planted = keys.pop("driver", None), keys.pop("emulated", {})
+    keys, known = dict(table), dict.fromkeys(each.name for each in DRIVERS[role])
+    driver, departures = keys.pop("driver", None), keys.pop("emulated", {})
     if not isinstance(driver, str):
         raise InputError(
             f"[{role}] needs a driver: {', '.join(known)}, or file.py:Name for a lab's own class."
         )
-    if driver in known:
-        model = TemplateBoardSettings if driver == "serial" and "commands" in keys else known[driver]
-    elif names_a_file(driver) or driver in entry_point_names():
-        model = LAB_SETTINGS[role]
-    else:
+    built_in = next((d for d in DRIVERS[role] if d.name == driver and d.chosen_by in (None, *keys)), None)
+    if not (built_in or names_a_file(driver) or driver in entry_point_names()):
         cure = suggestion(driver[:70], [*known, *entry_point_names()])
         raise InputError(f"[{role}]: there is no driver {driver!r:.70}. {cure}")
-    settings = validate(model, keys, f"[{role}]")
+    settings = validate(built_in.settings if built_in else LAB_SETTINGS[role], keys, f"[{role}]")
     with _blaming(role):
         settings.check(array)
-    emulated = validate(PLANTED[role], planted, f"[{role}.emulated]")
+    emulated = validate(EMULATED_TABLES[role], departures, f"[{role}.emulated]")
     with _blaming(f"{role}.emulated"):
         emulated.check(array)
-    return Part(role, driver, settings, emulated)
-
-
-def _check_pairing(beamformer: BeamformerSettings, receiver: PartSettings, array: Aperture) -> None:
-    if isinstance(receiver, PlutoSettings):
-        receiver.check_reach(array, beamformer if isinstance(beamformer, PhaserSettings) else None)
-    if isinstance(receiver, RssiSettings):
-        if not isinstance(beamformer, BoardSettings):
-            raise InputError(
-                'rssi is the reading of a serial board, so it needs beamformer.driver = "serial".'
-            )
-        if isinstance(beamformer, TemplateBoardSettings) and beamformer.commands.rssi is None:
-            raise InputError("rssi needs the command that asks for it, as beamformer.commands.rssi.")
+    return Part(role, driver, settings, emulated, built_in)
 
 
 @contextmanager

@@ -8,7 +8,7 @@ from testbed._rigs.hardware.emulation import Emulation
 from testbed._rigs.hardware.instruments import ROLES, Instruments
 from testbed._rigs.hardware.layout import Layout, Part, read_layout
 from testbed._rigs.hardware.planning import check_openable
-from testbed._rigs.hardware.rig import EmulatedRig, EmulatedStagedRig, HardwareRig, StagedRig
+from testbed._rigs.hardware.rig import HardwareRig
 from testbed.algorithms._errors import InputError
 from testbed.drivers._contracts import RigError
 
@@ -33,9 +33,7 @@ def open_hardware(config: RigConfig, *, emulate: bool) -> HardwareRig:
         for role in ROLES:
             if role in layout.parts:
                 instruments.open(role)
-        if layout.positioner is None:
-            return EmulatedRig(instruments) if emulate else HardwareRig(instruments)
-        return EmulatedStagedRig(instruments) if emulate else StagedRig(instruments)
+        return HardwareRig(instruments)
     except BaseException:
         instruments.close()
         raise

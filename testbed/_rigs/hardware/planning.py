@@ -6,20 +6,16 @@ from testbed._formats.configs import RigConfig
 from testbed._rigs.hardware.lab import lab_factory
 from testbed._rigs.hardware.layout import Layout, read_layout
 from testbed.algorithms._errors import InputError
-from testbed.drivers._instruments.grbl import GrblSettings
-from testbed.drivers._instruments.wiring import Wiring
-
-Places = Sequence[tuple[float, float]]
+from testbed.algorithms._geometry.places import Place
 
 
-def check_hardware(config: RigConfig, places: Places = (), *, emulate: bool = False) -> None:
-    """Raise `InputError` for a bad table, a missing address, or a (sine, range_m) that is out of reach."""
+def check_hardware(config: RigConfig, places: Sequence[Place] = (), *, emulate: bool = False) -> None:
+    """Raise `InputError` for a bad table, a missing address, or a place that is out of reach."""
     layout = read_layout(config)
-    if len(places) and layout.positioner is None:
-        raise InputError("This rig has no [positioner], so it cannot move the source.")
-    if isinstance(layout.positioner, GrblSettings):
-        for place in places:
-            layout.positioner.coordinates_for(*place)
+    for place in _as_places(places):
+        if layout.positioner is None:
+            raise InputError("This rig has no [positioner], so it cannot move the source.")
+        layout.positioner.check_place(place)
     if not emulate:
         check_openable(layout)
 
@@ -27,7 +23,7 @@ def check_hardware(config: RigConfig, places: Places = (), *, emulate: bool = Fa
 def check_openable(layout: Layout) -> None:
     for part in layout.parts.values():
         part.check_address()
-        if part.is_a_labs:
+        if part.built_in is None:
             lab_factory(part.role, part.driver, part.settings, layout.array)
 
 
@@ -42,13 +38,11 @@ def probe_seconds(config: RigConfig) -> float | None:
     )
 
 
-def travel_seconds(config: RigConfig, places: Places) -> float | None:
+def travel_seconds(config: RigConfig, places: Sequence[Place]) -> float | None:
     """About how long the real stage takes to visit these places in order; None for a lab's own."""
     positioner = read_layout(config).positioner
-    if positioner is None:
-        return 0.0
-    return positioner.travel_s(places) if isinstance(positioner, GrblSettings) else None
+    return 0.0 if positioner is None else positioner.travel_s(_as_places(places))
 
 
-def wiring_of(config: RigConfig) -> Wiring:
-    return read_layout(config).wiring
+def _as_places(places: Sequence[Place]) -> list[Place]:
+    return [place if isinstance(place, Place) else Place(*place) for place in places]

@@ -2,23 +2,22 @@
 
 import math
 from collections.abc import Mapping
+from dataclasses import replace
 from numbers import Real
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from testbed._rigs.hardware.emulation import Emulation
 from testbed._rigs.hardware.instruments import Instruments
 from testbed.algorithms._errors import InputError
-from testbed.algorithms._geometry.beams import Scaled, Sweep, as_beams
-from testbed.algorithms._geometry.contracts import Beams
-from testbed.algorithms._geometry.line import Array
+from testbed.algorithms._geometry.beams import as_beams, sweep_of
+from testbed.algorithms._geometry.places import Place
 from testbed.algorithms._types import Complexes, Flags, Floats
 from testbed.drivers._contracts import RigError, Truth
-from testbed.drivers._instruments.framed_board import FramedBoard
-from testbed.drivers._instruments.link import log
-from testbed.drivers._instruments.pluto import Pluto
+from testbed.drivers._receivers.tone import ToneReceiver
+from testbed.drivers._roles import PositionerSettings
+from testbed.drivers._transports.link import log
 
 _FREQUENCY_TOLERANCE = 1e-3
 _LEAST_PROBES_UNHEARD = 64
@@ -26,25 +25,49 @@ _FULL_WIDTH = 2.0  # in sine
 
 
 class HardwareRig:
+    """It has the members of a stage, and those of an emulated room, only if it has the thing itself."""
+
     def __init__(self, instruments: Instruments) -> None:
         self._instruments, layout = instruments, instruments.layout
         self._beamformer, self._receiver = instruments.opened["beamformer"], instruments.opened["receiver"]
         self._wiring, self._settle_s = layout.wiring, layout.beamformer.settle_s
-        self._slots = self._beamformer.slots if isinstance(self._beamformer, FramedBoard) else 0
+        self._slots = getattr(self._beamformer, "codebook_slots", 0)
         self.array = layout.array
         self.takes_descriptions = self._slots > 0
         self.averaged: bool | None = getattr(self._receiver, "averaged", None)
         self.clipped: Flags = np.zeros(0, dtype=bool)
         self.identities = {role: str(instruments.opened[role].identity) for role in layout.parts}
-        if isinstance(self._receiver, Pluto):
-            self._adopt(self._search(self._receiver) or self._search(self._receiver, deep=True))
+        if layout.positioner is not None:
+            self._stage = stage = _Stage(instruments, layout.positioner)
+            self.move_to, self.check_place, self.halt = stage.move_to, stage.check_place, stage.halt
+        if (emulation := instruments.emulation) is not None:
+            self.emulation, self.scene, self.emulators = emulation, emulation.bench.scene, emulation.emulators
+            # No operator can reach an emulated source.
+            self.reseed, self._move_in_scene = self._reseed, self.scene.move_to
+        self._tone = self._receiver if isinstance(self._receiver, ToneReceiver) else None
+        if self._tone is not None:
+            self._adopt(self._search(self._tone) or self._search(self._tone, deep=True))
+
+    @property
+    def place(self) -> tuple[float, float] | None:
+        """The source's (sine, range_m) according to the stage; None until it has homed."""
+        return getattr(self._stage.positioner, "place", self._stage.sent_to)
+
+    @property
+    def stage_position(self) -> Mapping[str, float]:
+        return getattr(self._stage.positioner, "stage_position", {})
+
+    @property
+    def truth(self) -> Truth | None:
+        return self.scene.truth
 
     def measure(self, weights: ArrayLike) -> Floats:
         beams = as_beams(self.array, weights)
         amplitudes, clipped = np.zeros(len(beams)), np.zeros(len(beams), dtype=bool)
         with self._instruments.turn():
             self._search_if_lost()
-            first_slot = _place_in_sweep(beams)
+            # A sweep comes again in every training, so each of its beams has a slot in a board's codebook.
+            first_slot = math.inf if (sweep := sweep_of(beams)) is None else sweep.start
             for k, row in enumerate(beams):
                 self._set(row, slot=first_slot + k)
                 amplitudes[k], clipped[k] = self._read(), self._receiver.clipped
@@ -76,6 +99,11 @@ class HardwareRig:
     def __exit__(self, *_: object) -> None:
         self.close()
 
+    def _reseed(self, seed: int) -> None:
+        self.emulation.bench.reseed(seed)
+        if self._tone is not None:
+            self._tone.restart()
+
     def _name(self, role: str) -> str:
         return self._instruments.layout.parts[role].name
 
@@ -98,7 +126,7 @@ class HardwareRig:
             )
         return float(amplitude)
 
-    def _search(self, receiver: Pluto, *, deep: bool = False) -> float | None:
+    def _search(self, receiver: ToneReceiver[Any], *, deep: bool = False) -> float | None:
         """Look for the source's tone through a beam that hears every direction."""
         with self._instruments.turn():
             self._set(self.array.focus(0.0, math.inf, widen=_FULL_WIDTH)[0])
@@ -111,14 +139,11 @@ class HardwareRig:
                 "%s hears no tone. Is the source on, and within receiver.search?", self._name("receiver")
             )
         elif self._is_mistuned(frequency):
-            self.array = Array(self.array.elements, float(f"{frequency:.4g}"), self.array.spacing)
+            self.array = replace(self.array, frequency=float(f"{frequency:.4g}"))  # type: ignore[type-var]
 
     def _search_if_lost(self) -> None:
-        receiver = self._receiver
-        if isinstance(receiver, Pluto) and receiver.unheard > max(
-            _LEAST_PROBES_UNHEARD, 2 * self.array.elements
-        ):
-            frequency = self._search(receiver)
+        if self._tone and self._tone.unheard > max(_LEAST_PROBES_UNHEARD, 2 * self.array.elements):
+            frequency = self._search(self._tone)
             if frequency is not None and self._is_mistuned(frequency):
                 log.warning(
                     "The source is now at %.4g GHz, and the beams are made for %.4g GHz. Open the rig again.",
@@ -130,72 +155,31 @@ class HardwareRig:
         return abs(frequency / self.array.frequency - 1) > _FREQUENCY_TOLERANCE
 
 
-def _place_in_sweep(beams: Beams) -> float:
-    """A sweep comes again in every training, so each of its beams has a slot in a board's codebook."""
-    if isinstance(beams, Scaled):
-        return _place_in_sweep(beams.beams)
-    return beams.start if isinstance(beams, Sweep) else math.inf
+class _Stage:
+    """A positioner, with what every one is given: a checked place, its turn, and time to settle."""
 
-
-class StagedRig(HardwareRig):
-    """One that can move its source."""
-
-    def __init__(self, instruments: Instruments) -> None:
-        super().__init__(instruments)
-        settings = instruments.layout.positioner
-        assert settings is not None
-        self._positioner, self._resting_s = instruments.opened["positioner"], settings.settle_s
-        self._sent_to: tuple[float, float] | None = None
-
-    @property
-    def place(self) -> tuple[float, float] | None:
-        """The source's (sine, range_m) according to the stage; None until it has homed."""
-        return getattr(self._positioner, "place", self._sent_to)
-
-    @property
-    def stage_position(self) -> Mapping[str, float]:
-        return getattr(self._positioner, "stage_position", {})
+    def __init__(self, instruments: Instruments, settings: PositionerSettings) -> None:
+        self._instruments, self._settings = instruments, settings
+        self.positioner = instruments.opened["positioner"]
+        self.sent_to: tuple[float, float] | None = None
 
     def check_place(self, sine: float, range_m: float) -> None:
         if not (abs(sine) <= 1 and 0 < range_m < math.inf):
             raise InputError(
                 f"A place has a sine from -1 to 1 and a finite range above 0, not ({sine}, {range_m})."
             )
-        if hasattr(self._positioner, "check_place"):
-            self._positioner.check_place(sine, range_m)
+        self._settings.check_place(Place(sine, range_m))
+        if hasattr(self.positioner, "check_place"):
+            self.positioner.check_place(sine, range_m)
 
     def move_to(self, sine: float, range_m: float) -> None:
         self.check_place(sine, range_m)
         with self._instruments.turn():
-            self._sent_to = None
-            self._positioner.move_to(sine, range_m)
-            self._sent_to = sine, range_m
-            self._instruments.wait(self._resting_s)
+            self.sent_to = None
+            self.positioner.move_to(sine, range_m)
+            self.sent_to = sine, range_m
+            self._instruments.wait(self._settings.settle_s)
 
     def halt(self) -> None:
-        if hasattr(self._positioner, "halt"):
-            self._positioner.halt()
-
-
-class EmulatedRig(HardwareRig):
-    """One that knows the truth, and whose room and instruments can be reached."""
-
-    def __init__(self, instruments: Instruments) -> None:
-        super().__init__(instruments)
-        assert instruments.emulation is not None
-        self.emulation: Emulation = instruments.emulation
-        self.scene, self.emulators = self.emulation.bench.scene, self.emulation.emulators
-        self._move_in_scene = self.scene.move_to  # no operator can reach an emulated source
-
-    @property
-    def truth(self) -> Truth | None:
-        return self.scene.truth
-
-    def reseed(self, seed: int) -> None:
-        self.emulation.bench.reseed(seed)
-        if isinstance(self._receiver, Pluto):
-            self._receiver.restart()
-
-
-class EmulatedStagedRig(EmulatedRig, StagedRig):
-    pass
+        if hasattr(self.positioner, "halt"):
+            self.positioner.halt()

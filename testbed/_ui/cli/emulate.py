@@ -27,7 +27,7 @@ def emulate(
     config = load_rig_config(rig, parse_assignments(assignments or []))
     layout = read_layout(config)
     for part in layout.parts.values():
-        if part.is_a_labs:
+        if part.built_in is None:
             raise InputError(
                 f"{part.name} has no emulator. With --emulate, other commands stand an ideal one in."
             )

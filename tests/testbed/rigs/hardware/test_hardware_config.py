@@ -5,6 +5,7 @@ import pytest
 import testbed
 from testbed._formats.configs import load_rig_config
 from testbed._rigs.hardware import check_hardware, probe_seconds, travel_seconds
+from testbed.algorithms._geometry.places import Place
 
 NAMES = ["phaser", "adar1000-32", "serial-64"]
 ELEMENT = "beamformer.commands.element"
@@ -88,18 +89,20 @@ def test_text_from_a_config_cannot_become_another_command(overrides, message):
 
 
 def test_places_are_checked_against_the_travel():
-    check_hardware(load_rig_config("serial-64"), [(0, 0.6), (0, 2)], emulate=True)
+    check_hardware(load_rig_config("serial-64"), [Place(0, 0.6), Place(0, 2)], emulate=True)
     with pytest.raises(testbed.InputError, match="y would be 1, and its travel is -1400 to 0"):
-        check_hardware(load_rig_config("serial-64"), [(0, 1), (0, 2.001)], emulate=True)
+        check_hardware(load_rig_config("serial-64"), [Place(0, 1), Place(0, 2.001)], emulate=True)
     with pytest.raises(testbed.InputError, match=r"no \[positioner\]"):
-        check_hardware(load_rig_config("phaser"), [(0, 1)], emulate=True)
+        check_hardware(load_rig_config("phaser"), [Place(0, 1)], emulate=True)
 
 
 def test_times_follow_the_feed_the_baud_rate_and_the_settling():
     def config(overrides):
         return load_rig_config("serial-64", overrides)
 
-    one, two = (travel_seconds(config({"positioner.settle_s": 2}), [(0, 1), (0, 1.5)][:n]) for n in (1, 2))
+    one, two = (
+        travel_seconds(config({"positioner.settle_s": 2}), [Place(0, 1), Place(0, 1.5)][:n]) for n in (1, 2)
+    )
     assert two - one == pytest.approx(500 / 3000 * 60 + 2)
     usual = probe_seconds(config({}))
     assert probe_seconds(config({"beamformer.settle_s": "5 ms"})) == pytest.approx(usual + 0.005)

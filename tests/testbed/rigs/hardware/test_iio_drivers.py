@@ -108,7 +108,7 @@ def test_the_phasers_receive_path_is_set_up_as_the_vendor_sets_it(standing):
     import adi
 
     def registers(emulation):
-        return [copy.deepcopy(chip.attributes) for chip in emulation.models["beamformer"].board.chips]
+        return [copy.deepcopy(chip.attributes) for chip in emulation.models["beamformer"].chips]
 
     emulation, _ = standing("phaser")
     adi.CN0566(emulation.emulators["beamformer"].address).configure("rx")

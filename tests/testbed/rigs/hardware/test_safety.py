@@ -35,15 +35,15 @@ def phaser(standing):
 
 
 def leave_transmitting(board, radio):
-    for chip in board.board.chips:
+    for chip in board.chips:
         chip.attributes[""] |= {"tx_en": "1", "tr_spi": "1"}
     radio.transceiver.attributes["OUTPUT altvoltage1"]["powerdown"] = "0"
     for pin in ("OUTPUT voltage6", "OUTPUT voltage7"):
-        board.devices[0].attributes[pin]["raw"] = "1"
+        board.switches.attributes[pin]["raw"] = "1"
 
 
 def is_transmitting(board, radio):
-    return any(each.is_transmitting for each in (board, radio, *board.board.chips))
+    return any(each.is_transmitting for each in (board, radio, *board.chips))
 
 
 @pytest.mark.needs_iio

@@ -1,4 +1,4 @@
-"""What serial phase-shifter boards share: their settings, and their own RSSI as a receiver."""
+"""What serial phase-shifter boards share: their settings, and a detector of their own."""
 
 from abc import abstractmethod
 from typing import Annotated
@@ -7,11 +7,10 @@ import numpy as np
 from pydantic import Field
 
 from testbed.algorithms._geometry.contracts import Aperture
+from testbed.drivers._beamformers.shifters import CodedBeamformer, CodeSteps
 from testbed.drivers._config.settings import Decibels, Seconds
-from testbed.drivers._instruments.port import Port, PortSettings
-from testbed.drivers._instruments.power import PowerSettings
-from testbed.drivers._instruments.roles import BeamformerSettings
-from testbed.drivers._instruments.shifters import CodedBeamformer, Steps
+from testbed.drivers._roles import BeamformerSettings
+from testbed.drivers._transports.port import Port, PortSettings
 
 
 class BoardSettings(BeamformerSettings, PortSettings):
@@ -22,9 +21,9 @@ class BoardSettings(BeamformerSettings, PortSettings):
     # Opening the port resets many boards.
     boot_s: Annotated[Seconds, Field(ge=0, le=60)] = 2.0
 
-    def steps(self) -> Steps:
+    def steps(self) -> CodeSteps:
         levels = 10 ** (-self.attenuator_step_db * np.arange(self.attenuator_steps + 1) / 20)
-        return Steps(self.phase_bits, np.append(levels, [0.0] * self.switches))
+        return CodeSteps(self.phase_bits, np.append(levels, [0.0] * self.switches))
 
 
 class SerialBoard(CodedBeamformer[Port]):
@@ -42,24 +41,3 @@ class SerialBoard(CodedBeamformer[Port]):
             return self._ask_rssi(port)
 
         return self._run(exchange)
-
-
-class RssiSettings(PowerSettings):
-    def probe_s(self, array: Aperture) -> float:
-        return 0.005
-
-
-class Rssi:
-    def __init__(self, board: SerialBoard, settings: RssiSettings) -> None:
-        self._board, self._settings = board, settings
-        self.identity = ""
-        self.averaged, self.clipped = settings.averaged, False
-
-    def open(self) -> None:
-        self._board.open()
-        self.identity = f"the RSSI of {self._board.identity}"
-
-    def read(self) -> float:
-        amplitude, saturated = self._board.rssi()
-        self.clipped = saturated or self._settings.clips(amplitude)
-        return amplitude

@@ -13,7 +13,7 @@ import serial
 from pydantic import AfterValidator, Field, field_validator
 
 from testbed.algorithms._errors import InputError
-from testbed.drivers._instruments.link import LinkFault, LinkSettings, host_resource
+from testbed.drivers._transports.link import LinkFault, LinkSettings, host_resource
 
 _LONGEST_LINE = 4096
 _POLL_S = 0.02

@@ -14,12 +14,14 @@ from typing import Annotated
 
 from pydantic import Field
 
+from testbed.algorithms._geometry.contracts import Aperture
+from testbed.algorithms._geometry.places import Place
 from testbed.drivers._config.settings import Seconds
 from testbed.drivers._contracts import RigError
-from testbed.drivers._instruments.grbl_replies import Banner, Complaint, Ok, Reply, Status, parse_reply
-from testbed.drivers._instruments.link import Instrument, LinkFault, Refusal
-from testbed.drivers._instruments.mount import Coordinates, Mount
-from testbed.drivers._instruments.port import Port, PortSettings
+from testbed.drivers._stages.geometry import AxisPositions, StageGeometry
+from testbed.drivers._stages.grbl_replies import Complaint, GrblReply, Greeting, Ok, StatusReport, parse_reply
+from testbed.drivers._transports.link import Instrument, LinkFault, Rejection
+from testbed.drivers._transports.port import Port, PortSettings
 
 _ASK, _HOLD, _RESET = b"?", b"!", b"\x18"
 _STATUS_EVERY_S = 0.2  # GRBL asks for no more than five a second
@@ -28,41 +30,39 @@ _LONGEST_BRAKING_S = 10.0
 _ARRIVED_WITHIN = 0.5  # units; a motor stops on a whole step
 
 
-class GrblSettings(Mount, PortSettings):
+class GrblSettings(StageGeometry, PortSettings):
     feed: Annotated[float, Field(ge=0.1, le=1e6)] = 1000.0
     home: bool = True
     homing_timeout_s: Annotated[Seconds, Field(gt=0, le=3600)] = 300.0
 
-    def travel_s(self, places: Sequence[tuple[float, float]]) -> float:
+    def travel_s(self, places: Sequence[Place]) -> float:
         """About how long it takes to home from mid-travel, and then to visit these places."""
-        stops = [[self.coordinates_for(*place)[name] for name in self.axes] for place in places]
+        stops = [[self.coordinates_for(place)[name] for name in self.axes] for place in places]
         middle, zero = [sum(axis.travel) / 2 for axis in self.axes.values()], [0.0] * len(self.axes)
         path = [*[middle] * self.home, zero, *stops] if stops else []
         return 60 * sum(math.dist(*leg) for leg in pairwise(path)) / self.feed + len(stops) * self.settle_s
 
 
 class GrblStage(Instrument[Port]):
-    def __init__(self, name: str, settings: GrblSettings) -> None:
+    def __init__(self, name: str, settings: GrblSettings, array: Aperture) -> None:
         super().__init__(name, settings)
         self._settings = settings
         self._halting = threading.Event()
         self._may_be_moving = self._has_moved = self._is_homing = self._knows_position = False
         self._offset: tuple[float, ...] | None = None
-        self._coordinates: Coordinates = {}
+        self._coordinates: AxisPositions = {}
 
     @property
-    def stage_position(self) -> Coordinates:
+    def stage_position(self) -> AxisPositions:
         return dict(self._coordinates) if self._knows_position else {}
 
     @property
     def place(self) -> tuple[float, float] | None:
-        return self._settings.place_at(position) if (position := self.stage_position) else None
-
-    def check_place(self, sine: float, range_m: float) -> None:
-        self._settings.coordinates_for(sine, range_m)
+        place = self._settings.place_at(position) if (position := self.stage_position) else None
+        return None if place is None else (place.sine, place.range_m)
 
     def move_to(self, sine: float, range_m: float) -> None:
-        target = self._settings.coordinates_for(sine, range_m)
+        target = self._settings.coordinates_for(Place(sine, range_m))
         self._halting.clear()
         self._run(lambda port: self._move(port, target))
 
@@ -88,7 +88,7 @@ class GrblStage(Instrument[Port]):
             self._stop(connection)
         return True
 
-    def _move(self, port: Port, target: Coordinates) -> None:
+    def _move(self, port: Port, target: AxisPositions) -> None:
         self._status(port)  # it may have restarted since the last move
         self._may_be_moving = self._has_moved = True
         try:
@@ -104,14 +104,14 @@ class GrblStage(Instrument[Port]):
             raise
         self._may_be_moving = False
 
-    def _check_arrival(self, state: str, target: Coordinates) -> None:
+    def _check_arrival(self, state: str, target: AxisPositions) -> None:
         position = self._coordinates
         if state != "Idle" or any(abs(position[name] - target[name]) > _ARRIVED_WITHIN for name in target):
             raise LinkFault(f"it is {state} at {position}, not at {target} (it must report in mm: $13=0)")
 
     def _home(self, port: Port) -> None:
         if not self._settings.home:
-            raise Refusal(
+            raise Rejection(
                 "has lost its position, and may not home. Put it at its zero, and open the rig again."
             )
         self._check_halt()
@@ -124,11 +124,11 @@ class GrblStage(Instrument[Port]):
                 if isinstance(reply, Ok):
                     self._is_homing, self._knows_position = False, True
                     return
-                state = reply.state if isinstance(reply, Status) else state
+                state = reply.state if isinstance(reply, StatusReport) else state
             if state != "Home":
                 raise LinkFault(f"it is {state}, and has not answered '$H'")
             port.write(_ASK)
-        raise Refusal(f"did not finish homing within {self._settings.homing_timeout_s:g} s.")
+        raise Rejection(f"did not finish homing within {self._settings.homing_timeout_s:g} s.")
 
     def _command(self, port: Port, line: str) -> None:
         """Send a line and wait for its ok, however long that takes, as long as the stage keeps moving."""
@@ -143,35 +143,35 @@ class GrblStage(Instrument[Port]):
                 last, deadline = self._coordinates, time.monotonic() + port.timeout_s + 2 * _STATUS_EVERY_S
         raise LinkFault(f"it neither moved nor answered {line!r} within {port.timeout_s:g} s")
 
-    def _replies(self, port: Port, seconds: float) -> Iterator[Reply]:
+    def _replies(self, port: Port, seconds: float) -> Iterator[GrblReply]:
         """What comes in that time. A reset or a hold may be a person's doing, so neither is retried."""
         deadline = time.monotonic() + seconds
         while time.monotonic() < deadline:
             self._check_halt()
             for reply in self._heard(port, _HALT_WITHIN_S):
-                if isinstance(reply, Banner):
-                    raise Refusal("restarted in the middle of a move.")
-                if isinstance(reply, Status) and reply.state.startswith(("Hold", "Door")):
-                    raise Refusal(f"was stopped at the controller ({reply.state}).")
+                if isinstance(reply, Greeting):
+                    raise Rejection("restarted in the middle of a move.")
+                if isinstance(reply, StatusReport) and reply.state.startswith(("Hold", "Door")):
+                    raise Rejection(f"was stopped at the controller ({reply.state}).")
                 if isinstance(reply, Complaint):
                     self._knows_position &= not self._settings.home
-                    raise Refusal(f"reported {reply.text}.")
+                    raise Rejection(f"reported {reply.text}.")
                 yield reply
 
     def _check_halt(self) -> None:
         if self._halting.is_set():
             raise RigError(f"{self.name} was halted.")
 
-    def _heard(self, port: Port, seconds: float) -> Iterator[Reply]:
+    def _heard(self, port: Port, seconds: float) -> Iterator[GrblReply]:
         for reply in filter(None, map(parse_reply, port.lines(seconds))):
-            if isinstance(reply, Status):
+            if isinstance(reply, StatusReport):
                 self._note(reply)
-            elif isinstance(reply, Banner):
+            elif isinstance(reply, Greeting):
                 self.identity, self._offset = reply.text, None
                 self._may_be_moving = self._is_homing = self._knows_position = False
             yield reply
 
-    def _note(self, status: Status) -> None:
+    def _note(self, status: StatusReport) -> None:
         self._offset = status.offset or self._offset
         if offset := (0.0, 0.0, 0.0) if status.of_machine else self._offset:
             machine = {name: at + by for name, at, by in zip("xyz", status.position, offset, strict=False)}
@@ -185,7 +185,7 @@ class GrblStage(Instrument[Port]):
             pass
         port.write(_ASK)
         for reply in self._heard(port, port.timeout_s):
-            if isinstance(reply, Status) and self._coordinates:
+            if isinstance(reply, StatusReport) and self._coordinates:
                 return reply.state
         raise LinkFault(f"no GRBL 1.1 status report within {port.timeout_s:g} s")
 
@@ -211,4 +211,4 @@ class GrblStage(Instrument[Port]):
         return False
 
     def _await_banner(self, port: Port) -> bool:
-        return any(isinstance(reply, Banner) for reply in self._heard(port, port.timeout_s))
+        return any(isinstance(reply, Greeting) for reply in self._heard(port, port.timeout_s))

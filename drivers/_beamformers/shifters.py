@@ -7,7 +7,7 @@ from typing import TypeVar
 import numpy as np
 
 from testbed.algorithms._types import Complexes, Floats, Indices
-from testbed.drivers._instruments.link import Instrument, LinkSettings
+from testbed.drivers._transports.link import Instrument, LinkSettings
 
 _C = TypeVar("_C")
 
@@ -16,7 +16,7 @@ _TIE = 1e-6  # a DFT sweep has phases exactly between two steps, and rounding er
 
 
 @dataclass(frozen=True, eq=False)
-class Steps:
+class CodeSteps:
     """What one element can do: `2**phase_bits` phases, and `levels`, which fall from 1. A last 0 is off.
 
     Codes have the weights' shape and a last axis of two: the phase code, and the index into `levels`.
@@ -46,7 +46,7 @@ class Steps:
 class CodedBeamformer(Instrument[_C]):
     """Writes only what changed, and everything after a fault."""
 
-    def __init__(self, name: str, settings: LinkSettings, steps: Steps) -> None:
+    def __init__(self, name: str, settings: LinkSettings, steps: CodeSteps) -> None:
         super().__init__(name, settings)
         self._steps = steps
         self._wanted: Indices | None = None

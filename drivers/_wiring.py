@@ -31,7 +31,7 @@ def order_of(given: ElementOrder, elements: int) -> tuple[int, ...]:
 
 
 @dataclass(frozen=True)
-class Wiring:
+class BoardWiring:
     """Both methods work on the last axis, and each undoes the other."""
 
     phase_sign: int

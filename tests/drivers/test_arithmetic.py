@@ -6,9 +6,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import testbed
-from testbed.drivers._instruments.mount import Mount
-from testbed.drivers._instruments.shifters import Steps
-from testbed.drivers._instruments.tone import amplitude_at, strongest_peak
+from testbed.algorithms._geometry.places import Place
+from testbed.drivers._beamformers.shifters import CodeSteps
+from testbed.drivers._receivers.spectrum import amplitude_at, strongest_peak
+from testbed.drivers._stages.geometry import StageGeometry
 
 SLIDE = {"travel": [-900, 0], "direction_deg": 80}
 TABLE = {"travel": [-100, 0], "degrees_per_unit": -1.2, "broadside_at": -50}
@@ -23,7 +24,7 @@ MOUNTS = [
 
 @given(st.integers(1, 8), st.sampled_from([[1], [1, 0], [1, 0.7, 0.5, 0.2, 0]]), st.integers(0, 1000))
 def test_codes_are_the_nearest_that_an_element_can_make(bits, levels, seed):
-    steps, rng = Steps(bits, np.array(levels, float)), np.random.default_rng(seed)
+    steps, rng = CodeSteps(bits, np.array(levels, float)), np.random.default_rng(seed)
     sizes = np.append(1, rng.uniform(size=8))
     weights = sizes * np.exp(2j * np.pi * rng.uniform(size=9)) / 3
 
@@ -36,7 +37,7 @@ def test_codes_are_the_nearest_that_an_element_can_make(bits, levels, seed):
 
 
 def test_a_faint_beam_is_not_switched_off_but_an_empty_one_is():
-    steps = Steps(4, np.array([1, 0.5, 0]))
+    steps = CodeSteps(4, np.array([1, 0.5, 0]))
     np.testing.assert_allclose(steps.weights(steps.codes(np.full(4, 1e-6 + 0j))), 0.25)
     assert not steps.weights(steps.codes(np.zeros(4, complex))).any()
 
@@ -56,22 +57,24 @@ def test_silence_has_no_peak():
 
 @given(st.sampled_from(MOUNTS), st.floats(0.01, 0.99), st.floats(0.01, 0.99))
 def test_every_place_within_the_travel_can_be_reached_again(axes, first, second):
-    mount = Mount(origin_m=(0.4, 1.5), **axes)
+    mount = StageGeometry(origin_m=(0.4, 1.5), **axes)
     start = {
         name: axis.travel[0] * part
         for (name, axis), part in zip(mount.axes.items(), (first, second), strict=False)
     }
     place = mount.place_at(start)
-    assert mount.place_at(mount.coordinates_for(*place)) == pytest.approx(place, abs=1e-4)
+    assert mount.place_at(mount.coordinates_for(place)).coordinates == pytest.approx(
+        place.coordinates, abs=1e-4
+    )
 
 
 def test_a_turn_toward_the_last_element_moves_the_source_the_other_way():
-    mount = Mount(origin_m=(0, 2), x={"travel": [-90, 90], "degrees_per_unit": 1})
-    assert mount.coordinates_for(-0.5, 2) == {"x": 30}
+    mount = StageGeometry(origin_m=(0, 2), x={"travel": [-90, 90], "degrees_per_unit": 1})
+    assert mount.coordinates_for(Place(-0.5, 2)) == {"x": 30}
 
 
 @pytest.mark.parametrize("axis", [{"direction_deg": 90}, {"degrees_per_unit": 1}])
 def test_a_place_off_a_single_axis_is_refused_with_the_nearest_on_it(axis):
-    mount = Mount(origin_m=(0, 2), x={"travel": [-90, 90], **axis})
+    mount = StageGeometry(origin_m=(0, 2), x={"travel": [-90, 90], **axis})
     with pytest.raises(testbed.InputError, match=r"no nearer than sine 0\.0000, 2\.0000 m"):
-        mount.coordinates_for(0, 1.9)
+        mount.coordinates_for(Place(0, 1.9))

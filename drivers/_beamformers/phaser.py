@@ -11,10 +11,10 @@ from pydantic import Field
 
 from testbed.algorithms._errors import InputError
 from testbed.algorithms._geometry.contracts import Aperture
+from testbed.drivers._beamformers.adar1000 import Adar1000, ChipMap, Chips, ChipSettings
 from testbed.drivers._config.settings import RadioHertz
-from testbed.drivers._instruments import iio
-from testbed.drivers._instruments.adar1000 import Adar1000, ChipMap, Chips, ChipSettings
-from testbed.drivers._instruments.link import Refusal
+from testbed.drivers._transports import iio
+from testbed.drivers._transports.link import Rejection
 
 _ELEMENTS = 8
 _LO_SPAN_HZ = (10.5e9, 12.7e9)
@@ -46,7 +46,7 @@ class PhaserSettings(ChipSettings):
 
 class Phaser(Adar1000):
     def __init__(self, name: str, settings: PhaserSettings, array: Aperture) -> None:
-        super().__init__(name, settings)
+        super().__init__(name, settings, array)
         self.if_hz, self._tuned_hz = settings.if_frequency, array.frequency
 
     def tune(self, frequency: float) -> None:
@@ -87,5 +87,5 @@ def _set_pins(chips: Chips, levels: dict[str, int]) -> None:
         pins = {channel.attrs["label"].value: channel for channel in channels if channel.output}
         for label, level in levels.items():
             if label not in pins:
-                raise Refusal(f"has no output {label}. Is the Phaser's device tree overlay loaded?")
+                raise Rejection(f"has no output {label}. Is the Phaser's device tree overlay loaded?")
             pins[label].attrs["raw"].value = str(level)

@@ -6,12 +6,12 @@ import pytest
 from hypothesis import assume, given
 from hypothesis import strategies as st
 
-from testbed.drivers._instruments.frames import Frame, parse_frame
-from testbed.drivers._instruments.grbl_replies import Banner, Complaint, Ok, Status, parse_reply
-from testbed.drivers._instruments.link import LinkFault
-from testbed.drivers._instruments.port import Lines
-from testbed.drivers._instruments.power import parse_power
-from testbed.drivers._instruments.scpi import is_identity, parse_error
+from testbed.drivers._beamformers.frames import Frame, parse_frame
+from testbed.drivers._stages.grbl_replies import Complaint, Greeting, Ok, StatusReport, parse_reply
+from testbed.drivers._transports.link import LinkFault
+from testbed.drivers._transports.port import Lines
+from testbed.drivers._transports.readings import parse_power
+from testbed.drivers._transports.scpi import is_identity, parse_error
 
 frames = st.builds(Frame, st.integers(0, 0xFFFF), st.text("ABCDEFOK0123456789 .-", min_size=1, max_size=270))
 points = st.tuples(*[st.integers(-(10**7), 10**7).map(lambda n: n / 1000)] * 3)
@@ -102,7 +102,7 @@ def test_an_identity_is_recognised(line):
 def test_a_status_report_is_read_whole_or_not_at_all(state, position, offset, of_machine, cut):
     extra = f"|WCO:{listed(offset)}" if offset else "|Pn:XY|Ov:100,100,100"
     line = f"<{state}|{'M' if of_machine else 'W'}Pos:{listed(position)}|FS:0,0{extra}>"
-    assert parse_reply(line) == Status(state, position, of_machine, offset)
+    assert parse_reply(line) == StatusReport(state, position, of_machine, offset)
     assert parse_reply(line[: cut % len(line)]) is None
     assert parse_reply(line[: 1 + cut % (len(line) - 1)] + "ok") is None
 
@@ -111,7 +111,7 @@ def test_a_status_report_is_read_whole_or_not_at_all(state, position, offset, of
     ("line", "reply"),
     [
         ("ok", Ok()),
-        ("\ufffdGrbl 1.1h ['$' for help]", Banner("Grbl 1.1h")),
+        ("\ufffdGrbl 1.1h ['$' for help]", Greeting("Grbl 1.1h")),
         ("error:9", Complaint("error:9: it is locked until it is homed")),
         ("ALARM:77", Complaint("ALARM:77")),
         ("[MSG:ok]", None),
@@ -124,7 +124,7 @@ def test_grbls_other_lines(line, reply):
 @given(noise)
 def test_noise_raises_nothing_but_a_link_fault(line):
     assert parse_frame(line) is None
-    assert not isinstance(parse_reply(line), Status)
+    assert not isinstance(parse_reply(line), StatusReport)
     try:
         assert 0 <= parse_power(line) < math.inf
     except LinkFault as fault:

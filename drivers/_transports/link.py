@@ -18,7 +18,7 @@ from pydantic import Field, field_validator
 from testbed.algorithms._errors import InputError
 from testbed.drivers._config.settings import Seconds
 from testbed.drivers._contracts import RigError
-from testbed.drivers._instruments.roles import PartSettings
+from testbed.drivers._roles import PartSettings
 
 _C = TypeVar("_C")
 _T = TypeVar("_T")
@@ -33,7 +33,7 @@ class LinkFault(Exception):
     """A reply was missing, late or garbled. Another try may work."""
 
 
-class Refusal(Exception):
+class Rejection(Exception):
     """The instrument answered, and another try would get the same answer."""
 
 
@@ -96,7 +96,7 @@ class Instrument(ABC, Generic[_C]):
                 connection = self._ready(attempt)
                 self._in_step = False
                 result = exchange(connection)
-            except Refusal as refusal:
+            except Rejection as refusal:
                 raise RigError(f"{self.name} {refusal}") from None
             except RigError:
                 raise

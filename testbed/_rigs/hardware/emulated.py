@@ -6,18 +6,18 @@ from pydantic import Field
 
 from testbed.algorithms._geometry.contracts import Aperture
 from testbed.drivers._config.settings import Decibels, Hertz, RadioHertz
-from testbed.drivers._instruments.roles import PartSettings
-from testbed.drivers._instruments.wiring import ElementOrder, order_of
+from testbed.drivers._roles import PartSettings
+from testbed.drivers._wiring import ElementOrder, order_of
 from testbed.sim._emulators.faults import Fault
 
 
-class Planted(PartSettings):
+class EmulatedTable(PartSettings):
     fault: Fault | None = None
     fault_every: Annotated[int, Field(ge=1)] = 1000
     tcp: bool = False
 
 
-class PlantedBeamformer(Planted):
+class EmulatedBeamformerTable(EmulatedTable):
     phase_sign: Literal[1, -1] | None = None
     element_order: ElementOrder = None
 
@@ -25,19 +25,19 @@ class PlantedBeamformer(Planted):
         order_of(self.element_order, array.elements)
 
 
-class PlantedReceiver(Planted):
+class EmulatedReceiverTable(EmulatedTable):
     # The drifts are for each reading, so that a seed repeats a run.
     drift_db: Annotated[Decibels, Field(ge=-10, le=10)] = 0.0
     frequency: Annotated[RadioHertz, Field(ge=1e6)] | None = None
     frequency_drift: Hertz = 0.0
 
 
-class PlantedPositioner(Planted):
+class EmulatedPositionerTable(EmulatedTable):
     speedup: Annotated[float, Field(gt=0, le=1e9)] = 200.0
 
 
-PLANTED: dict[str, type[Planted]] = {
-    "beamformer": PlantedBeamformer,
-    "receiver": PlantedReceiver,
-    "positioner": PlantedPositioner,
+EMULATED_TABLES: dict[str, type[EmulatedTable]] = {
+    "beamformer": EmulatedBeamformerTable,
+    "receiver": EmulatedReceiverTable,
+    "positioner": EmulatedPositionerTable,
 }

@@ -9,11 +9,11 @@ from pydantic import Field, field_validator
 from testbed.algorithms._errors import InputError
 from testbed.algorithms._geometry.contracts import Aperture
 from testbed.algorithms._types import Indices
+from testbed.drivers._beamformers.shifters import UNKNOWN, CodedBeamformer, CodeSteps, changed_elements
 from testbed.drivers._config.settings import Decibels, Settings
-from testbed.drivers._instruments import iio
-from testbed.drivers._instruments.port import OneLine
-from testbed.drivers._instruments.roles import BeamformerSettings
-from testbed.drivers._instruments.shifters import UNKNOWN, CodedBeamformer, Steps, changed_elements
+from testbed.drivers._roles import BeamformerSettings
+from testbed.drivers._transports import iio
+from testbed.drivers._transports.port import OneLine
 
 UNUSED = -1
 _PHASE_BITS = 7
@@ -95,13 +95,13 @@ class Chips:
 class Adar1000(CodedBeamformer[Chips]):
     _faults = iio.IIO_FAULTS
 
-    def __init__(self, name: str, settings: ChipSettings, *, bias: Bias | None = None) -> None:
-        iio.load_adi()
+    def __init__(self, name: str, settings: ChipSettings, array: Aperture) -> None:
         codes, levels_db = np.transpose(settings.gain_curve[::-1])
         self._gain_codes = list(range(int(codes[-1]), int(codes[0]) - 1, -1))
         levels = 10 ** ((np.interp(self._gain_codes, codes, levels_db) - levels_db[-1]) / 20)
-        super().__init__(name, settings, Steps(_PHASE_BITS, np.append(levels, 0.0)))
-        self._settings, self._bias = settings, bias
+        super().__init__(name, settings, CodeSteps(_PHASE_BITS, np.append(levels, 0.0)))
+        self._settings = settings
+        self._bias = settings.bias if isinstance(settings, Adar1000Settings) else None
 
     def make_safe(self) -> None:
         self._run(self._transmitters_off)

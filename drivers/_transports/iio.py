@@ -11,7 +11,7 @@ from pydantic import field_validator
 
 from testbed.algorithms._errors import InputError
 from testbed.drivers._contracts import RigError
-from testbed.drivers._instruments.link import LinkFault, LinkSettings, Refusal, host_resource
+from testbed.drivers._transports.link import LinkFault, LinkSettings, Rejection, host_resource
 
 ROUND_TRIP_S = 0.001  # over wired Ethernet or USB
 # pyadi-iio raises bare Exceptions, and whatever its parsing of a garbled value gives.
@@ -57,6 +57,7 @@ def load_adi() -> ModuleType:
 
 
 def open_context(settings: IioSettings) -> Any:
+    load_adi()
     with doing("connect"):
         context = importlib.import_module("iio").Context(settings.address)
     context.set_timeout(round(settings.timeout_s * 1000))
@@ -71,7 +72,7 @@ def find_device(context: Any, name: str) -> Any:
     for label, device in devices.items():
         if label.lower() == name.lower():
             return device
-    raise Refusal(f"has no device {name!r}. It has: {', '.join(map(repr, devices)) or 'none'}.")
+    raise Rejection(f"has no device {name!r}. It has: {', '.join(map(repr, devices)) or 'none'}.")
 
 
 def _label(device: Any) -> str:

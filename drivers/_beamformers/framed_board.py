@@ -9,12 +9,12 @@ import numpy as np
 
 from testbed.algorithms._geometry.contracts import Aperture
 from testbed.algorithms._types import Complexes, Indices
-from testbed.drivers._instruments.board import BoardSettings, SerialBoard
-from testbed.drivers._instruments.frames import SEQUENCES, Frame, parse_frame
-from testbed.drivers._instruments.link import LinkFault, Refusal
-from testbed.drivers._instruments.port import Port
-from testbed.drivers._instruments.power import parse_power
-from testbed.drivers._instruments.shifters import changed_elements
+from testbed.drivers._beamformers.board import BoardSettings, SerialBoard
+from testbed.drivers._beamformers.frames import SEQUENCES, Frame, parse_frame
+from testbed.drivers._beamformers.shifters import changed_elements
+from testbed.drivers._transports.link import LinkFault, Rejection
+from testbed.drivers._transports.port import Port
+from testbed.drivers._transports.readings import parse_power
 
 _VERSION = 1
 _ELEMENTS_PER_FRAME = 64
@@ -36,7 +36,7 @@ class FramedBoard(SerialBoard):
         self._settings = settings
         self._sequence = secrets.randbelow(SEQUENCES)  # unlike those of whoever had the port before
         self._codebook: dict[int, Indices] = {}
-        self.slots = 0
+        self.codebook_slots = 0
 
     def apply_stored(self, weights: Complexes, slot: int) -> None:
         """Apply a beam that will come again: it is uploaded once, and stepped to from then on."""
@@ -60,16 +60,16 @@ class FramedBoard(SerialBoard):
         port = Port(self._settings, cleanup)
         version, _, rest = self._hello(port).partition(" ")
         if version != str(_VERSION):
-            raise Refusal(f"speaks protocol version {version}, not {_VERSION}. Upgrade testbed.")
+            raise Rejection(f"speaks protocol version {version}, not {_VERSION}. Upgrade testbed.")
         if (hello := _HELLO.fullmatch(rest)) is None:
-            raise Refusal(f"answered HELLO with {rest!r:.70}, not: version elements phase_bits slots name.")
+            raise Rejection(f"answered HELLO with {rest!r:.70}, not: version elements phase_bits slots name.")
         for key, ours, its in (
             ("array.elements", self._elements, hello["elements"]),
             ("beamformer.phase_bits", self._settings.phase_bits, hello["bits"]),
         ):
             if int(its) != ours:
-                raise Refusal(f"says that {key} should be {its}, not {ours}.")
-        self.slots, self.identity = int(hello["slots"]), hello["name"]
+                raise Rejection(f"says that {key} should be {its}, not {ours}.")
+        self.codebook_slots, self.identity = int(hello["slots"]), hello["name"]
         return port
 
     def _hello(self, port: Port) -> str:
@@ -120,7 +120,7 @@ def _accepted(request: Frame, reply: Frame) -> str:
         return rest
     if reply.text == "ERR RESET":
         raise ConnectionResetError("the board restarted")
-    raise Refusal(f"refused {request.text!r:.40} with {reply.text!r:.70}.")
+    raise Rejection(f"refused {request.text!r:.40} with {reply.text!r:.70}.")
 
 
 def _runs(elements: list[int]) -> list[slice]:

@@ -11,13 +11,13 @@ from pydantic import Field, model_validator
 from testbed.algorithms._errors import InputError
 from testbed.algorithms._geometry.contracts import Aperture
 from testbed.algorithms._types import Indices
+from testbed.drivers._beamformers.board import BoardSettings, SerialBoard
+from testbed.drivers._beamformers.shifters import changed_elements
 from testbed.drivers._config.settings import Settings
-from testbed.drivers._instruments.board import BoardSettings, SerialBoard
-from testbed.drivers._instruments.link import LinkFault
-from testbed.drivers._instruments.port import OneLine, Port
-from testbed.drivers._instruments.power import parse_power
-from testbed.drivers._instruments.shifters import changed_elements
-from testbed.drivers._instruments.templates import check_template, fill
+from testbed.drivers._transports.link import LinkFault
+from testbed.drivers._transports.port import OneLine, Port
+from testbed.drivers._transports.readings import parse_power
+from testbed.drivers._transports.templates import check_template, fill
 
 _FIELDS = {"element": 0, "phase": 0, "phase_deg": 0.0, "attenuation": 0, "attenuation_db": 0.0, "on": 1}
 _DBM = "{dbm}"
@@ -82,13 +82,13 @@ class TemplateBoard(SerialBoard):
         super().__init__(name, settings, array)
         self._settings, self._commands = settings, settings.commands
         self._rssi_reply = re.compile("(.*)".join(map(re.escape, self._commands.rssi_reply.split(_DBM))))
-        self.identity = "a serial board with its own commands"
 
     def _connect(self, cleanup: ExitStack) -> Port:
         port = Port(self._settings, cleanup, line_end=self._commands.line_end)
         port.discard(self._settings.boot_s)
         for command in self._commands.setup:
             self._tell(port, command)
+        self.identity = "a serial board with its own commands"
         return port
 
     def _write(self, connection: Port, codes: Indices, held: Indices) -> None:

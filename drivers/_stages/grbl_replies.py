@@ -33,7 +33,7 @@ class Ok:
 
 
 @dataclass(frozen=True)
-class Banner:
+class Greeting:
     """The controller has just been reset."""
 
     text: str
@@ -47,7 +47,7 @@ class Complaint:
 
 
 @dataclass(frozen=True)
-class Status:
+class StatusReport:
     """`position` is of the machine, or else of the work, whose `offset` comes only now and then."""
 
     state: str
@@ -56,24 +56,24 @@ class Status:
     offset: tuple[float, ...] | None
 
 
-Reply = Ok | Banner | Complaint | Status
+GrblReply = Ok | Greeting | Complaint | StatusReport
 
 
-def parse_reply(line: str) -> Reply | None:
+def parse_reply(line: str) -> GrblReply | None:
     """None for a message, or for noise."""
     if line == "ok":
         return Ok()
     if status := _STATUS.fullmatch(line):
         offset = _OFFSET.search(status["rest"])
         position = _numbers(status["position"])
-        return Status(
+        return StatusReport(
             status["state"], position, status["frame"] == "M", _numbers(offset[1]) if offset else None
         )
     if numbered := _NUMBERED.fullmatch(line):
         meaning = (_ERRORS if numbered[1] == "error" else _ALARMS).get(int(numbered[2]))
         return Complaint(f"{line}: {meaning}" if meaning else line)
     if banner := _BANNER.search(line):
-        return Banner(banner[0])
+        return Greeting(banner[0])
     return None
 
 

@@ -1,0 +1,1 @@
+"""Drivers of the instruments that hear the array's output."""

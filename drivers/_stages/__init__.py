@@ -1,0 +1,1 @@
+"""Drivers of the instruments that carry the source, or turn the array."""
