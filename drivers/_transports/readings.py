@@ -5,12 +5,12 @@ import re
 from testbed.drivers._transports.link import LinkFault
 
 WIDEST_DBM = 300
-DECIMAL = r"[-+]?(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:[eE][-+]?[0-9]{1,3})?"
+_DECIMAL = r"[-+]?(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:[eE][-+]?[0-9]{1,3})?"
 
 
 def parse_power(text: str, unit: str = "dBm") -> float:
     """The amplitude that a reply stands for. Meters send 9.91E37 or more when they have no reading."""
-    if not re.fullmatch(DECIMAL, text):
+    if not re.fullmatch(_DECIMAL, text):
         raise LinkFault(f"its reply {text!r:.70} is not a number")
     if abs(value := float(text)) > WIDEST_DBM:
         raise LinkFault(f"its reply {text!r:.70} is no power in {unit}")

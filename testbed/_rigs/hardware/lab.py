@@ -17,24 +17,10 @@ _ENTRY_POINTS = "testbed.instruments"
 _ABSENT = object()
 _NEEDS = {"beamformer": "apply", "receiver": "read", "positioner": "move_to"}
 
-
 # The keys that the rig does not use itself are the class's keyword arguments.
-class _LabBeamformer(BeamformerSettings):
-    model_config = ConfigDict(extra="allow")
-
-
-class _LabReceiver(ReceiverSettings):
-    model_config = ConfigDict(extra="allow")
-
-
-class _LabPositioner(PositionerSettings):
-    model_config = ConfigDict(extra="allow")
-
-
 LAB_SETTINGS: dict[str, type[PartSettings]] = {
-    "beamformer": _LabBeamformer,
-    "receiver": _LabReceiver,
-    "positioner": _LabPositioner,
+    role: type(base.__name__, (base,), {"model_config": ConfigDict(extra="allow")})
+    for role, base in zip(_NEEDS, (BeamformerSettings, ReceiverSettings, PositionerSettings), strict=True)
 }
 
 

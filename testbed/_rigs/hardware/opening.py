@@ -1,6 +1,6 @@
 """Opening a hardware rig, whole or one instrument at a time."""
 
-from contextlib import closing
+from contextlib import ExitStack, closing
 from dataclasses import dataclass
 
 from testbed._formats.configs import RigConfig
@@ -28,15 +28,13 @@ def open_hardware(config: RigConfig, *, emulate: bool) -> HardwareRig:
     layout = read_layout(config)
     if not emulate:
         check_openable(layout)
-    instruments = _instruments(config, layout, emulate)
-    try:
-        for role in ROLES:
-            if role in layout.parts:
-                instruments.open(role)
-        return HardwareRig(instruments)
-    except BaseException:
-        instruments.close()
-        raise
+    with ExitStack() as on_failure:
+        instruments = on_failure.enter_context(closing(_instruments(config, layout, emulate)))
+        for role in sorted(layout.parts, key=ROLES.index):
+            instruments.open(role)
+        rig = HardwareRig(instruments)
+        on_failure.pop_all()
+    return rig
 
 
 def check_instruments(config: RigConfig, *, emulate: bool) -> list[InstrumentCheck]:
