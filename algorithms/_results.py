@@ -12,6 +12,7 @@ from testbed.algorithms._checks import real_numbers
 from testbed.algorithms._errors import InputError
 from testbed.algorithms._geometry.beams import join
 from testbed.algorithms._geometry.contracts import Aperture, Beams
+from testbed.algorithms._geometry.places import Place
 from testbed.algorithms._types import Complexes, Flags, Floats
 
 
@@ -117,8 +118,12 @@ class Estimate:
         return self.probes, self.warnings, numbers if self.detected else None
 
     @property
+    def place(self) -> Place:
+        return Place(self.sine, self.range_m)
+
+    @property
     def angle_deg(self) -> float:
-        return math.degrees(math.asin(self.sine))
+        return self.place.angle_deg
 
     @classmethod
     def at(cls, array: Aperture, sine: float, range_m: float, *, probes: int = 0) -> Self:
@@ -142,7 +147,8 @@ def warned(estimate: Estimate, *caveats: Caveat) -> Estimate:
 
 
 Scheme = Generator[ArrayLike, Reading, Estimate]
-Span = tuple[float, float]
+Interval = tuple[float, float]
+Span = Interval  # the nearest and the farthest range
 
 
 def search_span(range_m: ArrayLike | None, *, default_near_m: float) -> Span:
@@ -153,3 +159,8 @@ def search_span(range_m: ArrayLike | None, *, default_near_m: float) -> Span:
     if pair.shape != (2,) or not 0 < pair[0] < pair[1]:
         raise InputError(f"range_m must be (near, far) with 0 < near < far, not {range_m!r}.")
     return float(pair[0]), float(pair[1])
+
+
+def room_span(array: Aperture, range_m: ArrayLike | None = None) -> Span:
+    """By default from half an aperture, inside which a source may stand among the elements."""
+    return search_span(range_m, default_near_m=array.aperture_m / 2)

@@ -14,7 +14,7 @@ TRIALS = 300
 
 def timed(job, *arguments, **options):
     began = time.process_time()
-    height = job(*arguments, **options).height
+    height = job(*arguments, **options).log_likelihood
     return time.process_time() - began, height
 
 
@@ -26,9 +26,9 @@ def compare(snr_db):
         for place in rng.uniform((-0.5, 6.2), (0.5, 30), (TRIALS, 2)):
             rig.move_to(*place)
             sweep = [testbed.Reading(rig.measure(array.sweep()), rig.clipped, array.sweep())]
-            fit(array, sweep, span, averaged=False)  # its stored patterns are made once
-            default = timed(fit, array, sweep, span, averaged=False)
-            rows.append((*default, *timed(annealed_fit, array, sweep, span, False, rng)))
+            fit(sweep, span, averaged=False)  # its stored patterns are made once
+            default = timed(fit, sweep, span, averaged=False)
+            rows.append((*default, *timed(annealed_fit, sweep, span, False, rng)))
     default_s, default_height, annealed_s, annealed_height = np.transpose(rows)
     print(
         f"{snr_db} dB: {annealed_s.sum() / default_s.sum():.0f} times as fast (target: 50); "

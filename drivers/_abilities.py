@@ -16,6 +16,11 @@ from testbed.algorithms._geometry.contracts import Aperture, Beams
 from testbed.algorithms._geometry.places import Place
 from testbed.drivers._contracts import Rig, Truth
 
+OPTIONAL_MEMBERS = (
+    *("realise", "apply", "clipped", "averaged", "reseed", "identities"),
+    *("move_to", "check_place", "stage_position", "halt", "places", "truth", "scene"),
+)
+
 
 @dataclass(frozen=True)
 class Abilities:
@@ -51,6 +56,20 @@ class Abilities:
             if applied.description is beams.description
             else Rounded(beams.array, applied.dense(), beams)
         )
+
+    def members(self) -> frozenset[str]:
+        """Which of the optional members it has. One that it lists is not read, since that may be slow."""
+        listed = dir(self.rig)
+        return frozenset(name for name in OPTIONAL_MEMBERS if name in listed or hasattr(self.rig, name))
+
+    def scene(self) -> object:
+        """A simulated or emulated rig's room."""
+        return getattr(self.rig, "scene", None)
+
+    def stage_place(self) -> Place | None:
+        """Where a stage has put the source."""
+        place = getattr(self.rig, "place", None)
+        return None if place is None else Place(*place)
 
     def averaged(self) -> bool | None:
         """Whether a reading is the root of averaged power (True) or one sample (False); None if unknown."""

@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from functools import lru_cache
+from functools import lru_cache, partial
 from itertools import pairwise
 
 import numpy as np
@@ -14,6 +15,8 @@ from testbed.algorithms._checks import MAX_PROBES
 from testbed.algorithms._errors import InputError
 from testbed.algorithms._geometry.contracts import Aperture, Beams, Swept, rows_at_once, wavefronts
 from testbed.algorithms._types import Complexes, Floats, Indices
+
+_Transform = Callable[[Complexes], Complexes]
 
 # How well a beam must correlate with the DFT sweep's to pass for it. Two-bit phases keep 0.90.
 _NEARLY_THE_SAME = 0.85
@@ -54,10 +57,17 @@ class Sweep(Swept):
         return self.focused().dense()
 
     def respond(self, channels: Complexes) -> Complexes:
-        return _sweep_transform(self.array, self.count)(channels)[..., self.start : self.stop]
+        before, transform, after = _sweep_transform(self.array, self.count)
+        return (transform(channels * before) * after)[..., self.start : self.stop]
 
     def respond_exactly(self, channel: Complexes) -> Complexes:
         return self.respond(channel)
+
+    def amplitudes(self, channels: Complexes, beams: Indices) -> Floats:
+        """What some of the whole sweep's `beams` hear, in single precision, which is quicker."""
+        before, transform, _ = _sweep_transform(self.array, self.count)
+        heard = transform(channels * before.astype(np.complex64)).take(beams, axis=-1)
+        return np.abs(heard).astype(np.float32, copy=False) / math.sqrt(self.array.elements)
 
 
 @lru_cache(maxsize=4)
@@ -68,20 +78,19 @@ def _small_codebook(array: Aperture, count: int) -> Complexes:
 
 
 @lru_cache(maxsize=16)
-def _sweep_transform(array: Aperture, count: int) -> Callable[[Complexes], Complexes]:
-    """A whole sweep at once: an FFT at half a wavelength, and a chirp-z transform otherwise."""
+def _sweep_transform(array: Aperture, count: int) -> tuple[Complexes, _Transform, Complexes]:
+    """A whole sweep at once: an FFT at half a wavelength, or else a chirp-z transform, between two ramps."""
     sines = Sweep(array, count, 0, count).sines
     phase_per_sine = -wavefronts(array).wavenumber * array.positions_m[:, 0]
     before = np.exp(1j * (phase_per_sine - phase_per_sine[0]) * sines[0])
     after = np.exp(1j * phase_per_sine[0] * sines) / np.sqrt(array.elements)
     half_waves = 2 / (array.elements * array.beamwidth)
     if abs(half_waves - 1) < 1e-12 and count >= array.elements:
-        return lambda channels: np.fft.fft(channels * before, count) * after
+        return before, partial(np.fft.fft, n=count), after
 
     from scipy.signal import CZT  # slow to import, and rarely needed
 
-    transform = CZT(array.elements, count, w=np.exp(-2j * np.pi * half_waves / count))
-    return lambda channels: transform(channels * before) * after
+    return before, CZT(array.elements, count, w=np.exp(-2j * np.pi * half_waves / count)), after
 
 
 @dataclass(frozen=True, eq=False)

@@ -98,3 +98,8 @@ class Array(Aperture):
             beams = max(self.elements, math.ceil(2 / self.beamwidth - 1e-6))
         count = whole_number("beams", beams, 2, MAX_PROBES)
         return Sweep(self, count, 0, count)
+
+
+def grating_period(array: Aperture) -> float:
+    """The step in sine between directions that a line cannot tell apart."""
+    return array.elements * array.beamwidth

@@ -8,6 +8,7 @@ from typing import Self
 # point. An aperture takes as many of the three as it can see.
 Coordinates = tuple[float, ...]
 SINE, INVERSE, ELEVATION = range(3)
+DIRECTION = slice(SINE, ELEVATION + 1, 2)
 
 
 @dataclass(frozen=True)

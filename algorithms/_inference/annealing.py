@@ -8,19 +8,24 @@ import numpy as np
 from testbed.algorithms._errors import InputError
 from testbed.algorithms._geometry.beams import is_dft_sweep
 from testbed.algorithms._geometry.contracts import Aperture, wavefronts
-from testbed.algorithms._inference.climb import inside
 from testbed.algorithms._inference.fit import Fit
-from testbed.algorithms._inference.likelihood import Point, Surface
-from testbed.algorithms._inference.receivers import LEAST_NOISE
+from testbed.algorithms._inference.likelihood import LEAST_GAIN, Likelihood, Point
+from testbed.algorithms._inference.models import Parameters, inside
+from testbed.algorithms._inference.noise import LEAST_NOISE
+from testbed.algorithms._inference.probes import Probes
 from testbed.algorithms._results import Reading, Span
 from testbed.algorithms._theory.outline import Outline
 from testbed.algorithms._theory.pattern import range_from_width
 from testbed.algorithms._types import Floats, Indices
 
+# The paper gives no settings. These are the usual ones, and a reference to time the default against.
 _STEPS = 300
-_HOT, _COLD = 30.0, 0.1  # temperatures, in log-likelihood
-_LEARNING_RATE, _MOMENTUM, _SMOOTHING = 0.02, 0.9, 0.999
-_CLUSTER_THRESHOLD, _GUARD_BEAMS = 0.65, 4
+_HOT, _COLD = 30.0, 0.1  # temperatures, in nats
+_LEVEL_SCALES = (0.3, 0.5)  # steps in ln(gain) and ln(noise power) that matter about as much as a bin
+_HOTTEST_STEP = 0.3  # in those scales: half a ripple of the likelihood
+_LEARNING_RATE, _MOMENTUM, _SMOOTHING, _EPSILON = 0.02, 0.9, 0.999, 1e-8
+_FLAT = 1e-3  # nats a scale
+_CLUSTER_THRESHOLD, _GUARD_BEAMS = 0.65, 4  # the coarse scheme's threshold; and past the first sidelobes
 
 
 def start_beams(outline: Outline) -> tuple[Indices, Indices]:
@@ -46,7 +51,6 @@ def paper_start(array: Aperture, amplitudes: Floats, span: Span) -> tuple[float,
 
 
 def annealed_fit(
-    array: Aperture,
     readings: Sequence[Reading],
     span: Span | None,
     averaged: bool | None,
@@ -57,50 +61,51 @@ def annealed_fit(
         raise InputError(
             "The annealing optimiser needs a whole DFT sweep of single samples. Use the default."
         )
-    surface = Surface(array, readings, span or (array.fresnel_m, array.rayleigh_m))
-    sweep = surface.amplitudes[: len(readings[0].amplitudes)]
-    sine, range_m, gain, noise = paper_start(array, sweep, surface.span)
+    array = readings[0].beams.array
+    likelihood = Likelihood(Probes(readings), span or (array.fresnel_m, array.rayleigh_m))
+    sweep = likelihood.probes.amplitudes[: len(readings[0].amplitudes)]
+    sine, range_m, gain, noise = paper_start(array, sweep, likelihood.span)
     # Both stages work on a vector whose four entries matter about equally.
-    scales = np.array([*surface.scales, 0.3, 0.5])
-    start = np.array([sine, 1 / range_m, math.log(max(gain, 1e-9)), math.log(max(noise, LEAST_NOISE))])
-    peak = _adam(surface, _anneal(surface, start, scales, rng), scales)
-    return Fit(surface, [peak], len(sweep), surface.height_of_noise())
+    scales = np.array([*likelihood.model.scales, *_LEVEL_SCALES])
+    start = np.array([sine, 1 / range_m, math.log(max(gain, LEAST_GAIN)), math.log(max(noise, LEAST_NOISE))])
+    peak = _adam(likelihood, _anneal(likelihood, start, scales, rng), scales)
+    return Fit(likelihood, [peak], len(sweep), likelihood.without_a_source())
 
 
-def _parameters(surface: Surface, vector: Floats) -> tuple[float, float, float, float]:
-    vector[:2] = inside(surface, (vector[0], vector[1]))
-    return float(vector[0]), float(vector[1]), math.exp(vector[2]), max(math.exp(vector[3]), LEAST_NOISE)
+def _parameters(likelihood: Likelihood, vector: Floats) -> tuple[Parameters, float, float]:
+    vector[:2] = place = inside(likelihood.model, vector[:2].tolist())
+    return place, math.exp(vector[2]), max(math.exp(vector[3]), LEAST_NOISE)
 
 
-def _anneal(surface: Surface, vector: Floats, scales: Floats, rng: np.random.Generator) -> Floats:
-    def height_at(trial: Floats) -> float:
-        sine, inverse_m, gain, noise = _parameters(surface, trial)
-        signal = gain * np.abs(surface.respond(wavefronts(surface.array).one((sine, inverse_m))))
-        return surface.terms(signal, noise).log_likelihood
+def _anneal(likelihood: Likelihood, vector: Floats, scales: Floats, rng: np.random.Generator) -> Floats:
+    def log_likelihood(trial: Floats) -> float:
+        place, gain, noise = _parameters(likelihood, trial)
+        signal = gain * np.abs(likelihood.probes.respond(wavefronts(likelihood.array).one(place)))
+        return likelihood.terms(signal, noise).log_likelihood
 
     best = vector
-    height = highest = height_at(vector)
+    current = highest = log_likelihood(vector)
     for temperature in np.geomspace(_HOT, _COLD, _STEPS):
-        trial = vector + 0.3 * math.sqrt(temperature / _HOT) * scales * rng.standard_normal(4)
-        tried = height_at(trial)
-        if tried - height > -temperature * rng.standard_exponential():
-            vector, height = trial, tried
-        if height > highest:
-            best, highest = vector, height
+        trial = vector + _HOTTEST_STEP * math.sqrt(temperature / _HOT) * scales * rng.standard_normal(4)
+        tried = log_likelihood(trial)
+        if tried - current > -temperature * rng.standard_exponential():
+            vector, current = trial, tried
+        if current > highest:
+            best, highest = vector, current
     return best
 
 
-def _adam(surface: Surface, vector: Floats, scales: Floats) -> Point:
+def _adam(likelihood: Likelihood, vector: Floats, scales: Floats) -> Point:
     mean, square = np.zeros(4), np.zeros(4)
-    best = point = surface.at(*_parameters(surface, vector))
+    best = point = likelihood.at(*_parameters(likelihood, vector))
     for step in range(1, _STEPS + 1):
         slope = point.slope * scales
-        if np.abs(slope).max() < 1e-3:
+        if np.abs(slope).max() < _FLAT:
             break
         mean += (1 - _MOMENTUM) * (slope - mean)
         square += (1 - _SMOOTHING) * (slope**2 - square)
-        unbiased = mean / (1 - _MOMENTUM**step) / (np.sqrt(square / (1 - _SMOOTHING**step)) + 1e-8)
+        unbiased = mean / (1 - _MOMENTUM**step) / (np.sqrt(square / (1 - _SMOOTHING**step)) + _EPSILON)
         vector = vector + _LEARNING_RATE * scales * unbiased
-        point = surface.at(*_parameters(surface, vector))
-        best = max(best, point, key=lambda each: each.height)
+        point = likelihood.at(*_parameters(likelihood, vector))
+        best = max(best, point, key=lambda each: each.log_likelihood)
     return best

@@ -8,8 +8,10 @@ from numpy.typing import ArrayLike
 from testbed.algorithms._checks import check_places, positive_number
 from testbed.algorithms._errors import InputError
 from testbed.algorithms._geometry.beams import as_beams
-from testbed.algorithms._geometry.contracts import Aperture, Beams, wavefronts
-from testbed.algorithms._inference.receivers import rice_information
+from testbed.algorithms._geometry.contracts import Aperture, Beams, channel_at, wavefronts
+from testbed.algorithms._geometry.places import Place
+from testbed.algorithms._inference.likelihood import TINY, amplitude_jacobian, fisher_information
+from testbed.algorithms._inference.noise import rice_information
 from testbed.algorithms._types import Floats
 
 
@@ -49,18 +51,13 @@ def cramer_rao(
 def bound_for(
     batches: Sequence[Beams], sine: float, range_m: float, *, gain: float, noise_power: float
 ) -> Floats:
-    array = batches[0].array
-    waves = wavefronts(array).log_slopes((sine, 1 / range_m)) * array.channel(sine, range_m)
+    array, place = batches[0].array, Place(sine, range_m)
+    waves = wavefronts(array).log_slopes(place.coordinates[:2]) * channel_at(array, place)
     fields = np.concatenate([batch.respond(waves) for batch in batches], axis=1)
-    sizes = np.abs(fields[2]) + 1e-30
-    jacobian = (fields * fields[2].conj()).real * (gain / sizes)
-    signal, cross, noise = rice_information(gain * sizes, noise_power)
-
-    information = np.empty((4, 4))
-    information[:3, :3] = (jacobian * signal) @ jacobian.T
-    information[3, :3] = information[:3, 3] = jacobian @ cross
-    information[3, 3] = noise
-    scales = 1 / np.sqrt(np.diag(information) + 1e-60)
+    jacobian = amplitude_jacobian(fields, gain / (np.abs(fields[-1]) + TINY))
+    information = fisher_information(jacobian, *rice_information(jacobian[-1], noise_power))
+    # Inverted at a unit diagonal, with just enough ridge that what cannot be seen comes out huge.
+    scales = 1 / np.sqrt(np.diag(information) + TINY**2)
     spread = np.linalg.inv(information * np.outer(scales, scales) + 1e-13 * np.eye(4))
     scales *= [1, -(range_m**2), gain, noise_power]
     return np.asarray(spread * np.outer(scales, scales))

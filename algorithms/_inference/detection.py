@@ -7,6 +7,8 @@ from scipy.special import betainc
 
 from testbed.algorithms._types import Floats, Indices
 
+OBVIOUS = 1e-3  # a chance of noise so small that no fit need confirm the source
+
 
 def chance_of_noise(amplitudes: Floats) -> float:
     """At most how often noise alone puts this much of a sweep's power into neighbouring beams."""

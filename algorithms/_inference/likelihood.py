@@ -1,33 +1,33 @@
-"""The likelihood of any set of probes, as a surface over (sine, inverse range, gain, noise power)."""
+"""The likelihood of any probes under any channel model, with its slope and its Fisher information."""
 
 import math
-from collections.abc import Sequence
 from functools import cached_property, partial
-from itertools import pairwise
-from typing import NamedTuple, Self
+from typing import NamedTuple
 
 import numpy as np
 
-from testbed.algorithms._geometry.beams import Dense, Focused, join
-from testbed.algorithms._geometry.contracts import Aperture, Beams, rows_at_once, wavefronts
-from testbed.algorithms._inference.receivers import (
-    LEAST_NOISE,
-    Receiver,
-    Terms,
-    averaged_power,
-    single_sample,
-)
-from testbed.algorithms._results import Reading, Span
-from testbed.algorithms._types import Complexes, Flags, Floats
+from testbed.algorithms._inference.models import ChannelModel, OnePath, Parameters
+from testbed.algorithms._inference.noise import LEAST_NOISE, NoiseModel, Terms, averaged_power, single_sample
+from testbed.algorithms._inference.probes import Probes
+from testbed.algorithms._results import Span
+from testbed.algorithms._types import Complexes, Floats
 
-SINE, INVERSE, GAIN, NOISE = range(4)
+# Slope and information have a row for each of the model's parameters, and then these two.
+GAIN, NOISE = -2, -1
+
+LEAST_GAIN = 1e-9
+TINY = 1e-30  # keeps a division finite
+_MOST_NOISE_HIDDEN = 2.5  # least squares takes up to half of the noise for signal; this allows a little more
+_LEAST_AMPLITUDE = 1e-3  # a reading of zero would rule out single samples altogether
 
 
 class Point(NamedTuple):
-    """The surface at one point. Slope and information are by the logarithms of gain and noise."""
+    """The likelihood at one point. Slope and information are by the logarithms of gain and noise power."""
 
-    at: tuple[float, float, float, float]
-    height: float
+    parameters: Parameters
+    gain: float
+    noise_power: float
+    log_likelihood: float
     slope: Floats
     information: Floats
     jacobian: Floats  # of the noiseless amplitudes; its last row is those amplitudes themselves
@@ -35,162 +35,107 @@ class Point(NamedTuple):
 
     @property
     def signal(self) -> Floats:
-        return np.asarray(self.jacobian[GAIN])
+        return np.asarray(self.jacobian[-1])
 
 
-class Surface:
-    """Amplitudes are scaled to a peak of 1, so that nothing depends on their unit."""
+class Likelihood:
+    """`averaged` says whether a reading is the root of a mean power, or one sample."""
 
     def __init__(
-        self, array: Aperture, readings: Sequence[Reading], span: Span, *, averaged: bool = False
+        self, probes: Probes, span: Span, *, averaged: bool = False, model: ChannelModel | None = None
     ) -> None:
-        self.array, self.readings, self.span, self.averaged = array, readings, span, averaged
-        amplitudes = np.concatenate([reading.amplitudes for reading in readings])
-        self.unit = float(amplitudes.max()) or 1.0
-        # Rounded, so that the same sweep in another unit gives the very same numbers.
-        self.amplitudes: Floats = (amplitudes / self.unit).astype(np.float32).astype(np.float64)
-        flagged = np.concatenate([reading.clipped for reading in readings])
-        self.clipped = np.flatnonzero(flagged | _on_a_ceiling(self.amplitudes))
-        self.bounds = ((-1.0, 1.0), (1 / span[1], 1 / span[0]))
-        # A step in sine and in inverse range that changes the wave about as much: one bin, and α = 2.
-        self.scales = (array.beamwidth, 16 / array.rayleigh_m)
-        self._slopes: tuple[float, float, Complexes] | None = None
-        self.batches = _prepared([reading.beams for reading in readings])
-
-    def of_kind(self, *, averaged: bool) -> Self:
-        return type(self)(self.array, self.readings, self.span, averaged=averaged)
+        self.probes, self.array, self.span, self.averaged = probes, probes.array, span, averaged
+        self.model = model or OnePath(self.array, span)
 
     @cached_property
-    def receiver(self) -> Receiver:
+    def noise_model(self) -> NoiseModel:
         if not self.averaged:
             return single_sample
         # Stepped readings of a steady floor can all be equal, and are still only good to a step.
-        levels = np.unique(self.amplitudes)
+        levels = np.unique(self.probes.amplitudes)
         step = float(np.diff(levels).min()) if len(levels) > 1 else 0.0
         return partial(averaged_power, least_scatter=max(step**2 / 12, LEAST_NOISE))
 
-    def respond(self, waves: Complexes) -> Complexes:
-        """What every probe hears of each wave."""
-        heard = [batch.respond(waves) for batch in self.batches]
-        return heard[0] if len(heard) == 1 else np.concatenate(heard, axis=-1)
-
     def terms(self, signal: Floats, noise_power: float) -> Terms:
-        if not len(self.clipped):
-            return self.receiver(self.amplitudes, signal, noise_power)
+        amplitudes, clipped = self.probes.amplitudes, self.probes.clipped
+        if not len(clipped):
+            return self.noise_model(amplitudes, signal, noise_power)
         # A clipped reading agrees with any signal above it, and then says nothing.
-        above = self.clipped[signal[self.clipped] > self.amplitudes[self.clipped]]
+        above = clipped[signal[clipped] > amplitudes[clipped]]
         signal = signal.copy()
-        signal[above] = self.amplitudes[above]
-        terms = self.receiver(self.amplitudes, signal, noise_power)
+        signal[above] = amplitudes[above]
+        terms = self.noise_model(amplitudes, signal, noise_power)
         terms.by_signal[above] = terms.signal_information[above] = terms.cross_information[above] = 0
         return terms
 
-    def at(
-        self, sine: float, inverse_m: float, gain: float | None = None, noise: float | None = None
-    ) -> Point:
-        """Gain and noise, if left out, are guessed by least squares."""
-        fields = self.respond(
-            self._slopes_near(sine, inverse_m) * wavefronts(self.array).one((sine, inverse_m))
-        )
-        sizes = np.abs(fields[GAIN]) + 1e-30
+    def at(self, parameters: Parameters, gain: float | None = None, noise: float | None = None) -> Point:
+        """Gain and noise power, if left out, are guessed by least squares."""
+        fields = self.model.fields(self.probes.respond, parameters)
+        sizes = np.abs(fields[-1])
+        sizes += TINY
         if gain is None or noise is None:
             gain, noise = self.guess(sizes)
-        jacobian = (fields * fields[GAIN].conj()).real * (gain / sizes)
-        terms = self.terms(jacobian[GAIN], noise)
-
-        slope, information = np.empty(4), np.empty((4, 4))
+        jacobian = amplitude_jacobian(fields, gain / sizes)
+        terms = self.terms(jacobian[-1], noise)
+        slope = np.empty(len(fields) + 1)
         slope[:NOISE], slope[NOISE] = jacobian @ terms.by_signal, terms.by_noise
-        information[:NOISE, :NOISE] = (jacobian * terms.signal_information) @ jacobian.T
-        information[NOISE, NOISE] = terms.noise_information
-        information[NOISE, :NOISE] = information[:NOISE, NOISE] = jacobian @ terms.cross_information
-        return Point(
-            (sine, inverse_m, gain, noise), terms.log_likelihood, slope, information, jacobian, terms
+        information = fisher_information(
+            jacobian, terms.signal_information, terms.cross_information, terms.noise_information
         )
-
-    def _slopes_near(self, sine: float, inverse_m: float) -> Complexes:
-        """They hardly change over a climb, so they are kept until it has gone some way."""
-        if self._slopes is None or not (
-            abs(sine - self._slopes[0]) < 0.004 * (1 - sine * sine)
-            and abs(inverse_m - self._slopes[1]) * self.array.aperture_m < 0.01
-        ):
-            self._slopes = sine, inverse_m, wavefronts(self.array).log_slopes((sine, inverse_m))
-        return self._slopes[2]
+        return Point(parameters, gain, noise, terms.log_likelihood, slope, information, jacobian, terms)
 
     def guess(self, sizes: Floats) -> tuple[float, float]:
         """The gain and noise power that roughly fit a pattern to the amplitudes."""
-        z, power = self.amplitudes, sizes * sizes
-        gain = max(float(self.above_floor @ sizes / power.sum()), 1e-9)
+        z, power = self.probes.amplitudes, sizes * sizes
+        gain = max(float(self.above_floor @ sizes / power.sum()), LEAST_GAIN)
         if self.averaged:
             return gain, max(self.floor, LEAST_NOISE)
-        # Least squares takes up to half of the noise for signal. The weak probes' excess power does not.
+        # Least squares takes noise for signal. The weak probes' excess power does not.
         least = max(float(z @ z - gain * (z @ sizes)) / len(z), LEAST_NOISE)
         power *= gain * gain
         weights = 1 / (power + least)
         excess = float((z * z - power) @ weights / weights.sum())
-        return gain, min(max(excess, least), 2.5 * least)
-
-    @cached_property
-    def ordered(self) -> Floats:
-        return np.sort(self.amplitudes)
-
-    @cached_property
-    def rounding(self) -> float:
-        """The relative variance that readings have from coming in steps of dB, as an RSSI's do; else 0."""
-        loudest = self.ordered[-24:].tolist()
-        if len(set(loudest)) == 24:
-            return 0.0
-        logs = [math.log(level) for level in sorted(set(loudest)) if level]
-        gaps = [high - low for low, high in pairwise(logs)]
-        step = min(gaps, default=0.0)
-        stepped = (
-            len(gaps) > 2 and step > 0.003 and all(abs(gap / step - round(gap / step)) < 0.02 for gap in gaps)
-        )
-        return step**2 / 12 if stepped else 0.0
+        return gain, min(max(excess, least), _MOST_NOISE_HIDDEN * least)
 
     @cached_property
     def floor(self) -> float:
-        """The power that an averaging receiver reports with no signal, roughly."""
-        return float(self.ordered[len(self.amplitudes) // 4]) ** 2 if self.averaged else 0.0
+        """The power that an averaging receiver reports with no signal: roughly, its lower quartile."""
+        return float(self.probes.ordered[self.probes.count // 4]) ** 2 if self.averaged else 0.0
 
     @cached_property
     def above_floor(self) -> Floats:
-        return self.less_floor(self.amplitudes)
+        return self.less_floor(self.probes.amplitudes)
 
     def less_floor(self, amplitudes: Floats) -> Floats:
         return np.sqrt(np.maximum(amplitudes**2 - self.floor, 0)) if self.averaged else amplitudes
 
-    def height_of_noise(self) -> float:
-        """The highest log-likelihood with no source."""
-        z = self.amplitudes
+    def without_a_source(self) -> float:
+        """The highest log-likelihood of the null hypothesis."""
+        z = self.probes.amplitudes
         if self.averaged:
-            return self.receiver(z, np.zeros(len(z)), max(float(z.mean()) ** 2, LEAST_NOISE)).log_likelihood
+            return self.noise_model(
+                z, np.zeros(len(z)), max(float(z.mean()) ** 2, LEAST_NOISE)
+            ).log_likelihood
         return -len(z) * (1 + math.log(max(float(z @ z) / len(z), LEAST_NOISE)))
 
     @property
     def left_out(self) -> float:
-        """The term that heights omit, and that matters only between the two kinds of receiver."""
-        return 0.0 if self.averaged else float(np.log(2 * np.maximum(self.amplitudes, 1e-3)).sum())
+        """The term that log-likelihoods omit, and that matters only between the two kinds of receiver."""
+        if self.averaged:
+            return 0.0
+        return float(np.log(2 * np.maximum(self.probes.amplitudes, _LEAST_AMPLITUDE)).sum())
 
 
-def _on_a_ceiling(amplitudes: Floats) -> Flags | bool:
-    """Saturation that the rig did not report: several readings share the top value, and few share another."""
-    top = amplitudes == 1
-    if np.count_nonzero(top) < 3:
-        return False
-    rest = amplitudes[~top]
-    return top if len(np.unique(rest)) > 0.8 * len(rest) > 0 else False
+def amplitude_jacobian(fields: Complexes, gain_over_sizes: Floats) -> Floats:
+    """From the field's derivatives to the amplitude's: ∂|f| = Re(∂f·f̄)/|f|."""
+    jacobian: Floats = (fields * fields[-1].conj()).real * gain_over_sizes
+    return jacobian
 
 
-def _prepared(batches: Sequence[Beams]) -> list[Beams]:
-    """Short batches merged into one matrix, which is computed once. Long ones keep their own fast route."""
-    array, prepared, short = batches[0].array, list[Beams](), list[Beams]()
-    for batch in (*batches, None):
-        if batch is not None and len(batch) <= (rows_at_once(array) if isinstance(batch, Focused) else 64):
-            short.append(batch)
-            continue
-        if short:
-            prepared.append(Dense(array, join(short).dense()))
-            short = []
-        if batch is not None:
-            prepared.append(batch)
-    return prepared
+def fisher_information(jacobian: Floats, signal: Floats, cross: Floats, noise: float) -> Floats:
+    """About every parameter, from each probe's information about its own amplitude and the noise."""
+    information = np.empty((len(jacobian) + 1,) * 2)
+    information[:NOISE, :NOISE] = (jacobian * signal) @ jacobian.T
+    information[NOISE, :NOISE] = information[:NOISE, NOISE] = jacobian @ cross
+    information[NOISE, NOISE] = noise
+    return information

@@ -7,54 +7,59 @@ from scipy.special import betainc
 
 from testbed.algorithms._inference.detection import chance_of_bunching
 from testbed.algorithms._inference.intervals import covariance
-from testbed.algorithms._inference.likelihood import GAIN, NOISE, Point, Surface
+from testbed.algorithms._inference.likelihood import GAIN, NOISE, TINY, Likelihood, Point
+from testbed.algorithms._inference.noise import RAYLEIGH_MEAN_SQUARED
 from testbed.algorithms._types import Floats
 
-_FALSE_ALARM = 0.004  # for each test
+_FALSE_ALARM = 0.004  # for each test, so that together they stay near 1 %
+_SMOOTH_SIGMAS = 2.7  # the same chance, for a correlation
 _TOLERANCE = 0.03  # errors below this share of the signal harm no one
-_LEAST_WIDENING = 4.0
+_STEP_TOLERANCE = 6  # variances of a stepped reading: twice its worst error, half a step, squared
+_STRONG_SNR = 4  # from here a reading follows the signal, rather than the noise
+_LEAST_WIDENING = 4.0  # a misfit's intervals are at least twice as wide
+_MOST_CORRELATION = 0.9  # so that the widening stays finite
 
 
-def errors_have_a_pattern(surface: Surface, peak: Point, *, tolerance: float = _TOLERANCE) -> bool:
+def errors_have_a_pattern(likelihood: Likelihood, peak: Point, *, tolerance: float = _TOLERANCE) -> bool:
     """Whether they bunch in neighbouring probes, gather in the strong ones, or follow one another."""
-    count, power = len(peak.signal), peak.signal**2
-    tolerated = (tolerance**2 + 6 * surface.rounding) * (
-        power + min(float(power.sum()) / count, peak.at[GAIN] ** 2)
-    )
-    surprises = peak.terms.errors() / (peak.terms.variance + tolerated)
-    if surface.averaged:
-        if surprises.mean() > 0.5 and _smoothness(surface, peak) * math.sqrt(count) > 2.7:
+    count, power = likelihood.probes.count, peak.signal**2
+    variance: Floats | float = peak.terms.variance
+    if share := tolerance**2 + _STEP_TOLERANCE * likelihood.probes.rounding:
+        variance = variance + share * (power + min(float(power.sum()) / count, peak.gain**2))
+    surprises = peak.terms.errors() / variance
+    if likelihood.averaged:
+        # Errors that are mostly within the tolerance may be as smooth as they like.
+        if surprises.mean() > 0.5 and _autocorrelation(likelihood, peak) * math.sqrt(count) > _SMOOTH_SIGMAS:
             return True
         surprises = (surprises + 1) / 2  # one degree of freedom has a longer tail than two
     if chance_of_bunching(surprises, count) < _FALSE_ALARM:
         return True
-    strong = power > 4 * peak.at[NOISE]
+    strong = power > _STRONG_SNR * peak.noise_power
     many = int(np.count_nonzero(strong))
     share = float(surprises @ strong) / count
     return 0 < many < count and bool(betainc(count - many, many, max(1 - share, 0)) < _FALSE_ALARM)
 
 
-def widening(surface: Surface, peak: Point) -> float:
+def widening(likelihood: Likelihood, peak: Point) -> float:
     """The factor on a misfit's variances: the error where the signal is counts, and neighbours share it."""
     power = peak.signal**2
     where_it_counts = float(power @ peak.terms.errors() / power.sum()) / peak.terms.variance
-    smoothness = min(_smoothness(surface, peak), 0.9)
-    return max(1, where_it_counts) * max(_LEAST_WIDENING, 2 * (1 + smoothness) / (1 - smoothness))
+    correlation = min(_autocorrelation(likelihood, peak), _MOST_CORRELATION)
+    return max(1, where_it_counts) * max(_LEAST_WIDENING, 2 * (1 + correlation) / (1 - correlation))
 
 
-def rounding_widening(surface: Surface, peak: Point) -> Floats:
-    """The factors on the variances of sine and inverse range that stepped readings add."""
-    if not surface.rounding:
-        return np.ones(2)
-    spread = covariance(surface, peak)
+def rounding_widening(likelihood: Likelihood, peak: Point) -> list[float]:
+    """The factor on each parameter's variance that stepped readings add."""
+    if not (rounding := likelihood.probes.rounding):
+        return [1.0] * len(peak.parameters)
+    spread = covariance(likelihood, peak)
     # How far each reading's error moves the estimate.
     pull = spread[:GAIN, :NOISE] @ (peak.jacobian * peak.terms.signal_information)
-    return np.asarray(1 + surface.rounding * (pull**2 @ peak.signal**2) / np.diag(spread)[:GAIN])
+    return list(map(float, 1 + rounding * (pull**2 @ peak.signal**2) / np.diag(spread)[:GAIN]))
 
 
-def _smoothness(surface: Surface, peak: Point) -> float:
-    """The correlation of each probe's error with the next one's."""
-    errors = surface.amplitudes - np.sqrt(
-        peak.signal**2 + peak.at[NOISE] * (1 if surface.averaged else math.pi / 4)
-    )
-    return float(errors[1:] @ errors[:-1] / (errors @ errors + 1e-30))
+def _autocorrelation(likelihood: Likelihood, peak: Point) -> float:
+    """Of each probe's error with the next one's."""
+    floor = peak.noise_power * (1 if likelihood.averaged else RAYLEIGH_MEAN_SQUARED)
+    errors = likelihood.probes.amplitudes - np.sqrt(peak.signal**2 + floor)
+    return float(errors[1:] @ errors[:-1] / (errors @ errors + TINY))

@@ -7,9 +7,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from testbed.algorithms._geometry.beams import Dense
-from testbed.algorithms._geometry.contracts import Aperture, Beams
-from testbed.algorithms._inference.likelihood import Surface
-from testbed.algorithms._inference.starts.grids import Grid
+from testbed.algorithms._geometry.contracts import Aperture, Beams, channel_at
+from testbed.algorithms._inference.probes import Probes
+from testbed.algorithms._inference.starts.grids import grid_of
 from testbed.algorithms._results import Estimate, Reading
 from testbed.algorithms._types import Complexes, Floats
 
@@ -18,7 +18,7 @@ def fitted_amplitudes(found: Estimate, beams: Beams, *, heard: Floats | None = N
     """The root of the mean power that the estimate predicts. With no gain, it is scaled to `heard`."""
     if not found.detected:
         return np.full(len(beams), np.nan)
-    pattern = np.abs(beams.respond(beams.array.channel(found.sine, found.range_m)))
+    pattern = np.abs(beams.respond(channel_at(beams.array, found.place)))
     if found.gain is not None:
         return np.asarray(np.sqrt((found.gain * pattern) ** 2 + (found.noise_power or 0)))
     return np.asarray(pattern if heard is None else pattern * (heard @ pattern) / (pattern @ pattern))
@@ -27,13 +27,13 @@ def fitted_amplitudes(found: Estimate, beams: Beams, *, heard: Floats | None = N
 def likelihood_map(readings: Sequence[Reading], found: Estimate, sines: Floats, inverse_m: Floats) -> Floats:
     """The log-likelihood less its highest, as (inverse ranges, sines), in its Gaussian approximation."""
     array = readings[0].beams.array
-    surface = Surface(array, readings, (array.aperture_m / 2, math.inf))
+    probes = Probes(readings)
     shape = len(inverse_m), len(sines)
-    grid = Grid(array, np.tile(sines, shape[0]), np.repeat(inverse_m, shape[1]))
-    noise = (found.noise_power or 0) / surface.unit**2 if found.detected else 0.0
+    grid = grid_of(array, sines, inverse_m[:, None])
+    noise = (found.noise_power or 0) / probes.unit**2 if found.detected else 0.0
     # Noise lifts a weak amplitude; taken out, a pattern's match is near its likelihood.
-    signal = np.sqrt(np.maximum(surface.amplitudes**2 - noise / 2, 0))
-    blocks = zip(*(grid.pattern_blocks(batch) for batch in surface.batches), strict=True)
+    signal = np.sqrt(np.maximum(probes.amplitudes**2 - noise / 2, 0))
+    blocks = zip(*(grid.pattern_blocks(batch) for batch in probes.batches), strict=True)
     explained = np.concatenate([_explained(np.hstack(parts), signal) for parts in blocks])
     noise = max(noise, float(signal @ signal - explained.max()) / len(signal), 1e-9)
     return np.asarray((explained - explained.max()).reshape(shape) / noise)
@@ -47,7 +47,7 @@ def beam_map(array: Aperture, weights: Complexes, sines: ArrayLike, ranges_m: Ar
     """A beam's amplitude at each place, as a share of what a beam focused there would deliver."""
     sine, range_m = np.broadcast_arrays(sines, ranges_m)
     beam = Dense(array, np.asarray(weights, dtype=np.complex64)[None])
-    grid = Grid(array, sine.ravel(), 1 / np.maximum(range_m.ravel(), 1e-9))
+    grid = grid_of(array, sine, 1 / np.maximum(range_m, 1e-9))
     shares = [np.abs(beam.respond(waves)[:, 0]) / np.abs(waves).mean(axis=1) for waves in grid.blocks()]
     return np.asarray(
         np.concatenate(shares).reshape(sine.shape) / math.sqrt(array.elements), dtype=np.float64

@@ -13,8 +13,8 @@ from testbed.algorithms._geometry.contracts import Aperture, Beams
 from testbed.algorithms._inference.caveats import place_caveats
 from testbed.algorithms._inference.detection import chance_of_noise
 from testbed.algorithms._inference.fit import source_heard
-from testbed.algorithms._results import Estimate, Scheme, Span, search_span, warned
-from testbed.algorithms._schemes.choosing import strongest_of
+from testbed.algorithms._results import Estimate, Reading, Scheme, Span, search_span, warned
+from testbed.algorithms._schemes.choosing import Candidates, strongest_of
 from testbed.algorithms._schemes.options import BeamCount, Count, Fraction
 from testbed.algorithms._theory.outline import Outline
 from testbed.algorithms._theory.pattern import central_gain, nearness, pattern_gain
@@ -22,7 +22,8 @@ from testbed.algorithms._types import Floats, Indices
 
 RingSpacing = Annotated[float, Ge(0.1), Le(100)]
 _HALF_POWER = 0.5**0.5
-_TRIAL_RANGES = 400
+_FALSE_ALARM = 0.005
+_TRIAL_RANGES = 400  # even in 1/r, and finer than a width of whole beams can resolve
 _MOST_WEIGHTS_KEPT = 2**23  # 128 MB
 
 
@@ -41,10 +42,10 @@ def exhaustive(
     rings = yield _rings(array, len(far_field), near_m, ring_spacing)
 
     amplitudes = np.concatenate([sweep.amplitudes, rings.amplitudes])
-    if chance_of_noise(amplitudes) > 0.005 and not source_heard(array, sweep):
+    if chance_of_noise(amplitudes) > _FALSE_ALARM and not source_heard(sweep):
         return Estimate.nothing(array)
-    best = amplitudes.argmax()
-    return warned(Estimate.at(array, sines[best], ranges_m[best]), *place_caveats(array, sines[best]))
+    found = Estimate.at(array, sines[amplitudes.argmax()], ranges_m[amplitudes.argmax()])
+    return warned(found, *place_caveats(array, found.place))
 
 
 def fast(
@@ -62,7 +63,7 @@ def fast(
 
     outline = Outline.of(array, sweep.amplitudes)
     sines = outline.aim(_round_the_median(outline, cluster_threshold, candidates))
-    return (yield from strongest_of(array, sweep, *_codewords(array, sines, near_m, ring_spacing)))
+    return (yield from strongest_of(sweep, _codewords(array, sines, near_m, ring_spacing)))
 
 
 def joint(
@@ -78,13 +79,20 @@ def joint(
 
     The power at the edges of that width, against the middle's, is measured unless `edge_power` fixes it.
     """
-    near_m, far_m = search_span(range_m, default_near_m=array.fresnel_m)
     sweep = yield array.sweep(beams)
+    found = joint_candidates(sweep, range_m, candidates, cluster_threshold, edge_power)
+    return (yield from strongest_of(sweep, found))
 
+
+def joint_candidates(
+    sweep: Reading, range_m: Span | None, candidates: int, cluster_threshold: float, edge_power: float | None
+) -> Candidates:
+    array = sweep.beams.array
+    near_m, far_m = search_span(range_m, default_near_m=array.fresnel_m)
     outline = Outline.of(array, sweep.amplitudes)
     middle = _round_the_median(outline, cluster_threshold, candidates)
     ranges_m = [_range_from_edges(array, outline, beam, near_m, edge_power) for beam in middle]
-    return (yield from strongest_of(array, sweep, outline.aim(middle), np.clip(ranges_m, near_m, far_m)))
+    return outline.aim(middle), np.clip(ranges_m, near_m, far_m)
 
 
 def _codewords(array: Aperture, sines: Floats, near_m: float, ring_spacing: float) -> tuple[Floats, Floats]:

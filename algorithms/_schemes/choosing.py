@@ -1,18 +1,25 @@
 """The last step of every scheme without a likelihood: probe the candidates, and keep the strongest."""
 
-from testbed.algorithms._geometry.contracts import Aperture
+from collections.abc import Sequence
+
 from testbed.algorithms._inference.caveats import place_caveats
 from testbed.algorithms._inference.fit import source_heard
 from testbed.algorithms._results import Estimate, Reading, Scheme, warned
 from testbed.algorithms._types import Floats
 
+# Sines and ranges, the likeliest first, because a tie goes to the first.
+Candidates = tuple[Floats, Floats]
 
-def strongest_of(array: Aperture, sweep: Reading, sines: Floats, ranges_m: Floats) -> Scheme:
-    """Candidates come likeliest first, because a tie goes to the first."""
-    focused = yield array.focus(sines, ranges_m)
-    # Read from a file, a sweep's focused probes go unanswered.
-    if not source_heard(array, sweep, *([focused] if focused.amplitudes.any() else [])):
+
+def strongest_of(sweep: Reading, candidates: Candidates) -> Scheme:
+    focused = yield sweep.beams.array.focus(*candidates)
+    return candidate(candidates, int(focused.amplitudes.argmax()), [sweep, focused])
+
+
+def candidate(candidates: Candidates, index: int, readings: Sequence[Reading]) -> Estimate:
+    """One of them as the estimate, if the readings, which begin with a sweep, show a source at all."""
+    array = readings[0].beams.array
+    if not source_heard(*readings):
         return Estimate.nothing(array)
-    best = focused.amplitudes.argmax()
-    found = Estimate.at(array, sines[best], ranges_m[best])
-    return warned(found, *place_caveats(array, found.sine))
+    found = Estimate.at(array, *(column[index] for column in candidates))
+    return warned(found, *place_caveats(array, found.place))

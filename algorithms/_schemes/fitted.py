@@ -8,14 +8,13 @@ import numpy as np
 from testbed.algorithms._geometry.contracts import Aperture
 from testbed.algorithms._inference.annealing import annealed_fit
 from testbed.algorithms._inference.fit import fit
-from testbed.algorithms._results import Estimate, Reading, Scheme, Span, search_span
+from testbed.algorithms._results import Estimate, Reading, Scheme, Span, room_span
 from testbed.algorithms._schemes.options import BeamCount
 
 Optimiser = Literal["scoring", "annealing"]
 
 
 def fit_probes(
-    array: Aperture,
     readings: Sequence[Reading],
     *,
     range_m: Span | None = None,
@@ -24,12 +23,12 @@ def fit_probes(
     rng: np.random.Generator | None = None,
 ) -> Estimate:
     """The maximum-likelihood estimate from any probes."""
-    span = search_span(range_m, default_near_m=array.aperture_m / 2)
+    span = room_span(readings[0].beams.array, range_m)
     if optimiser == "annealing":
         return annealed_fit(
-            array, readings, span if range_m is not None else None, averaged, rng or np.random.default_rng(0)
+            readings, span if range_m is not None else None, averaged, rng or np.random.default_rng(0)
         ).verdict()
-    return fit(array, readings, span, averaged=averaged).verdict()
+    return fit(readings, span, averaged=averaged).verdict()
 
 
 def mle(
@@ -43,4 +42,4 @@ def mle(
 ) -> Scheme:
     """Sweep, and fit angle, range, gain and noise power to what was heard."""
     sweep = yield array.sweep(beams)
-    return fit_probes(array, [sweep], range_m=range_m, averaged=averaged, optimiser=optimiser, rng=rng)
+    return fit_probes([sweep], range_m=range_m, averaged=averaged, optimiser=optimiser, rng=rng)

@@ -11,10 +11,11 @@ from scipy.special import fdtrc
 
 from testbed.algorithms._geometry.beams import aimed
 from testbed.algorithms._geometry.contracts import Aperture, Beams
-from testbed.algorithms._inference.climb import Start
+from testbed.algorithms._geometry.places import Coordinates
+from testbed.algorithms._inference.detection import OBVIOUS
 from testbed.algorithms._inference.fit import Fit, fit, no_source, refit
-from testbed.algorithms._inference.starts.grids import Survey, is_small, local_grid, room_grid
-from testbed.algorithms._results import Caveat, Reading, Scheme, Span, search_span, warned
+from testbed.algorithms._inference.starts.grids import GridMatch, is_small, local_grid, room_grid
+from testbed.algorithms._results import Caveat, Reading, Scheme, Span, room_span, warned
 from testbed.algorithms._schemes.options import BeamCount
 from testbed.algorithms._schemes.repeating import repeated
 
@@ -22,6 +23,10 @@ _FIRST_PROBES = 3
 _DOUBT = 0.014  # the share of the beam's power at stake, above which the first probes are repeated
 _DOUBT_IN_NOISE = 0.05  # and above which mere noise is worth exploring
 _ALREADY_PROBED = 0.8  # the correlation with an earlier probe above which a place is not worth another
+_BALANCED = 0.15  # the side probes differ by this share of the middle one when it is 0.06 bins off
+_BINS_A_LEAN = 0.4  # half a beam out, a main lobe falls by 1.27 a bin, on each side
+_EXPLORED_STEP, _EXPLORED_CELLS = 0.25, 12  # three bins each way: as far as a room misleads a sweep
+_STARTS = 4
 _SHAPELESS = Caveat(
     "model_misfit",
     "A steady signal is there, but it does not look like a source in any direction. Calibrate the array.",
@@ -37,26 +42,26 @@ def focus(
     focused_probes: Annotated[int, Ge(_FIRST_PROBES), Le(1000)] = 16,
 ) -> Scheme:
     """Fit a sweep, probe at and beside the fitted place, and go on probing while the fit is in doubt."""
-    span = search_span(range_m, default_near_m=array.aperture_m / 2)
+    span = room_span(array, range_m)
     sweep = yield array.sweep(beams)
-    found = fit(array, [sweep], span, averaged=averaged)
+    found = fit([sweep], span, averaged=averaged)
 
-    beside = first_probes(array, *found.place)
+    beside = first_probes(array, *found.coordinates)
     first = yield beside
     if is_small(array):
-        found = fit(array, [sweep, first], span, averaged=averaged)
+        found = fit([sweep, first], span, averaged=averaged)
     else:
-        found = refit(found, [first], [*_leaning(array, found.place, first), *found.places])
+        found = refit(found, [first], [*_leaning(array, found.coordinates, first), *found.starts])
     if not found.detected:
         return (yield from _listen_for_a_shapeless_signal(array, sweep))
 
     last_probe = len(sweep.amplitudes) + focused_probes
-    doubtful = found.doubt > _DOUBT
+    doubtful = found.power_at_stake > _DOUBT
     if doubtful and not found.misfits:
         spare = min(last_probe - found.probes, 2 * _FIRST_PROBES)
         found = yield from repeated(found, beside, first.amplitudes, spare)
         # A short sweep cannot tell a room from noise, so it does not get the benefit of the doubt.
-        doubtful = is_small(array) or found.doubt > _DOUBT_IN_NOISE
+        doubtful = is_small(array) or found.power_at_stake > _DOUBT_IN_NOISE
     if found.probes < last_probe and (doubtful or found.misfits):
         found = yield from _explore(found, last_probe - found.probes)
     return found.estimate()
@@ -67,36 +72,36 @@ def first_probes(array: Aperture, sine: float, inverse_m: float) -> Beams:
     return aimed(array, (sine + array.beamwidth * np.array([0, -0.5, 0.5]), inverse_m))
 
 
-def _leaning(array: Aperture, place: Start, first: Reading) -> list[Start]:
+def _leaning(array: Aperture, place: Coordinates, first: Reading) -> list[Coordinates]:
     """Where the first probes point, if that is not where the sweep did."""
     middle, low, high = first.amplitudes
-    if abs(high - low) <= 0.15 * middle:
+    if abs(high - low) <= _BALANCED * middle:
         return []
-    return [(place[0] + 0.4 * array.beamwidth * (high - low) / first.amplitudes.max(), place[1])]
+    return [(place[0] + _BINS_A_LEAN * array.beamwidth * (high - low) / first.amplitudes.max(), place[1])]
 
 
 def _explore(found: Fit, count: int) -> Generator[ArrayLike, Reading, Fit]:
     """Probe the best-fitting places that no probe has covered yet. Returns the fit of it all."""
-    surface, array = found.surface, found.surface.array
+    likelihood, array = found.likelihood, found.array
     grid = (
-        room_grid(array, surface.span)
+        room_grid(array, likelihood.span)
         if is_small(array)
-        else local_grid(surface, found.place, step=0.25, half=12)
+        else local_grid(likelihood, found.coordinates, step=_EXPLORED_STEP, half=_EXPLORED_CELLS)
     )
-    survey = Survey.of(surface, grid)
+    match = GridMatch.of(likelihood, grid)
     covered = np.zeros(len(grid), dtype=bool)
 
     def cover(beams: Beams) -> None:
         covered[grid.patterns(beams).max(axis=1) > _ALREADY_PROBED * np.sqrt(array.elements)] = True
 
-    cover(surface.readings[1].beams)
+    cover(likelihood.probes.readings[1].beams)
     probes: list[Reading] = []
     while len(probes) < count and not covered.all():
-        probe = yield aimed(array, grid.place(int(np.where(covered, -1, survey.explained).argmax())))
-        survey.add(probe.beams, surface.less_floor(probe.amplitudes / surface.unit))
+        probe = yield aimed(array, grid.coordinates(int(np.where(covered, -1, match.explained).argmax())))
+        match.add(probe.beams, likelihood.less_floor(probe.amplitudes / likelihood.probes.unit))
         cover(probe.beams)
         probes.append(probe)
-    return replace(refit(found, probes, [*survey.best(4), *found.places]), scattered=found.misfits)
+    return replace(refit(found, probes, [*match.best(_STARTS), *found.starts]), scattered=found.misfits)
 
 
 def _listen_for_a_shapeless_signal(array: Aperture, sweep: Reading) -> Scheme:
@@ -107,5 +112,5 @@ def _listen_for_a_shapeless_signal(array: Aperture, sweep: Reading) -> Scheme:
     if not unit:
         return no_source(array)
     ratio = np.mean((again.amplitudes / unit) ** 2) / np.mean((sweep.amplitudes / unit) ** 2)
-    repeats = fdtrc(2 * len(strongest), 2 * len(sweep.amplitudes), ratio) < 1e-3
+    repeats = fdtrc(2 * len(strongest), 2 * len(sweep.amplitudes), ratio) < OBVIOUS
     return warned(no_source(array), *([_SHAPELESS] if repeats else []))

@@ -8,22 +8,21 @@ from scipy.special import fdtr
 
 from testbed.algorithms._geometry.contracts import Beams
 from testbed.algorithms._inference.fit import Fit, refit
-from testbed.algorithms._inference.likelihood import GAIN
 from testbed.algorithms._results import Reading
 from testbed.algorithms._types import Floats
 
 _FALSE_ALARM = 0.003  # at each look
-_SUSPICIOUS = 0.2
+_SUSPICIOUS = 0.2  # a clean link then pays for a second repeat one time in five
 _MOST_REPEATS = 3
 _HARMLESS = 0.02  # scatter with less than this share of the source's power
 
 
 def repeated(found: Fit, beams: Beams, heard: Floats, spare: int) -> Generator[ArrayLike, Reading, Fit]:
     """Probe strong beams again, and again while they repeat suspiciously well. Returns the fit of it all."""
-    surface, peak = found.surface, found.peaks[0]
+    likelihood, peak = found.likelihood, found.peaks[0]
     # The variance of one strong reading, as the fit has it.
-    variance = peak.terms.variance * (2 if surface.averaged else 0.5) * surface.unit**2
-    matters = peak.terms.variance > _HARMLESS * peak.at[GAIN] ** 2 and not surface.rounding
+    variance = peak.terms.variance * (2 if likelihood.averaged else 0.5) * likelihood.probes.unit**2
+    matters = peak.terms.variance > _HARMLESS * peak.gain**2 and not likelihood.probes.rounding
     repeats: list[Reading] = []
     mean, squares, chance = heard, 0.0, 0.0
     for earlier in range(1, min(_MOST_REPEATS, spare // len(beams)) + 1):
@@ -32,9 +31,9 @@ def repeated(found: Fit, beams: Beams, heard: Floats, spare: int) -> Generator[A
         mean = mean + change / (earlier + 1)
         squares += float(change @ change) * earlier / (earlier + 1)
         freedom = earlier * len(beams)
-        chance = float(fdtr(freedom, max(len(surface.amplitudes) - 3, 1), squares / freedom / variance))
+        chance = float(fdtr(freedom, max(found.probes - len(peak.jacobian), 1), squares / freedom / variance))
         if not (matters and _FALSE_ALARM < chance < _SUSPICIOUS):
             break
     if not repeats:
         return found
-    return replace(refit(found, repeats, found.places), scattered=matters and chance < _FALSE_ALARM)
+    return replace(refit(found, repeats, found.starts), scattered=matters and chance < _FALSE_ALARM)

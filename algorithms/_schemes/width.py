@@ -8,8 +8,8 @@ import numpy as np
 from annotated_types import Ge, Le
 
 from testbed.algorithms._geometry.contracts import Aperture
-from testbed.algorithms._results import Scheme, Span, search_span
-from testbed.algorithms._schemes.choosing import strongest_of
+from testbed.algorithms._results import Reading, Scheme, Span, room_span
+from testbed.algorithms._schemes.choosing import Candidates, strongest_of
 from testbed.algorithms._schemes.options import BeamCount, Count, Fraction
 from testbed.algorithms._theory.outline import Outline
 from testbed.algorithms._theory.pattern import edge_shift, exact_threshold, nearness, range_from_width
@@ -57,9 +57,22 @@ def refined(
     rounds: Annotated[int, Ge(0), Le(1000)] = 10,
 ) -> Scheme:
     """As `coarse`, but measure the width again at the threshold that is exact for the range found."""
-    span = search_span(range_m, default_near_m=array.aperture_m / 2)
     sweep = yield array.sweep(beams)
+    found = width_candidates(sweep, range_m, candidates, cluster_threshold, gap, threshold, far_bins, rounds)
+    return (yield from strongest_of(sweep, found))
 
+
+def width_candidates(
+    sweep: Reading,
+    range_m: Span | None,
+    candidates: int,
+    cluster_threshold: float,
+    gap: int,
+    threshold: float,
+    far_bins: float,
+    rounds: int = 0,
+) -> Candidates:
+    array = sweep.beams.array
     outline = Outline.of(array, sweep.amplitudes, gap=gap)
     middle = outline.middle(outline.cluster(cluster_threshold), candidates)
     sines = outline.aim(middle)
@@ -67,7 +80,7 @@ def refined(
         _range_m(array, sine, partial(outline.width, beam), threshold, far_bins, rounds)
         for sine, beam in zip(sines, middle, strict=True)
     ]
-    return (yield from strongest_of(array, sweep, sines, np.clip(ranges_m, *span)))
+    return sines, np.clip(ranges_m, *room_span(array, range_m))
 
 
 def _range_m(

@@ -4,6 +4,7 @@ Two numbers describe a case. α = (Nd)²(1 − θ²)/(4λr) says how near the so
 wide. β = (θ − φ)/beamwidth is how many bins the beam at φ is off the source at θ.
 """
 
+import math
 from functools import lru_cache
 
 import numpy as np
@@ -12,9 +13,11 @@ from scipy.special import erf
 
 from testbed.algorithms._errors import InputError
 from testbed.algorithms._geometry.contracts import Aperture
+from testbed.algorithms._results import Estimate
 from testbed.algorithms._types import Complexes, Floats
 
 _TINY_ALPHA = 1e-9  # α = 0 is a limit of the forms, not a value
+LEAST_SQUARED_COSINE = 1e-3  # keeps ranges of equal α finite at endfire
 
 
 def _edge(x: ArrayLike) -> Complexes:
@@ -25,6 +28,15 @@ def _edge(x: ArrayLike) -> Complexes:
 def nearness(array: Aperture, sine: ArrayLike, range_m: ArrayLike) -> Floats:
     """α: a quarter of the width, in bins, of the pattern of a source at that place."""
     return np.asarray(array.rayleigh_m / 8 * (1 - np.square(sine)) / np.asarray(range_m))
+
+
+def squared_cosine(sine: float) -> float:
+    return max(1 - sine * sine, LEAST_SQUARED_COSINE)
+
+
+def pointing_loss(bins: ArrayLike, halves: ArrayLike) -> Floats:
+    """The share of power that a focused beam loses to small errors of angle, and of half-width (2α)."""
+    return np.asarray(np.pi**2 / 3 * np.square(bins) + np.pi**2 / 45 * np.square(halves))
 
 
 def pattern_gain(alpha: ArrayLike, beta: ArrayLike) -> Floats:
@@ -89,3 +101,10 @@ def modified_rayleigh_m(
     65.5
     """
     return range_from_width(array, sine, bins * array.beamwidth, threshold=threshold)
+
+
+def is_far(array: Aperture, found: Estimate) -> bool:
+    """Whether an estimate's range is only a lower bound."""
+    if found.range_interval is not None:
+        return math.isinf(found.range_interval[1])
+    return found.range_m > float(modified_rayleigh_m(array, found.sine))

@@ -1,5 +1,6 @@
 """The one loop between a scheme and a rig."""
 
+import inspect
 import secrets
 import time
 from collections.abc import Generator, Mapping
@@ -138,7 +139,7 @@ class Controller:
         return reading
 
     def _checked(self, answer: ArrayLike, beams: Beams) -> Reading:
-        rig = type(self.rig).__name__
+        rig = type(inspect.unwrap(self.rig)).__name__  # type: ignore[arg-type]
         try:
             amplitudes = check_amplitudes(answer)
         except InputError as error:

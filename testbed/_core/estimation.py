@@ -1,18 +1,24 @@
 """Estimating from readings that are already taken."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 
-import numpy as np
-
-from testbed._core.schemes import checked_options, start_scheme
+from testbed._core.schemes import checked_options, find_scheme, scheme_options
 from testbed.algorithms._calibration.correction import Calibration, check_calibration, correction, in_effect
 from testbed.algorithms._errors import InputError
-from testbed.algorithms._geometry.beams import as_beams, is_dft_sweep
+from testbed.algorithms._geometry.beams import is_dft_sweep
 from testbed.algorithms._results import Estimate, Reading, Span, warned
+from testbed.algorithms._schemes.baselines import joint_candidates
+from testbed.algorithms._schemes.choosing import Candidates, candidate
 from testbed.algorithms._schemes.fitted import fit_probes
+from testbed.algorithms._schemes.width import width_candidates
 
-_SWEEP_READERS = ("coarse", "refined", "joint")
+# The schemes that need only a sweep to name their candidates, and the functions that do so.
+_SWEEP_READERS: dict[str, Callable[..., Candidates]] = {
+    "coarse": width_candidates,
+    "refined": width_candidates,
+    "joint": joint_candidates,
+}
 
 
 def estimate_from(
@@ -28,9 +34,7 @@ def estimate_from(
     caveats = () if calibration is None else check_calibration(calibration, array)
     if scheme == "mle":
         probes = [replace(each, beams=in_effect(each.beams, calibration)) for each in readings]
-        found = fit_probes(
-            array, probes, range_m=range_m, **checked_options(fit_probes, options or {}, name=scheme)
-        )
+        found = fit_probes(probes, range_m=range_m, **checked_options(fit_probes, options or {}, name=scheme))
     else:
         found = _read_sweep(readings[0], scheme, range_m, options or {})
         found = replace(found, probes=sum(len(each.amplitudes) for each in readings))
@@ -40,24 +44,19 @@ def estimate_from(
 
 
 def _read_sweep(sweep: Reading, scheme: str, range_m: Span | None, options: Mapping[str, object]) -> Estimate:
-    """Run a sweep-reading scheme with its focused probes unanswered, so that it keeps its first candidate."""
+    """With no focused probes to choose by, the likeliest candidate stands."""
     if scheme not in _SWEEP_READERS:
         raise InputError(
             f"Stored probes can be read by mle, coarse, refined or joint, not by {scheme!r:.70}."
         )
-    array, count = sweep.beams.array, len(sweep.amplitudes)
+    count = len(sweep.amplitudes)
     if not is_dft_sweep(sweep.beams):
         raise InputError(
             f"{scheme} reads only a whole DFT sweep in ascending sine. Use mle for other probes."
         )
     if options.get("beams", count) != count:
         raise InputError(f"The option beams is {options['beams']!r}, but the sweep has {count}.")
-    steps = start_scheme(scheme, array, {**options, "beams": count}, range_m=range_m)
-    next(steps)
-    candidates = as_beams(array, steps.send(sweep))
-    try:
-        steps.send(Reading(np.zeros(len(candidates)), np.zeros(len(candidates), dtype=bool), candidates))
-    except StopIteration as end:
-        found: Estimate = end.value
-        return found
-    raise AssertionError(f"{scheme} asked for more than one round of focused probes")
+    chosen = {name: parameter.default for name, parameter in scheme_options(scheme).items()}
+    chosen |= checked_options(find_scheme(scheme), options, name=scheme)
+    del chosen["beams"]
+    return candidate(_SWEEP_READERS[scheme](sweep, range_m, **chosen), 0, [sweep])

@@ -4,14 +4,8 @@ import math
 
 from testbed.algorithms._geometry.contracts import Aperture
 from testbed.algorithms._results import Estimate
+from testbed.algorithms._theory.pattern import is_far as is_far
 from testbed.algorithms._theory.pattern import modified_rayleigh_m
-
-
-def is_far(array: Aperture, found: Estimate) -> bool:
-    """Whether the range is only a lower bound."""
-    if found.range_interval is not None:
-        return math.isinf(found.range_interval[1])
-    return found.range_m > float(modified_rayleigh_m(array, found.sine))
 
 
 def angle_words(found: Estimate) -> tuple[str, str]:

@@ -27,7 +27,7 @@ def test_accuracy_and_coverage(score, scheme, snr_db, sine_mse, range_mse, rate_
     assert summary.missed == 0
     assert summary.sine_mse < sine_mse and summary.range_mse < range_mse and summary.rate_loss < rate_loss
     assert 0.92 <= summary.sine_coverage <= 0.98 and 0.92 <= summary.range_coverage <= 0.98
-    assert summary.probes <= 516 or snr_db < 20
+    assert summary.probes <= (515.2 if snr_db == 20 else 516.5)
 
 
 @pytest.mark.parametrize("scheme", ["mle", "focus"])

@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from testbed import Array
 from testbed.algorithms._geometry.beams import Dense, Scaled, is_dft_sweep, join
 from testbed.algorithms._geometry.contracts import wavefronts
-from testbed.algorithms._inference.belief.footprints import footprint_of, place_of
+from testbed.algorithms._theory.footprints import footprint_of, place_of
 
 ARRAYS = [Array(512, 100e9), Array(33, 28e9, 0.0032), Array(32, 2.61e9, 0.07), Array(2, 1e9)]
 

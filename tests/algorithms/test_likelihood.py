@@ -6,10 +6,12 @@ from scipy import stats
 import testbed
 from testbed.algorithms import cramer_rao
 from testbed.algorithms._inference.annealing import annealed_fit, paper_start
-from testbed.algorithms._inference.belief.footprints import Aims, Footprints, aimed_beams, footprint_of
+from testbed.algorithms._inference.belief.table import GainTable
 from testbed.algorithms._inference.fit import fit
-from testbed.algorithms._inference.likelihood import Surface
-from testbed.algorithms._inference.receivers import averaged_power, rice_log_density, single_sample
+from testbed.algorithms._inference.likelihood import Likelihood
+from testbed.algorithms._inference.noise import averaged_power, rice_log_density, single_sample
+from testbed.algorithms._inference.probes import Probes
+from testbed.algorithms._theory.footprints import footprint_of, place_of
 
 
 def noisy(beams, channel, noise_power, rng):
@@ -44,14 +46,19 @@ def test_slopes_match_finite_differences(paper_array, averaged):
     probes = [
         noisy(b, channel, 0.3, rng) for b in (paper_array.sweep(), paper_array.focus([0.3, 0.301], 9.5))
     ]
-    surface = Surface(paper_array, probes, (1, np.inf), averaged=averaged)
-    at = np.array([0.3004, 1 / 9.3, np.log(1.1 / surface.unit), np.log(0.4 / surface.unit**2)])
+    likelihood = Likelihood(Probes(probes), (1, np.inf), averaged=averaged)
+    at = np.array(
+        [0.3004, 1 / 9.3, np.log(1.1 / likelihood.probes.unit), np.log(0.4 / likelihood.probes.unit**2)]
+    )
 
     def point(vector):
-        return surface.at(vector[0], vector[1], *np.exp(vector[2:]))
+        return likelihood.at((vector[0], vector[1]), *np.exp(vector[2:]))
 
     steps = np.diag([1e-5, 2e-4, 3e-3, 3e-3])
-    differences = [(point(at + step).height - point(at - step).height) / (2 * step.sum()) for step in steps]
+    differences = [
+        (point(at + step).log_likelihood - point(at - step).log_likelihood) / (2 * step.sum())
+        for step in steps
+    ]
     assert_allclose(point(at).slope, differences, rtol=0.01)
 
 
@@ -95,10 +102,13 @@ def test_scoring_climbs_as_high_as_annealing_which_improves_on_its_start(paper_a
     rng, span = np.random.default_rng(4), (paper_array.fresnel_m, paper_array.rayleigh_m)
     for sine, range_m in rng.uniform((-0.5, 7), (0.5, 20), (4, 2)):
         sweep = [noisy(paper_array.sweep(), paper_array.channel(sine, range_m), 0.05, rng)]
-        annealed = annealed_fit(paper_array, sweep, None, False, rng)
-        start = paper_start(paper_array, annealed.surface.amplitudes, span)
-        assert annealed.surface.at(start[0], 1 / start[1], *start[2:]).height < annealed.height
-        assert annealed.height < fit(paper_array, sweep, span, averaged=False).height + 0.1
+        annealed = annealed_fit(sweep, None, False, rng)
+        start = paper_start(paper_array, annealed.likelihood.probes.amplitudes, span)
+        assert (
+            annealed.likelihood.at((start[0], 1 / start[1]), *start[2:]).log_likelihood
+            < annealed.log_likelihood
+        )
+        assert annealed.log_likelihood < fit(sweep, span, averaged=False).log_likelihood + 0.1
         assert annealed.estimate().range_m == pytest.approx(range_m, rel=0.1)
 
 
@@ -106,9 +116,10 @@ def test_footprints_predict_what_widened_beams_hear(paper_array):
     rng = np.random.default_rng(5)
     middle, half = footprint_of(paper_array, np.array(0.3), np.array(1 / 8))
     reach = rng.choice([-1, 1], 300) * np.geomspace(0.3, 100, 300)
-    aims = Aims(middle + 1.5 * reach * rng.uniform(-1, 1, 300), half + reach, np.full(300, half))
-    beams, aims = aimed_beams(paper_array, aims)
+    middles = middle + 1.5 * reach * rng.uniform(-1, 1, 300)
+    sines, inverse_m = place_of(paper_array, middles, half)
+    beams = paper_array.focus(sines, 1 / inverse_m, widen=2 * reach * paper_array.beamwidth)
 
     heard = np.abs(beams @ paper_array.channel(0.3, 8.0)) / np.sqrt(512)
-    predicted, spread = Footprints(512).heard(middle - aims.middles, half - aims.halves, 0)
+    predicted, spread = GainTable(512).heard(middle - middles, -reach, 0)
     assert (np.abs(heard - predicted) < 3 * np.sqrt(spread) + 0.05 * heard + 0.005).all()

@@ -12,19 +12,28 @@ import numpy as np
 from numpy.typing import NDArray
 
 from testbed.algorithms._geometry.contracts import Aperture
-from testbed.algorithms._inference.belief.footprints import FINEST_BINS, Aims, Footprints, mismatch
+from testbed.algorithms._inference.belief.entropy import MODEL_ERROR
+from testbed.algorithms._inference.belief.table import FINEST_BINS, Aims, GainTable
+from testbed.algorithms._inference.noise import RAYLEIGH_MEAN_SQUARED
 from testbed.algorithms._results import Reading, Span
+from testbed.algorithms._theory.pattern import pointing_loss
 from testbed.algorithms._types import Flags, Floats, Indices
 
-MODEL_ERROR = 0.1  # as a share of the amplitude
-RAYLEIGH_MEAN_SQUARED = math.pi / 4
-_WEAKEST_SNR, _SNR_STEP = 10.0, 2.8  # of a focused beam
+# Of a focused beam: the least that a search can find, and a step that the model error spans at low SNR.
+_WEAKEST_SNR, _SNR_STEP = 10.0, 2.8
 _STRONGEST_ELEMENT_SNR = 200.0  # past this the model's errors outweigh the noise
 _FINDABLE = 20  # the SNR that a beam needs, if the probes allow just one look everywhere
-_CLOSE_UP_WAVELENGTHS = 10
-_SPLIT_MASS = 0.012
-_MOST_SPLIT_ROUNDS = 4
-_LOBE = 0.6  # the `mismatch` at a main lobe's edge
+_FAINT_POWER, _FAINTEST_NATS = 3, 9  # the prior falls as this power of a fainter SNR, but is never ruled out
+_CLOSE_UP_WAVELENGTHS = 10  # within this range the prior is even in 1/r
+_LEAST_SQUARED_COSINE, _ENDFIRE_SHARE = 0.02, 0.05  # so that endfire keeps some prior
+_ROOTS_A_SIDE, _ROWS_A_LEVEL = 32, 4  # the first cells, from broadside to endfire and toward the array
+# A cell splits when it holds this much belief, so that a peak has about a hundred. More rounds follow at once
+# only while one holds several times that: each costs as much as a probe's update.
+_SPLIT_MASS, _URGENT_MASS, _MOST_SPLIT_ROUNDS = 0.012, 0.048, 4
+_LOBE = 0.6  # the `pointing_loss` at a main lobe's edge
+_LOBE_LEVEL = 2  # larger cells are wider than that lobe
+_NEGLIGIBLE_MASS, _NEGLIGIBLE_NATS = 1e-3, 60  # for a rival lobe; and before single precision underflows
+_WIDEST_RATIO = 1e6  # of a reading to the first batch's loudest, so that its square stays finite
 _SIZES = (FINEST_BINS * 2.0 ** np.arange(24)).astype(np.float32)  # by level
 # Where a cell's four children lie, in its widths. Cells are twice as deep as wide.
 _CHILDREN = np.array([[-1, 1, -1, 1], [-2, -2, 2, 2]], dtype=np.float32) / 4
@@ -39,13 +48,13 @@ class Draws(NamedTuple):
     noises: Floats
 
 
-class Belief:
+class Quadtree:
     """Its arrays are by cell, or by SNR and then cell. `ceiling` is where the receiver seems to clip."""
 
     def __init__(self, array: Aperture, span: Span, probes: int) -> None:
         self.array, self.span = array, span
         self._bins_a_probe = array.elements / probes
-        self.footprints = Footprints(array.elements)
+        self.table = GainTable(array.elements)
         steps = math.log(_STRONGEST_ELEMENT_SNR * array.elements / _WEAKEST_SNR, _SNR_STEP)
         self._snrs = (_WEAKEST_SNR * _SNR_STEP ** np.arange(steps)).astype(np.float32)[:, None]
         self._probes = np.zeros((4, 0), dtype=np.float32)  # middle, half-width, amplitude, most SNR
@@ -62,7 +71,9 @@ class Belief:
     def update(self, aims: Aims, reading: Reading) -> None:
         """Take in what beams with these footprints heard."""
         self._unit = self._unit or float(reading.amplitudes.max())
-        heard = np.clip(reading.amplitudes / (self._unit or 1), 1e-6, 1e6).astype(np.float32)
+        heard = np.clip(reading.amplitudes / (self._unit or 1), 1 / _WIDEST_RATIO, _WIDEST_RATIO).astype(
+            np.float32
+        )
         probes = np.array(
             [aims.middles, aims.halves, heard, self._caps(heard, reading.clipped)], dtype=np.float32
         )
@@ -74,7 +85,7 @@ class Belief:
             heavy = np.flatnonzero((self._masses > _SPLIT_MASS) & (self._levels > 0))
             if not len(heavy):
                 break
-            urgent = self._masses[heavy].max() > 4 * _SPLIT_MASS
+            urgent = self._masses[heavy].max() > _URGENT_MASS
             self._split(heavy)
             self._normalise()
             if not urgent:
@@ -100,16 +111,16 @@ class Belief:
         density, places = self._masses / _SIZES[self._levels] ** 2, list[tuple[float, float]]()
         while len(places) < count and density[cell := int(density.argmax())] > 0:
             near = self._lobe(cell)
-            if places and self._masses[near].sum() < 1e-3:
+            if places and self._masses[near].sum() < _NEGLIGIBLE_MASS:
                 break
             places.append((float(self._middles[cell]), float(self._halves[cell])))
             density[near] = 0
         return places
 
-    def doubt(self) -> float:
+    def chance_elsewhere(self) -> float:
         """The chance that a source, if there is one, lies outside the main lobe of the likeliest place."""
         cell = int((self._masses / _SIZES[self._levels] ** 2).argmax())
-        return 1.0 if self._levels[cell] > 2 else float(self._masses[~self._lobe(cell)].sum())
+        return 1.0 if self._levels[cell] > _LOBE_LEVEL else float(self._masses[~self._lobe(cell)].sum())
 
     def log_odds(self) -> float:
         """How much likelier the probes are with a source than with noise, or a steady floor, alone."""
@@ -129,7 +140,7 @@ class Belief:
             self.ceiling = math.inf
         earlier = self._probes[2]
         # A receiver that does not report clipping gives itself away by repeating its loudest reading.
-        loudest = earlier.max(initial=1e-5)
+        loudest = earlier.max(initial=10 / _WIDEST_RATIO)
         repeats = np.count_nonzero(earlier == loudest) > 1 and len(set(earlier[earlier < loudest])) > 2
         clipped = flagged | ((heard == loudest) & repeats)
         if not (clipped.any() and len(earlier)):
@@ -142,11 +153,11 @@ class Belief:
     def _lobe(self, cell: int) -> Flags:
         apart = self._middles - self._middles[cell]
         apart -= self.array.elements * np.rint(apart / self.array.elements)  # a grating lobe serves as well
-        return mismatch(apart, self._halves - self._halves[cell]) < _LOBE
+        return pointing_loss(apart, self._halves - self._halves[cell]) < _LOBE
 
     def _normalise(self) -> None:
         top = float(self._log_weights.max())
-        self._weights: Floats = np.exp(np.maximum(self._log_weights - top, -60))
+        self._weights: Floats = np.exp(np.maximum(self._log_weights - top, -_NEGLIGIBLE_NATS))
         masses = self._weights.sum(axis=0)
         total = float(masses.sum())
         self._masses: Floats = masses / total
@@ -154,12 +165,10 @@ class Belief:
 
     def _sums_for(self, middles: Floats, halves: Floats, levels: Indices, probes: Floats) -> Floats:
         """Over the probes, for each SNR and cell: Σ z²/v, Σ z·m/v and Σ (m²/v + ln v), at unit noise."""
-        mean, spread = self.footprints.heard(
-            middles - probes[0, :, None], halves - probes[1, :, None], levels
-        )
+        mean, spread = self.table.heard(middles - probes[0, :, None], halves - probes[1, :, None], levels)
         power, heard = mean * mean, probes[2]
         mean_squared = self._snrs * power[:, None] + RAYLEIGH_MEAN_SQUARED
-        # Rice's variance rises from about a quarter, with no signal, to a half.
+        # Rice's variance rises from about a quarter, with no signal, to a half. This follows it to 0.05.
         variance = self._snrs * (spread + MODEL_ERROR**2 * power)[:, None] + (0.5 - 0.19 / mean_squared)
         if probes[3].min() < math.inf:
             mean_squared = np.minimum(mean_squared, probes[3, :, None, None])
@@ -198,7 +207,7 @@ class Belief:
     def _roots(self) -> tuple[Floats, Floats, Indices]:
         """Rows of cells that double in size toward the array, where footprints are wide."""
         edge = 1 / self.array.beamwidth
-        level = max(1, round(math.log2(min(edge, self.array.elements) / 32 / FINEST_BINS)))
+        level = max(1, round(math.log2(min(edge, self.array.elements) / _ROOTS_A_SIDE / FINEST_BINS)))
         deepest = self.array.aperture_m / max(self.span[0], self.array.aperture_m / 2) * edge / 2
         deepest = min(deepest, self.array.elements / 2)  # past this, grating lobes overlap
         rows, low = [], 0.0
@@ -207,7 +216,7 @@ class Belief:
             middles = (np.arange(2 * math.ceil(edge / size)) + 0.5 - math.ceil(edge / size)) * size
             rows.append([middles, np.full_like(middles, low + size), np.full_like(middles, level)])
             low += 2 * size
-            level += low >= 8 * size
+            level += low >= _ROWS_A_LEVEL * 2 * size
         middles, halves, levels = np.concatenate(rows, axis=1)
         return middles.astype(np.float32), halves.astype(np.float32), levels.astype(np.intp)
 
@@ -215,7 +224,7 @@ class Belief:
         """By the aperture that a source sees, and thinning out inside twice the Fresnel limit."""
         array, sizes = self.array, _SIZES[levels]
         sines = np.abs(middles * array.beamwidth)
-        squared_cosines = np.maximum(1 - sines * sines, 0.02)
+        squared_cosines = np.maximum(1 - sines * sines, _LEAST_SQUARED_COSINE)
         per_inverse_m = array.rayleigh_m / 4 * squared_cosines
         least, most = 1 / self.span[1], 1 / self.span[0]
         edges = np.clip([(halves - sizes) / per_inverse_m, (halves + sizes) / per_inverse_m], least, most)
@@ -223,7 +232,9 @@ class Belief:
         # A small array has little near field, and is often used within a few apertures: even in 1/r.
         beyond += edges * (_CLOSE_UP_WAVELENGTHS * array.wavelength_m)
         visible = sines - sizes * array.beamwidth / 2 < 1
-        return np.asarray(sizes * (beyond[1] - beyond[0]) * np.sqrt(squared_cosines + 0.05) * visible + 1e-12)
+        return np.asarray(
+            sizes * (beyond[1] - beyond[0]) * np.sqrt(squared_cosines + _ENDFIRE_SHARE) * visible + 1e-12
+        )
 
     def _log_snr_priors(self, halves: Floats) -> Floats:
         """Even in dB, less the sources too faint to find in time, on which the search would waste probes.
@@ -232,7 +243,7 @@ class Belief:
         """
         nearer = 1 + halves * np.float32(4 * self.array.fresnel_m / self.array.rayleigh_m)
         limits = self._bins_a_probe * np.minimum(_FINDABLE * nearer * nearer, self.array.elements)
-        return np.asarray(np.clip(3 * np.log(self._snrs / limits), -9, 0))
+        return np.asarray(np.clip(_FAINT_POWER * np.log(self._snrs / limits), -_FAINTEST_NATS, 0))
 
 
 def _inverse_scale(sums: Floats, count: int) -> Floats:

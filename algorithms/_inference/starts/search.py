@@ -1,116 +1,183 @@
-"""Finding the likelihood's highest peak: quick starts first, and slower ones while the fit is poor."""
+"""Finding the likelihood's highest peak: quick strategies first, and slower ones while the fit is poor."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 
-from testbed.algorithms._geometry.beams import is_dft_sweep, steered_sines
-from testbed.algorithms._geometry.line import Array
-from testbed.algorithms._inference.climb import Start, peaks_from
-from testbed.algorithms._inference.likelihood import INVERSE, SINE, Point, Surface
+from testbed.algorithms._geometry.beams import are_real, is_dft_sweep, steered_sines
+from testbed.algorithms._geometry.contracts import Aperture
+from testbed.algorithms._geometry.line import grating_period
+from testbed.algorithms._geometry.places import INVERSE, SINE, Coordinates
+from testbed.algorithms._inference.climb import peaks_from
+from testbed.algorithms._inference.likelihood import Likelihood, Point
 from testbed.algorithms._inference.misfit import errors_have_a_pattern
-from testbed.algorithms._inference.starts.grids import (
-    can_survey,
-    is_small,
-    room_starts,
-    stretch_starts,
-    zoomed,
-)
-from testbed.algorithms._inference.starts.templates import strong_stretch, template_starts
+from testbed.algorithms._inference.starts import grids
+from testbed.algorithms._inference.starts.templates import Cluster, strongest_cluster, template_starts
+from testbed.algorithms._theory.pattern import squared_cosine
 from testbed.algorithms._types import Floats
 
-_HOPS_BINS = (-0.3, 0.3, -0.6, 0.6, -1.0, 1.0)
+_HOPS_BINS = (-0.3, 0.3, -0.6, 0.6, -1.0, 1.0)  # a sweep's ripples lie about 0.6 bins apart
 _MOST_HOPS = 4
-_LOUD = 100  # SNR at one element
+# Nearer than this many Fresnel limits, or with more SNR at one element, ripples are too fine for templates.
+_TEMPLATE_FRESNELS, _TEMPLATE_SNR = 1 / 1.1, 100
+_LONGEST_PERIOD = 1 / 0.501  # in sine; a longer one puts no grating lobe in view
+_CLOSE_APERTURES = 1 / 0.3  # nearer than this, a source's grating lobes run into one another
+_FAINT = 0.25  # nats a probe over noise alone
+# A sweep that templates can read has from 0.75 to 8.5 beams a bin. Other steered beams can be resampled to
+# one, if there are enough to show a shape, and four in five of their gaps are of about a bin or less.
+_BEAMS_A_BIN, _FEWEST_STEERED, _WIDEST_GAP_BINS = (0.75, 8.5), 16, 1.3
 
 
-def search(surface: Surface) -> tuple[list[Point], bool]:
+@dataclass
+class _Search:
+    """`sweep` is the first batch as a DFT sweep, if it can pass for one; `exact` if it already is one."""
+
+    likelihood: Likelihood
+    sweep: Floats | None
+    exact: bool
+    peaks: list[Point] = field(default_factory=list)
+
+    @cached_property
+    def cluster(self) -> Cluster:
+        assert self.sweep is not None
+        return strongest_cluster(self.likelihood.array, self.sweep)
+
+    @cached_property
+    def is_mirrored(self) -> bool:
+        return are_real(self.likelihood.probes.readings[0].beams)
+
+    @property
+    def has_grating_lobes(self) -> bool:
+        return grating_period(self.likelihood.array) < _LONGEST_PERIOD
+
+    @property
+    def is_poor(self) -> bool:
+        return not self.peaks or errors_have_a_pattern(self.likelihood, self.peaks[0])
+
+
+def search(likelihood: Likelihood) -> tuple[list[Point], bool]:
     """The rival peaks, the highest first, and whether their errors are already known to be mere noise."""
-    array = surface.array
-    sweep, exact = (None, False) if is_small(array) else _as_a_sweep(surface)
-    if sweep is None:
-        return _hopped(surface, peaks_from(surface, room_starts(surface))), False
-
-    stretch = strong_stretch(array, sweep)
-    grating = array.spacing > 0.501 * array.wavelength_m
-    peaks: list[Point] = []
-    # Stored patterns hold down to half the Fresnel limit.
-    if stretch.width < 2 * array.aperture_m / array.fresnel_m:
-        peaks = peaks_from(surface, template_starts(array, sweep, stretch))
-        _, inverse_m, gain, noise = peaks[0].at
-        # A close or loud source has ripples finer than the stored patterns can rank.
-        plain = inverse_m * array.fresnel_m < 1.1 and gain * gain < _LOUD * noise and exact and not grating
-        if plain and not errors_have_a_pattern(surface, peaks[0], tolerance=0):
-            return peaks, True
-        peaks = _hopped(surface, peaks)
-    if not peaks or errors_have_a_pattern(surface, peaks[0]):
-        peaks = _hopped(surface, peaks_from(surface, stretch_starts(surface, stretch), peaks))
-    # A sweep with holes may hold only part of the pattern.
-    if not exact and errors_have_a_pattern(surface, peaks[0]) and can_survey(surface):
-        return _hopped(surface, peaks_from(surface, room_starts(surface), peaks)), False
-    return _across_lobes(surface, peaks) if grating else peaks, False
+    state = _Search(likelihood, *_as_a_sweep(likelihood))
+    for strategy in (_room,) if state.sweep is None else _FOR_SWEEPS:
+        if starts := strategy(state):
+            state.peaks = peaks_from(likelihood, starts, state.peaks)
+            if strategy is _templates and _is_plain(state):
+                return state.peaks, True
+            state.peaks = _hopped(likelihood, state.peaks)
+    return state.peaks, False
 
 
-def _across_lobes(surface: Surface, peaks: Sequence[Point]) -> list[Point]:
-    """With grating lobes, the strong stretch may belong to an alias; close in, the lobes leave none."""
-    peaks = _hopped(surface, peaks_from(surface, _aliases(surface, peaks[0]), peaks))
-    close = peaks[0].at[INVERSE] * surface.array.aperture_m > 0.3
-    faint = peaks[0].height - surface.height_of_noise() < len(surface.amplitudes) / 4
-    if (close or faint or errors_have_a_pattern(surface, peaks[0])) and can_survey(surface):
-        return _hopped(surface, peaks_from(surface, room_starts(surface), peaks))
-    return peaks
+def _templates(state: _Search) -> Sequence[Coordinates]:
+    """Stored patterns, which hold down to half the Fresnel limit."""
+    array = state.likelihood.array
+    if state.sweep is None or state.cluster.width >= 2 * array.aperture_m / array.fresnel_m:
+        return []
+    return template_starts(array, state.sweep, state.cluster)
 
 
-def _as_a_sweep(surface: Surface) -> tuple[Floats | None, bool]:
-    """The first batch as a DFT sweep, if it can pass for one, and whether it is one as it stands."""
-    array, beams = surface.array, surface.readings[0].beams
-    amplitudes = surface.amplitudes[: len(beams)]
-    if 1.5 <= len(beams) * array.beamwidth <= 17 and is_dft_sweep(beams):
+def _whole_cluster(state: _Search) -> Sequence[Coordinates]:
+    """Exact waves that cover the cluster, for a source too close for templates."""
+    return grids.cluster_starts(state.likelihood, state.cluster) if state.is_poor else []
+
+
+def _aliases(state: _Search) -> Sequence[Coordinates]:
+    """With grating lobes, the cluster may belong to an alias."""
+    if not state.has_grating_lobes:
+        return []
+    best, period = state.peaks[0].parameters, grating_period(state.likelihood.array)
+    lobes = int(2 / period) + 1
+    sines = [best[SINE] + lobe * period for lobe in range(-lobes, lobes + 1) if lobe]
+    aliases = [_with_the_same_alpha(best, sine) for sine in sines if abs(sine) < 1]
+    return [start for alias in aliases for start in grids.zoomed(state.likelihood, alias, step=1.0)]
+
+
+def _room(state: _Search) -> Sequence[Coordinates]:
+    """Every place: for other probes, a sweep with holes, or a source that grating lobes leave no cluster."""
+    likelihood = state.likelihood
+    if state.peaks:
+        best = state.peaks[0]
+        close = best.parameters[INVERSE] * likelihood.array.aperture_m > 1 / _CLOSE_APERTURES
+        faint = best.log_likelihood - likelihood.without_a_source() < _FAINT * likelihood.probes.count
+        unclear = (state.has_grating_lobes and (close or faint or state.is_poor)) or (
+            not state.exact and state.is_poor
+        )
+        if not (unclear and grids.can_search_the_room(likelihood.array)):
+            return []
+    return grids.room_starts(likelihood)
+
+
+def _mirror_image(state: _Search) -> Sequence[Coordinates]:
+    """A one-bit sweep sounds the same from either side of broadside."""
+    sine, *rest = state.peaks[0].parameters
+    return [(-sine, *rest)] if state.is_mirrored else []
+
+
+# Each offers starts, or none if it has nothing to add.
+_FOR_SWEEPS: Sequence[Callable[[_Search], Sequence[Coordinates]]] = (
+    _templates,
+    _whole_cluster,
+    _aliases,
+    _room,
+    _mirror_image,
+)
+
+
+def _is_plain(state: _Search) -> bool:
+    """Whether the templates' ranking can be trusted, so that nothing more need be tried."""
+    best = state.peaks[0]
+    return (
+        best.parameters[INVERSE] * state.likelihood.array.fresnel_m < 1 / _TEMPLATE_FRESNELS
+        and best.gain**2 < _TEMPLATE_SNR * best.noise_power
+        and state.exact
+        and not (state.has_grating_lobes or state.is_mirrored)
+        and not errors_have_a_pattern(state.likelihood, best, tolerance=0)
+    )
+
+
+def _as_a_sweep(likelihood: Likelihood) -> tuple[Floats | None, bool]:
+    array, beams = likelihood.array, likelihood.probes.readings[0].beams
+    if grids.is_small(array):
+        return None, False
+    amplitudes = likelihood.probes.amplitudes[: len(beams)]
+    if _BEAMS_A_BIN[0] <= len(beams) * array.beamwidth / 2 <= _BEAMS_A_BIN[1] and is_dft_sweep(beams):
         return amplitudes, True
     sines = steered_sines(beams)
-    if sines is None or len(sines) < 16:
+    if sines is None or len(sines) < _FEWEST_STEERED:
         return None, False
-    if np.quantile(np.diff(np.unique([*sines, 2])), 0.8) > 1.3 * array.beamwidth:
-        return None, False  # too sparse to show a pattern's shape
+    if np.quantile(np.diff(np.unique([*sines, 2])), 0.8) > _WIDEST_GAP_BINS * array.beamwidth:
+        return None, False
     order, quiet = np.argsort(sines), float(np.quantile(amplitudes, 0.25))
     return np.interp(array.sweep().sines, sines[order], amplitudes[order], quiet, quiet), False
 
 
-def _hopped(surface: Surface, peaks: Sequence[Point]) -> list[Point]:
-    """A sweep's likelihood ripples along sine: try the neighbouring ripples until none is higher."""
+def _hopped(likelihood: Likelihood, peaks: Sequence[Point]) -> list[Point]:
+    """A sweep's likelihood ripples along sine: try the neighbouring ripples until none is a nat higher."""
     for _ in range(_MOST_HOPS):
         best = peaks[0]
-        sine, inverse_m = best.at[SINE], best.at[INVERSE]
-        sines = [sine + bins * surface.array.beamwidth for bins in _HOPS_BINS]
-        starts = [_with_the_same_alpha(each, sine, inverse_m) for each in (_mirror(surface, best), *sines)]
-        peaks = peaks_from(surface, starts, peaks)
-        if peaks[0].height < best.height + 1:
+        sines = [best.parameters[SINE] + bins * likelihood.array.beamwidth for bins in _HOPS_BINS]
+        sines.insert(0, _across_the_blind_spot(likelihood, best.parameters))
+        peaks = peaks_from(likelihood, [_with_the_same_alpha(best.parameters, sine) for sine in sines], peaks)
+        if peaks[0].log_likelihood < best.log_likelihood + 1:
             break
     return list(peaks)
 
 
-def _mirror(surface: Surface, peak: Point) -> float:
-    """The sine on the other side of the nearest blind spot, which a sweep can hardly tell from this one."""
-    count = len(surface.readings[0].amplitudes)
+def _across_the_blind_spot(likelihood: Likelihood, place: Coordinates) -> float:
+    """The sine on the other side of the nearest one, which a sweep can hardly tell from this sine."""
+    count = len(likelihood.probes.readings[0].amplitudes)
     # The spot lies where the phase from end to end, rather than the angle, is that of a swept beam.
-    beam = (_mean_sine(surface.array, peak.at[SINE], peak.at[INVERSE]) + 1) * count / 2 - 0.5
-    return peak.at[SINE] + 2 * (round(beam) - beam) * 2 / count
+    beam = (_mean_sine(likelihood.array, place) + 1) * count / 2 - 0.5
+    return place[SINE] + 2 * (round(beam) - beam) * 2 / count
 
 
-def _mean_sine(array: Array, sine: float, inverse_m: float) -> float:
+def _mean_sine(array: Aperture, place: Coordinates) -> float:
     """The direction of the plane wave that has the same phase from one end of the array to the other."""
-    reach = array.aperture_m / 2 * inverse_m
-    return 2 * sine / sum(math.sqrt(1 + 1e-12 + reach * (reach + side * sine)) for side in (-2, 2))
+    sine, reach = place[SINE], array.aperture_m / 2 * place[INVERSE]
+    return 2 * sine / sum(math.sqrt(abs(1 + reach * (reach + side * sine))) for side in (-2, 2))
 
 
-def _aliases(surface: Surface, peak: Point) -> Iterator[Start]:
-    sine, period = peak.at[SINE], surface.array.wavelength_m / surface.array.spacing
-    lobes = int(2 / period) + 1
-    for alias in (sine + lobe * period for lobe in range(-lobes, lobes + 1) if lobe):
-        if abs(alias) < 1:
-            yield from zoomed(surface, _with_the_same_alpha(alias, sine, peak.at[INVERSE]), step=1.0)
-
-
-def _with_the_same_alpha(new_sine: float, sine: float, inverse_m: float) -> Start:
-    return new_sine, inverse_m * max(1 - sine**2, 1e-3) / max(1 - new_sine**2, 1e-3)
+def _with_the_same_alpha(place: Coordinates, sine: float) -> Coordinates:
+    return sine, place[INVERSE] * squared_cosine(place[SINE]) / squared_cosine(sine)

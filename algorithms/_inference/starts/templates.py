@@ -1,4 +1,4 @@
-"""Quick starts from a DFT sweep: find its strong stretch, then match stored patterns of about that width."""
+"""Quick starts from a line's DFT sweep: find its cluster, then match stored patterns of about that width."""
 
 from dataclasses import dataclass
 from functools import lru_cache
@@ -7,17 +7,32 @@ import numpy as np
 
 from testbed.algorithms._geometry.beams import Sweep
 from testbed.algorithms._geometry.contracts import Aperture, wavefronts
-from testbed.algorithms._inference.climb import Start
+from testbed.algorithms._geometry.places import Coordinates
 from testbed.algorithms._theory.outline import wraps_round
+from testbed.algorithms._theory.pattern import squared_cosine
 from testbed.algorithms._types import Floats, Indices
 
-_SUBSTEPS = 8  # template offsets within one step of the sweep
-_SINE_STEP = 0.05  # a pattern keeps its shape over this much sine
+_SUBSTEPS = 8  # template offsets within one step of the sweep: a fifth of a ripple
+_SINE_STEP, _LAST_SINE = 0.05, 0.97  # a pattern keeps its shape over this much sine, short of endfire
+_BOX_GROWTH = 1.2  # between the widths tried; a box that is 10 % off loses 5 % of its score
+_WIDEST_BOX = 0.85  # of the sweep, so that some beams are left to show the floor
+# The cluster is the pattern's 4α bins, less its soft edges. Each pair is a factor on that α and an addend:
+# the least and most α that the true one may be, the step between templates (the likelihood's ripples in α
+# lie about 0.5 apart), and how many bins the cluster's middle may be off.
+_LEAST_ALPHA, _MOST_ALPHA, _ALPHA_STEP, _REACH_BINS = (0.85, -0.6), (1.3, 1.3), (0.01, 0.12), (0.4, 2)
+_FAR_ALPHA = 0.1  # a smaller one sounds like a plane wave
+_SKIRT_BINS = 8  # of sidelobes, on either side of a template
+# Stored patterns are a little off the true one, so the best place may trail the best match by this share of
+# its power, and by this many noise powers: 4 nats.
+_TEMPLATE_ERROR, _NOISE_POWERS = 0.004, 4
 _MOST_STARTS = 5
+# Within this many beams of a swept angle, a source sounds much like its mirror image. Right on it there is no
+# slope to climb, so the starts stand a little to either side.
+_BLIND_BEAMS, _BESIDE_BEAMS = 0.15, 0.08
 
 
 @dataclass(frozen=True)
-class Stretch:
+class Cluster:
     """The run of a sweep's beams whose power stands out most, and the mean power of the rest."""
 
     first: int
@@ -27,22 +42,24 @@ class Stretch:
     floor: float
 
 
-def strong_stretch(array: Aperture, amplitudes: Floats) -> Stretch:
+def strongest_cluster(array: Aperture, amplitudes: Floats) -> Cluster:
     count = len(amplitudes)
-    power = amplitudes * amplitudes
-    mean = float(power.sum()) / count
-    running = np.cumsum(np.concatenate([[0], power - mean, power - mean]))
+    excess = amplitudes * amplitudes
+    mean = float(excess.sum()) / count
+    excess -= mean
+    running = np.concatenate([[0], excess, excess]).cumsum()
     firsts, ends, weights = _boxes(count, wraps_round(array))
     best = int(((running.take(ends) - running.take(firsts)) * weights).argmax())
     first, beams = int(firsts[best]), int(ends[best] - firsts[best])
     floor = mean - float(running[first + beams] - running[first]) / (count - beams)
-    return Stretch(first, beams, (2 * first + beams) / count % 2 - 1, 2 * beams / count, max(floor, 0.0))
+    return Cluster(first, beams, (2 * first + beams) / count % 2 - 1, 2 * beams / count, max(floor, 0.0))
 
 
 @lru_cache(maxsize=16)
 def _boxes(count: int, wrapping: bool) -> tuple[Indices, Indices, Floats]:
     """Runs of every width and place, with the weight that makes their sums alike under noise."""
-    widths = np.unique(np.round(1.2 ** np.arange(np.log(0.85 * count) / np.log(1.2))).astype(int))
+    powers = np.arange(np.log(_WIDEST_BOX * count) / np.log(_BOX_GROWTH))
+    widths = np.unique(np.round(_BOX_GROWTH**powers).astype(int))
     starts = [np.arange(0, count if wrapping else count - w + 1, max(1, w // 4)) for w in widths]
     firsts, spans = np.concatenate(starts), np.repeat(widths, [len(each) for each in starts])
     return firsts, firsts + spans, 1 / np.sqrt(spans * (1 - spans / count))
@@ -52,69 +69,61 @@ def _boxes(count: int, wrapping: bool) -> tuple[Indices, Indices, Floats]:
 class _Bank:
     """Patterns of unit norm over a window of the sweep, by α and then by offset from the window's middle."""
 
-    alphas: Floats
+    alphas: list[float]
     patterns: Floats
-    # For each whole-beam shift of the window, its beams, counted from the middle of the stretch.
+    # For each whole-beam shift of the window, its beams, counted from the middle of the cluster.
     windows: Indices
-    offsets: Floats
+    first_offset: int
 
 
 @lru_cache(maxsize=512)
 def _bank(array: Aperture, count: int, sine_step: int, beams: int) -> _Bank:
     per_bin = count * array.beamwidth / 2
-    # The strong stretch is the pattern's 4α bins, less its soft edges.
-    likely = beams / per_bin / 4
-    low, high = max(0.85 * likely - 0.6, 0.1), 1.3 * likely + 1.3
-    alphas = np.arange(low, high, 0.12 + 0.01 * likely)
-    fine = Sweep(array, count * _SUBSTEPS, 0, count * _SUBSTEPS)
-    middle = round((np.clip(sine_step * _SINE_STEP, -0.97, 0.97) + 1) / 2 * len(fine))
-    sine = (2 * middle + 1) / len(fine) - 1
+    low, high, step, reach_bins = (
+        factor * (beams / per_bin / 4) + addend
+        for factor, addend in (_LEAST_ALPHA, _MOST_ALPHA, _ALPHA_STEP, _REACH_BINS)
+    )
+    alphas = np.arange(max(low, _FAR_ALPHA), high, step)
+    fine = count * _SUBSTEPS
+    middle = round((min(max(sine_step * _SINE_STEP, -_LAST_SINE), _LAST_SINE) + 1) / 2 * fine)
+    sine = (2 * middle + 1) / fine - 1
     waves = wavefronts(array).many((sine, alphas * 8 / array.rayleigh_m / (1 - sine**2)))
 
-    half = min(int((2 * high + 8) * per_bin), (count - 1) // 2)
+    half = min(int((2 * high + _SKIRT_BINS) * per_bin), (count - 1) // 2)
     window = np.arange(-half, half + 1)
-    substeps = np.arange(_SUBSTEPS)
-    taken = (middle + window * _SUBSTEPS - substeps[:, None]) % len(fine)
-    patterns = np.stack([np.abs(fine.respond(wave))[taken] for wave in waves])
-    patterns /= np.linalg.norm(patterns, axis=-1, keepdims=True)
-    reach = int((2 + 0.4 * likely) * per_bin)
-    shifts = np.arange(-reach, reach + 1)
-    offsets = (shifts[:, None] + substeps / _SUBSTEPS).ravel()
-    return _Bank(
-        alphas, patterns.astype(np.float32).reshape(-1, len(window)), shifts[:, None] + window, offsets
-    )
+    taken = (middle + window * _SUBSTEPS - np.arange(_SUBSTEPS)[:, None]) % fine
+    patterns = Sweep(array, fine, 0, fine).amplitudes(waves, taken).reshape(-1, len(window))
+    patterns /= np.sqrt(np.einsum("pw,pw->p", patterns, patterns))[:, None]
+    reach = int(reach_bins * per_bin)
+    return _Bank(alphas.tolist(), patterns, np.arange(-reach, reach + 1)[:, None] + window, -reach)
 
 
-def template_starts(array: Aperture, amplitudes: Floats, stretch: Stretch) -> list[Start]:
+def template_starts(array: Aperture, amplitudes: Floats, cluster: Cluster) -> list[Coordinates]:
     """The few places whose patterns match the sweep best, the best first."""
-    count = len(amplitudes)
-    bank = _bank(array, count, round(stretch.sine / _SINE_STEP), stretch.beams)
-    middle = stretch.first + (stretch.beams - 1) // 2
-    signal = np.sqrt(np.maximum(amplitudes * amplitudes - 0.5 * stretch.floor, 0)).astype(np.float32)
-    seen = signal.take(middle + bank.windows, mode="wrap" if wraps_round(array) else "clip")
+    count, wrapping = len(amplitudes), wraps_round(array)
+    bank = _bank(array, count, round(cluster.sine / _SINE_STEP), cluster.beams)
+    middle = cluster.first + (cluster.beams - 1) // 2
+    # Noise adds half its power to the square of a strong reading's mean.
+    signal = np.sqrt(np.maximum(amplitudes * amplitudes - cluster.floor / 2, 0)).astype(np.float32)
+    seen = signal.take(middle + bank.windows, mode="wrap" if wrapping else "clip")
     by_shift = (seen @ bank.patterns.T).reshape(len(seen), len(bank.alphas), _SUBSTEPS)
     match = by_shift.transpose(1, 0, 2).reshape(len(bank.alphas), -1)
 
-    explained = match.max(axis=0) ** 2
-    best = float(explained.max())
-    # Stored patterns are a little off the true one, so a peak may trail by more than noise explains.
-    rivals = np.flatnonzero(explained >= 0.996 * best - 4 * stretch.floor).tolist()
-    heights = [-np.inf, *explained.tolist(), -np.inf]
-    tops = [k for k in rivals if heights[k] <= heights[k + 1] > heights[k + 2]]
-    tops = sorted(tops, key=lambda k: -heights[k + 1])[:_MOST_STARTS]
-    found = [(float(bank.offsets[k]), float(bank.alphas[match[:, k].argmax()])) for k in tops]
+    explained = [-np.inf, *(match.max(axis=0) ** 2).tolist(), -np.inf]
+    least = (1 - _TEMPLATE_ERROR) * max(explained) - _NOISE_POWERS * cluster.floor
+    tops = [k for k, x in enumerate(explained[1:-1]) if x >= least and explained[k] <= x > explained[k + 2]]
+    tops = sorted(tops, key=lambda k: -explained[k + 1])[:_MOST_STARTS]
+    found = [(bank.first_offset + k / _SUBSTEPS, bank.alphas[match[:, k].argmax()]) for k in tops]
 
-    # A source just off one of the sweep's angles sounds much like its mirror image: try both.
     offset, alpha = found[0]
-    if offset == round(offset):
-        found[:1] = [(offset + 0.08, alpha), (offset - 0.08, alpha)]
-    elif abs(mirror := 2 * round(offset) - offset - offset) <= 0.3 and all(
-        o != offset + mirror for o, _ in found
-    ):
-        found.append((offset + mirror, alpha))
-    return [_place(array, (2 * (middle + offset) + 1) / count - 1, alpha) for offset, alpha in found]
-
-
-def _place(array: Aperture, sine: float, alpha: float) -> Start:
-    sine = (sine + 1) % 2 - 1 if wraps_round(array) else min(max(sine, -1), 1)
-    return sine, alpha * 8 / array.rayleigh_m / max(1 - sine**2, 1e-3)
+    mirror = 2 * round(offset) - offset
+    if mirror == offset:
+        found[:1] = [(offset + _BESIDE_BEAMS, alpha), (offset - _BESIDE_BEAMS, alpha)]
+    elif abs(mirror - offset) <= 2 * _BLIND_BEAMS and all(other != mirror for other, _ in found):
+        found.append((mirror, alpha))
+    sines = [(2 * (middle + offset) + 1) / count - 1 for offset, _ in found]
+    sines = [(sine + 1) % 2 - 1 if wrapping else min(max(sine, -1), 1) for sine in sines]
+    return [
+        (sine, alpha * 8 / array.rayleigh_m / squared_cosine(sine))
+        for sine, (_, alpha) in zip(sines, found, strict=True)
+    ]

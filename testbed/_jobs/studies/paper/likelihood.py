@@ -14,7 +14,7 @@ from testbed._jobs.studies.statistics import Statistic, averaged, mean_of, resam
 from testbed._jobs.training import estimate
 from testbed.algorithms._inference.annealing import paper_start, start_beams
 from testbed.algorithms._inference.bound import cramer_rao
-from testbed.algorithms._inference.receivers import rice_log_density
+from testbed.algorithms._inference.noise import rice_log_density
 from testbed.algorithms._theory.outline import Outline
 from testbed.algorithms._types import Floats, Indices
 

@@ -14,7 +14,10 @@ from testbed.algorithms._types import Floats
 
 # Amplitudes are scaled to a peak of 1. With noise no less than this, exact data keep a finite likelihood.
 LEAST_NOISE = 1e-10
+RAYLEIGH_MEAN_SQUARED = math.pi / 4  # of the amplitude of noise of unit power
+# The first table sets the likelihood, to 1e-4 nats a probe. The second only steers steps and sizes errors.
 _TABLE_STEPS, _INFORMATION_STEPS = 2**14, 512
+_NODES, _REACH = 48, 5  # of the quadrature; beyond that reach, a Rician density is under 1e-10
 
 
 class Terms(NamedTuple):
@@ -31,7 +34,7 @@ class Terms(NamedTuple):
     variance: float
 
 
-Receiver = Callable[[Floats, Floats, float], Terms]
+NoiseModel = Callable[[Floats, Floats, float], Terms]
 
 
 def rice_log_density(amplitudes: ArrayLike, signal: ArrayLike, noise_power: ArrayLike) -> Floats:
@@ -79,8 +82,8 @@ def _information_tables() -> Floats:
     """By quadrature at unit noise, against u²/(1 + u²), with the trends at the ends divided out."""
     strength = np.minimum((np.arange(_INFORMATION_STEPS + 1) + 0.5) / _INFORMATION_STEPS, 1 - 1e-5)
     u = np.sqrt(strength / (1 - strength))
-    nodes, weights = np.polynomial.legendre.leggauss(48)
-    low, high = np.maximum(u - 5, 0), u + 5
+    nodes, weights = np.polynomial.legendre.leggauss(_NODES)
+    low, high = np.maximum(u - _REACH, 0), u + _REACH
     z = (low + high + (high - low) * nodes[:, None]) / 2
     x = 2 * z * u
     mass = weights[:, None] * (high - low) * z * np.exp(-((z - u) ** 2)) * i0e(x)
