@@ -3,13 +3,14 @@
 import subprocess
 import sys
 import time
+from functools import partial
 
 import numpy as np
 from threadpoolctl import threadpool_limits
 
 import testbed
 
-SOURCES = 40
+SOURCES, FIRST_SWEEPS = 40, 120
 FOCUS_AT_4096 = """
 import resource, testbed
 overrides = {"array.elements": 4096, "source.range_m": 200, "source.snr_db": 50}
@@ -22,33 +23,42 @@ print(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024)
 def best_s(job, repeats=5):
     times = []
     for _ in range(repeats):
-        began = time.perf_counter()
+        began = time.thread_time()
         job()
-        times.append(time.perf_counter() - began)
+        times.append(time.thread_time() - began)
     return min(times)
 
 
-def in_ffts(job):
-    """Each job is timed beside the FFT, so that a busy machine slows both."""
+def fft_s():
     points = np.ones(512, complex)
-    return best_s(job) / (best_s(lambda: [np.fft.fft(points) for _ in range(50)], 9) / 50)
+    return best_s(lambda: [np.fft.fft(points) for _ in range(50)], 9) / 50
 
 
-def rigs(elements):
+def in_ffts(job, repeats=5):
+    """Each job is timed beside the FFT, so that a busy machine slows both."""
+    return best_s(job, repeats) / fft_s()
+
+
+def rigs(elements, sources=SOURCES, **impairments):
     """Sources at 20 dB, uniform in |sine| ≤ 0.5 and 6.2 to 30 m; a larger array sees the same, scaled."""
     rng, scale = np.random.default_rng(0), (elements / 512) ** 1.5
-    overrides = {"array.elements": elements, "source.snr_range_m": 5 * scale}
+    overrides = {"array.elements": elements, "source.snr_range_m": 5 * scale, "impairments": impairments}
     with testbed.open_rig("sim-512", overrides=overrides) as rig:
-        for _ in range(SOURCES):
+        for _ in range(sources):
             rig.move_to(rng.uniform(-0.5, 0.5), scale * rng.uniform(6.2, 30))
             yield rig
 
 
 def estimate_ffts(elements):
-    costs = []
-    for rig in rigs(elements):
-        sweep = rig.measure(rig.array.sweep())
-        costs.append(in_ffts(lambda rig=rig, sweep=sweep: testbed.estimate(rig.array, sweep)))
+    """On this process's first sweeps, each fitted once; and then on each again, with its patterns stored."""
+    sweeps = [(rig.array, rig.measure(rig.array.sweep())) for rig in rigs(elements, FIRST_SWEEPS)]
+    jobs = [partial(testbed.estimate, *each) for each in sweeps]
+    return [np.mean([in_ffts(job, repeats) for job in jobs]) for repeats in (1, 5)]
+
+
+def focus_ffts(**impairments):
+    """A whole training, with the simulator's time."""
+    costs = [in_ffts(partial(testbed.train, rig, seed=0), 2) for rig in rigs(512, **impairments)]
     return np.mean(costs)
 
 
@@ -82,9 +92,12 @@ def adaptive_ffts():
 
 if __name__ == "__main__":
     with threadpool_limits(1):
-        small, large = estimate_ffts(512), estimate_ffts(4096)
-        print(f"estimate, N = 512: {small:.0f} FFTs (target: at most 150)")
-        print(f"estimate, N = 4096: {large / small:.1f} times as long (target: at most 12)")
+        (cold, warm), (_, large) = estimate_ffts(512), estimate_ffts(4096)
+        print(f"estimate, N = 512, the first {FIRST_SWEEPS} sweeps: {cold:.0f} FFTs (target: at most 150)")
+        print(f"estimate, N = 512, once warm: {warm:.0f} FFTs (target: at most 100)")
+        print(f"estimate, N = 4096: {large / warm:.1f} times as long (target: at most 12)")
+        one_bit = focus_ffts(phase_bits=1) / focus_ffts()
+        print(f"focus with 1-bit phases: {one_bit:.1f} times as long as with exact ones (target: at most 20)")
         print(f"adaptive: {adaptive_ffts():.0f} FFTs a probe (target: at most 100)")
     peak_mb = float(subprocess.check_output([sys.executable, "-c", FOCUS_AT_4096]))
     print(f"focus, N = 4096: {peak_mb:.0f} MB at the peak, Python included (target: under 300)")

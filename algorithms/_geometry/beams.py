@@ -110,7 +110,7 @@ class Focused(Beams):
 
     def dense(self) -> Complexes:
         phases = wavefronts(self.array).beam_phases((self.sines, self.inverse_m), [self.widths])
-        weights: Complexes = np.exp(1j * phases) / np.sqrt(self.array.elements)
+        weights: Complexes = np.exp(1j * phases) / math.sqrt(self.array.elements)
         return weights
 
 
@@ -193,10 +193,10 @@ class Scaled(Beams):
 
 def aimed(array: Aperture, columns: Sequence[ArrayLike]) -> Focused:
     """`focus` on coordinates, unchecked. Sines past endfire stop there."""
-    sines, inverse_m = np.broadcast_arrays(np.atleast_1d(columns[0]), columns[1])
-    return Focused(
-        array, np.clip(sines, -1.0, 1.0, dtype=float), inverse_m.astype(float), np.zeros(len(sines))
-    )
+    table = np.zeros((3, np.broadcast(*columns).size))
+    table[0], table[1] = columns
+    np.minimum(np.maximum(table[0], -1), 1, out=table[0])
+    return Focused(array, *table)
 
 
 def aims_of(beams: Beams) -> Focused | None:
@@ -288,6 +288,8 @@ def steered_sines(beams: Beams) -> Floats | None:
 
 def are_real(beams: Beams) -> bool:
     """Whether each beam has only two opposite phases, so that a channel and its conjugate sound the same."""
+    if isinstance(beams, Sweep):
+        return False
     weights = beams[np.unique(np.linspace(0, len(beams) - 1, _ROWS_COMPARED).astype(np.intp))].dense()
     # Squaring folds opposite phases together.
     folded = np.abs((weights * weights).sum(axis=1))

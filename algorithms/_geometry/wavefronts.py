@@ -74,7 +74,8 @@ class Wavefronts:
         """Of focused beams, which a quadratic phase spreads over `widths` in each direction's sine."""
         path_m = self._paths(columns)[0]
         for width, offsets_m, extent_m in zip(widths, self.offsets_m, self.extents_m, strict=False):
-            path_m = path_m + width[:, None] / (2 * extent_m) * offsets_m**2
+            if np.count_nonzero(width):
+                path_m = path_m + width[:, None] / (2 * extent_m) * offsets_m**2
         return self.wavenumber * path_m
 
     def _paths(self, columns: Sequence[ArrayLike]) -> tuple[Floats, Floats]:

@@ -4,6 +4,7 @@ Curvature alone fails where amplitudes do not change to first order: for a sourc
 angle, and for a far one. There the edge is found on the profile likelihood itself.
 """
 
+from functools import lru_cache
 import math
 from collections.abc import Sequence
 
@@ -33,6 +34,7 @@ _VAGUE = 1e-6  # a ridge that changes nothing measurable
 _VAGUE_RANGE = 0.01  # allows ten scales of inverse range, where an angle is allowed one bin
 
 
+@lru_cache(maxsize=256)
 def critical_drop(probes: int, widening: float = 1.0) -> float:
     """How far below the peak the interval's edge lies: 1.92, and more when few probes measure the noise."""
     spare = max(probes - _FREEDOM_SPENT, 1)
