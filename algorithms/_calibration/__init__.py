@@ -1,1 +1,1 @@
-"""Calibrating and diagnosing an array. Both read one survey of random beams."""
+"""Calibrating and diagnosing an array. Both read one sounding of random beams."""

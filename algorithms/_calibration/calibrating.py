@@ -1,11 +1,11 @@
-"""From a survey of a source at a known place to a calibration."""
+"""From a sounding of a source at a known place to a calibration."""
 
 import numpy as np
 
 from testbed.algorithms._calibration.checks import LOUDER, Check, receiver_checks
 from testbed.algorithms._calibration.correction import Calibration
 from testbed.algorithms._calibration.elements import element_checks
-from testbed.algorithms._calibration.survey import GOOD_ERROR_DEG, Survey, typical_gain
+from testbed.algorithms._calibration.sounding import GOOD_ERROR_DEG, Sounding, typical_gain
 from testbed.algorithms._geometry.contracts import channel_at
 from testbed.algorithms._geometry.places import Place
 from testbed.algorithms._results import Caveat
@@ -15,43 +15,43 @@ from testbed.algorithms._types import Complexes
 _HARMLESS = ("element_phases", "noise_floor")
 
 
-def obstacle(survey: Survey) -> Check:
-    """Why a survey has no sound fit."""
-    checks = receiver_checks(survey, None)
+def obstacle(sounding: Sounding) -> Check:
+    """Why a sounding has no good fit."""
+    checks = receiver_checks(sounding, None)
     return next((check for check in checks if check.status == "fail"), checks[0])
 
 
-def calibration_from(survey: Survey, channel: Complexes, place: Place) -> Calibration:
-    """The elements' response is the `channel` that the survey found, over the wave from `place`."""
-    wave = channel_at(survey.array, place)
+def calibration_from(sounding: Sounding, channel: Complexes, place: Place) -> Calibration:
+    """The elements' response is the `channel` that the sounding found, over the wave from `place`."""
+    wave = channel_at(sounding.array, place)
     response = channel / wave
-    if survey.one_bit:
+    if sounding.one_bit:
         response = max(response, channel.conj() / wave, key=lambda each: abs(each.sum()))
     if len(response) == 2:  # amplitudes show only the product of two gains
         response = np.exp(1j * np.angle(response))
     response = response / typical_gain(np.abs(response)) * np.exp(-1j * np.angle(response.sum()))
     return Calibration(
-        survey.array,
+        sounding.array,
         response,
         source=(place.sine, place.range_m),
-        probes=survey.probes,
-        error_deg=survey.error_deg,
-        warnings=_caveats(survey, place),
+        probes=sounding.probes,
+        error_deg=sounding.error_deg,
+        warnings=_caveats(sounding, place),
     )
 
 
-def _caveats(survey: Survey, place: Place) -> tuple[Caveat, ...]:
+def _caveats(sounding: Sounding, place: Place) -> tuple[Caveat, ...]:
     """The faults that a calibration would hide, or that spoil it."""
-    checks = [*receiver_checks(survey, None), *element_checks(survey, place, None)]
+    checks = [*receiver_checks(sounding, None), *element_checks(sounding, place, None)]
     caveats = [
         Caveat(check.name, f"{check.finding} {check.cure}")
         for check in checks
         if check.status in ("warn", "fail") and check.name not in _HARMLESS
     ]
-    if survey.error_deg > GOOD_ERROR_DEG:
-        message = f"Noise leaves phases {survey.error_deg:.0f}° off or more. {LOUDER} More probes help too."
+    if sounding.error_deg > GOOD_ERROR_DEG:
+        message = f"Noise leaves phases {sounding.error_deg:.0f}° off or more. {LOUDER} More probes help too."
         caveats.append(Caveat("noise_floor", message))
-    if survey.one_bit:
+    if sounding.one_bit:
         message = "One-bit phases cannot tell a channel from its conjugate. The smaller correction was taken."
         caveats.append(Caveat("one_bit", message))
     return tuple(caveats)

@@ -12,7 +12,8 @@ from testbed.algorithms._geometry.line import Array
 from testbed.algorithms._results import Caveat
 from testbed.algorithms._types import Complexes
 
-_FREQUENCY_TOLERANCE = 0.01
+_FREQUENCY_TOLERANCE = 0.01  # it turns a feed line of ten wavelengths by 36°
+_SPACING_TOLERANCE = 1e-3  # as when a spacing is typed to four figures
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,7 +64,7 @@ def check_calibration(calibration: Calibration, array: Array) -> tuple[Caveat, .
     """Refuse a calibration of another array, and warn of one from another frequency."""
     made_for = calibration.array
     # Half-wavelength spacing follows the frequency, so the same array may match in either measure.
-    same_spacing = np.isclose(made_for.spacing, array.spacing, rtol=1e-3, atol=0) or np.isclose(
+    same_spacing = np.isclose(made_for.spacing, array.spacing, rtol=_SPACING_TOLERANCE, atol=0) or np.isclose(
         made_for.beamwidth, array.beamwidth, rtol=1e-9, atol=0
     )
     if made_for.elements != array.elements or not same_spacing:

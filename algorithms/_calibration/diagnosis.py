@@ -9,28 +9,29 @@ from numpy.typing import ArrayLike
 from testbed.algorithms._calibration.checks import Check, receiver_checks
 from testbed.algorithms._calibration.correction import Calibration, corrected
 from testbed.algorithms._calibration.elements import element_checks
-from testbed.algorithms._calibration.survey import survey
+from testbed.algorithms._calibration.pilots import FALSE_ALARM
+from testbed.algorithms._calibration.sounding import sound
 from testbed.algorithms._geometry.contracts import Aperture
 from testbed.algorithms._geometry.places import Place
 from testbed.algorithms._inference.detection import chance_of_noise
 from testbed.algorithms._results import Reading
 
-_LOUD_REPEATS = 8
+_LOUD_REPEATS = 8  # enough to average the noise to a third
 
 
 def diagnose(
     array: Aperture, place: Place | None, calibration: Calibration | None, rng: np.random.Generator
 ) -> Generator[ArrayLike, Reading, list[Check]]:
-    """Survey the array, and then send the loudest beam there is. The controller must not calibrate these."""
-    found = yield from survey(array, rng)
+    """Sound the array, and then send the loudest beam there is. The controller must not calibrate these."""
+    found = yield from sound(array, rng)
     heard_by_sweep, loudest = False, None
-    if found.sound_fit is not None:
-        matched = np.exp(-1j * np.angle(found.sound_fit.channel)) / math.sqrt(array.elements)
+    if found.good_fit is not None:
+        matched = np.exp(-1j * np.angle(found.good_fit.channel)) / math.sqrt(array.elements)
         loudest = yield np.tile(matched, (_LOUD_REPEATS, 1))
     elif found.fit is None:
         # A source too faint for random beams may still be loud enough to train on.
         sweep = yield corrected(array.sweep(), calibration)
-        heard_by_sweep = chance_of_noise(sweep.amplitudes) < 1e-3
+        heard_by_sweep = chance_of_noise(sweep.amplitudes) < FALSE_ALARM
     return [
         *receiver_checks(found, loudest, heard_by_sweep=heard_by_sweep),
         *element_checks(found, place, calibration),

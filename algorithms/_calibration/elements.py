@@ -7,16 +7,17 @@ import numpy as np
 from testbed.algorithms._calibration.checks import LOUDER, Check, check_drift, unread
 from testbed.algorithms._calibration.correction import Calibration
 from testbed.algorithms._calibration.order_and_sign import check_order_and_sign
-from testbed.algorithms._calibration.survey import GOOD_ERROR_DEG, Survey, typical_gain
-from testbed.algorithms._calibration.wiring import Match, Phases
+from testbed.algorithms._calibration.sounding import GOOD_ERROR_DEG, Sounding, typical_gain
+from testbed.algorithms._calibration.wiring import PhaseFront, WiringFit
 from testbed.algorithms._geometry.contracts import channel_at
 from testbed.algorithms._geometry.places import Place
 from testbed.algorithms._types import Flags, Floats
 
-_SILENT_GAIN = 0.1
-_DEAD_GAIN = 0.3
-_WEAK_GAIN = 0.5
-_MOST_LOSS_DB = 1.0
+_SILENT_GAIN = 0.1  # 20 dB down, which no echo explains
+_DEAD_GAIN = 0.3  # 10 dB down: its phase is no longer known
+_WEAK_GAIN = 0.5  # 6 dB down
+_DEEPEST_RIPPLE = 6  # median deviations, or four standard ones
+_MOST_LOSS_DB = 1.0  # a smaller loss is not worth a calibration
 _MOST_LISTED = 12
 
 _NAMES = ("dead_elements", "source_place", "element_order", "phase_sign", "element_phases")
@@ -27,14 +28,14 @@ _SCRAMBLED = "Cannot tell: the elements are too few, or their own phase errors t
 _TWO_PLACES = "Calibrate, move the source to another angle, and check again with --calibration."
 
 
-def element_checks(survey: Survey, place: Place | None, calibration: Calibration | None) -> list[Check]:
-    if (fit := survey.sound_fit) is None or check_drift(survey).status == "fail":
+def element_checks(sounding: Sounding, place: Place | None, calibration: Calibration | None) -> list[Check]:
+    if (fit := sounding.good_fit) is None or check_drift(sounding).status == "fail":
         return [unread(name) for name in _NAMES]
-    gains = np.abs(fit.channel / (1 if place is None else channel_at(survey.array, place)))
+    gains = np.abs(fit.channel / (1 if place is None else channel_at(sounding.array, place)))
     gains /= typical_gain(gains)
-    phases = Phases(survey.array, fit.channel, gains >= _DEAD_GAIN, calibration)
-    placed, match = _check_place(phases, place, one_bit=survey.one_bit)
-    return [_check_dead(gains, survey.error_deg), *placed, _check_errors(match, survey, calibration)]
+    front = PhaseFront(sounding.array, fit.channel, gains >= _DEAD_GAIN, calibration)
+    placed, best = _check_place(front, place, one_bit=sounding.one_bit)
+    return [_check_dead(gains, sounding.error_deg), *placed, _check_errors(best, sounding, calibration)]
 
 
 def _check_dead(gains: Floats, error_deg: float) -> Check:
@@ -46,7 +47,7 @@ def _check_dead(gains: Floats, error_deg: float) -> Check:
     cure = "Check cables, enable bits and attenuators. If the fault moves with the source, it is an echo."
     dead = gains < _DEAD_GAIN
     # Where echoes ripple the gains, a deep trough is no proof of a fault.
-    trough = 1 - 6 * float(np.median(np.abs(gains[~dead] - 1)))
+    trough = 1 - _DEEPEST_RIPPLE * float(np.median(np.abs(gains[~dead] - 1)))
     if dead.any() and gains.min() < max(trough, _SILENT_GAIN):
         return Check(name, "fail", f"Dead, or over 10 dB down: {_listed(dead)}.", cure)
     if (weak := dead | (gains < min(_WEAK_GAIN, trough))).any():
@@ -55,34 +56,34 @@ def _check_dead(gains: Floats, error_deg: float) -> Check:
     return Check(name, "pass", f"None. Gains lie from {low_db:+.1f} to {high_db:+.1f} dB, noise included.")
 
 
-def _check_place(phases: Phases, place: Place | None, *, one_bit: bool) -> tuple[list[Check], Match]:
+def _check_place(front: PhaseFront, place: Place | None, *, one_bit: bool) -> tuple[list[Check], WiringFit]:
     """The checks that need the source's place, and the best explanation of the phases."""
-    anywhere = phases.anywhere()
+    anywhere = front.anywhere()
     if place is None:
         cure = "Give --sine or --angle-deg, and --range-m."
         return [Check("source_place", "unknown", _NO_PLACE, cure), *_hidden(_NO_PLACE)], anywhere
     if one_bit:
-        either = max(anywhere, phases.anywhere(flipped=True), key=lambda match: match.evidence)
+        either = max(anywhere, front.anywhere(flipped=True), key=lambda each: each.evidence)
         return [Check("source_place", "unknown", _ONE_BIT), *_hidden(_ONE_BIT)], either
-    possible = phases.possible_wirings(place)
-    if anywhere.evidence > phases.margin + max([0, *(match.evidence for match in possible)]):
+    possible = front.possible_wirings(place)
+    if anywhere.evidence > front.margin + max([0, *(each.evidence for each in possible)]):
         finding = f"The phases suit a source at {anywhere.place}, not at {place}."
         cure = "Check the source's place, array.frequency and array.spacing."
         return [Check("source_place", "warn", finding, cure), *_hidden(_MISPLACED)], anywhere
     if not possible:
         checks = [Check("source_place", "unknown", _SCRAMBLED), *_hidden(_SCRAMBLED, _TWO_PLACES)]
-        return checks, phases.near(place)
-    wirings = [match.wiring for match in possible]
+        return checks, front.near(place)
+    wirings = [each.wiring for each in possible]
     return [
         Check("source_place", "pass", f"The phases suit a source near {place}."),
-        *check_order_and_sign(phases, wirings),
+        *check_order_and_sign(front, wirings),
     ], possible[0]
 
 
-def _check_errors(match: Match, survey: Survey, calibration: Calibration | None) -> Check:
+def _check_errors(best: WiringFit, sounding: Sounding, calibration: Calibration | None) -> Check:
     name = "element_phases"
-    # The survey's own noise is not the array's fault.
-    coherence = min(1, match.coherence * math.exp(math.radians(survey.error_deg) ** 2 / 2))
+    # The sounding's own noise is not the array's fault.
+    coherence = min(1, best.coherence * math.exp(math.radians(sounding.error_deg) ** 2 / 2))
     loss_db = 20 * math.log10(1 / coherence)
     errors = "Their errors" if calibration is None else "The errors that the calibration leaves"
     finding = f"{errors} cost a focused beam {loss_db:.1f} dB."

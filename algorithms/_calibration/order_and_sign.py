@@ -3,9 +3,9 @@
 import numpy as np
 
 from testbed.algorithms._calibration.checks import Check
-from testbed.algorithms._calibration.wiring import Phases, Wiring
+from testbed.algorithms._calibration.wiring import PhaseFront, Wiring
 
-_LONGEST_ORDER = 64
+_LONGEST_ORDER = 64  # that is still worth printing
 
 _FLIP = "Negate beamformer.phase_sign, which is 1 or -1. In a driver of your own, conjugate the weights."
 _REVERSE = (
@@ -14,14 +14,14 @@ _REVERSE = (
 )
 
 
-def check_order_and_sign(phases: Phases, wirings: list[Wiring]) -> tuple[Check, Check]:
+def check_order_and_sign(front: PhaseFront, wirings: list[Wiring]) -> tuple[Check, Check]:
     """`wirings` are the possible ones, the likeliest first."""
     disordered = [wiring for wiring in wirings if wiring.disorder]
     flipped = [wiring for wiring in wirings if wiring.flipped]
     may_be_right = any(not wiring.disorder and not wiring.flipped for wiring in wirings)
-    doubt, to_tell = "Cannot tell from this place.", _how_to_tell(phases, wirings)
+    undecided, to_tell = "Cannot tell from this place.", _how_to_tell(front, wirings)
     if may_be_right and _are_twins(wirings):
-        doubt = "Angles come out right. At this range, order and sign could both be reversed unheard."
+        undecided = "Angles come out right. At this range, order and sign could both be reversed unheard."
 
     if not may_be_right and len(wirings) not in (len(disordered), len(flipped)):
         finding = "The order or the sign is wrong. From this place the two sound the same."
@@ -30,14 +30,14 @@ def check_order_and_sign(phases: Phases, wirings: list[Wiring]) -> tuple[Check, 
             Check("phase_sign", "fail", finding, f"{_FLIP} Change one, not both. {to_tell}"),
         )
 
-    order = Check("element_order", "unknown", doubt, to_tell)
+    order = Check("element_order", "unknown", undecided, to_tell)
     if not disordered:
         order = Check("element_order", "pass", "The elements are in order.")
     elif len(disordered) == len(wirings):
         hedge = "It seems" if len({wiring.disorder for wiring in wirings}) == 1 else "Most likely"
         order = Check("element_order", "fail", f"{hedge} {wirings[0].disorder}.", _reorder(wirings[0]))
 
-    sign = Check("phase_sign", "unknown", doubt, to_tell)
+    sign = Check("phase_sign", "unknown", undecided, to_tell)
     if not flipped:
         sign = Check("phase_sign", "pass", "Phases turn the right way.")
     elif len(flipped) == len(wirings):
@@ -45,11 +45,11 @@ def check_order_and_sign(phases: Phases, wirings: list[Wiring]) -> tuple[Check, 
     return order, sign
 
 
-def _how_to_tell(phases: Phases, wirings: list[Wiring]) -> str:
-    calibrated_at = phases.calibration.source if phases.calibration else None
+def _how_to_tell(front: PhaseFront, wirings: list[Wiring]) -> str:
+    calibrated_at = front.calibration.source if front.calibration else None
     if _are_twins(wirings):
         # Near enough to bend the wavefront by a further half turn between the array's centre and its ends.
-        inverse_m = 8 / phases.array.rayleigh_m + (1 / calibrated_at[1] if calibrated_at else 0)
+        inverse_m = 8 / front.array.rayleigh_m + (1 / calibrated_at[1] if calibrated_at else 0)
         return f"To tell, check again with the source within {1 / inverse_m:.2g} m."
     if calibrated_at:
         return "To tell, move the source to an angle well away from where it stood for the calibration."

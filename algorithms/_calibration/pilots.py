@@ -9,8 +9,12 @@ from scipy.special import fdtrc, stdtr
 
 from testbed.algorithms._types import Floats, Indices
 
+FALSE_ALARM = 1e-3  # how often noise may pass for a source
+BEYOND_CHANCE = 1e-4  # stricter, for a fault that we then blame on the rig
+CONFIDENT_SIGMAS = 3  # what noise is allowed to explain
+
 _FINEST = 1e-6  # readings that differ by less than this share count as equal
-_MOST_LATE = 8
+_MOST_LATE = 8  # twice the buffers that a software radio queues by default
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,7 +56,7 @@ class Pilots:
             chance_of_agreeing(*self.amplitudes[self.rows[:2] + late]) for late in range(_MOST_LATE + 1)
         ]
         late = int(np.argmin(chances))
-        return late if chances[late] < 1e-4 * chances[0] else 0
+        return late if chances[late] < BEYOND_CHANCE * chances[0] else 0
 
     def level_drift_db(self) -> tuple[float, float]:
         """How much louder the last pass is than the first two, and the standard error of that."""

@@ -14,8 +14,12 @@ import numpy as np
 from testbed.algorithms._results import Reading
 from testbed.algorithms._types import Complexes, Flags, Floats
 
-_POWER_ROUNDS = 60
-_MOST_STEPS = 200
+_POWER_ROUNDS = 60  # a start need only be near
+_MOST_STEPS = 200  # a fit that has not settled by then is of noise
+_SETTLED = 1e-7  # of the cost: the single precision of the weights
+# Only small arrays are prone to local minima, so the starts are shared out among the elements.
+_MOST_STARTS, _STARTS_BY_ELEMENTS = 8, 256
+_MOST_SIGNAL = 0.9  # of the power at the start: a floor of nothing has no gradient, and would stay
 
 
 @dataclass(frozen=True, eq=False)
@@ -104,7 +108,7 @@ def rms(values: Floats | Complexes) -> float:
 
 
 def _search(probes: _Probes, rng: np.random.Generator) -> Floats:
-    tries = min(8, max(1, 256 // probes.weights.shape[1]))  # only small arrays are prone to local minima
+    tries = min(_MOST_STARTS, max(1, _STARTS_BY_ELEMENTS // probes.weights.shape[1]))
     points = [_descend(probes, _spectral_start(probes, rng)) for _ in range(tries)]
     return min(points, key=lambda point: probes.cost(point)[0])
 
@@ -113,7 +117,7 @@ def _spectral_start(probes: _Probes, rng: np.random.Generator) -> Floats:
     """The channel that most resembles the loud beams and least the quiet ones, by power iteration."""
     weights, power = probes.weights, probes.amplitudes**2
     count, elements = weights.shape
-    votes = ((power - 1) / (power + 0.5)).astype(np.float32)
+    votes = ((power - 1) / (power + 0.5)).astype(np.float32)  # bounded, so that no one beam decides
     votes /= votes.std() * count / elements + 1e-12
     channel: Complexes = rng.standard_normal((elements, 2), dtype=np.float32).view(np.complex64)[:, 0]
     for _ in range(_POWER_ROUNDS):
@@ -121,7 +125,7 @@ def _spectral_start(probes: _Probes, rng: np.random.Generator) -> Floats:
         channel = 2 * channel + ((votes * (weights @ channel).conj()) @ weights).conj()
         channel /= rms(channel)
     # Over random beams, the signal's power has a spread equal to its mean. The floor has none.
-    signal = min(0.9, float(power.std()))
+    signal = min(_MOST_SIGNAL, float(power.std()))
     return _point(channel * math.sqrt(signal), math.sqrt(1 - signal))
 
 
@@ -129,7 +133,7 @@ def _descend(probes: _Probes, start: Floats) -> Floats:
     from scipy.optimize import minimize
 
     end = minimize(
-        probes.cost, start, jac=True, method="L-BFGS-B", options={"maxiter": _MOST_STEPS, "ftol": 1e-7}
+        probes.cost, start, jac=True, method="L-BFGS-B", options={"maxiter": _MOST_STEPS, "ftol": _SETTLED}
     )
     return np.asarray(end.x)
 

@@ -21,12 +21,13 @@ from testbed.algorithms._types import Complexes, Flags, Floats, Indices
 _SINE_SLACK = 0.035
 _RANGE_SLACK = 0.15
 
-_NEARNESS_STEP = 0.25
-_MOST_RANGES = 400
-_BEAMS_A_BIN = 4
-_BETWEEN = np.linspace(-0.6, 0.6, 9)
+# A grid this fine loses a few per cent of the coherence between its points, which `_BETWEEN` wins back.
+_NEARNESS_STEP, _MOST_RANGES = 0.25, 400
+_BEAMS_A_BIN, _FEWEST_BEAMS = 4, 256
+_BETWEEN = np.linspace(-0.6, 0.6, 9)  # in that grid's steps
+_SUSPECTS = 4  # a swap spoils two elements, and noise may spoil two more
 _LEAST_MISFIT = 0.03  # 10° rms: no real array is closer than this to any model
-_DECISIVE = 5.0  # nats
+_DECISIVE = 5.0  # nats: odds of 150 to 1
 _DECISIVE_AN_ELEMENT = 0.15  # echoes err alike on neighbours, so a large array needs a larger margin
 
 
@@ -44,7 +45,7 @@ class Wiring:
 
 
 @dataclass(frozen=True, eq=False)
-class Match:
+class WiringFit:
     """How well a wiring explains the phases, with the source at the `place` where that is best."""
 
     wiring: Wiring
@@ -55,7 +56,7 @@ class Match:
 
 
 @dataclass(frozen=True, eq=False)
-class Phases:
+class PhaseFront:
     """A measured channel, to be explained. With a `calibration`, the elements' own errors are known."""
 
     array: Aperture
@@ -68,42 +69,42 @@ class Phases:
         """The evidence by which one explanation rules out another."""
         return max(_DECISIVE, _DECISIVE_AN_ELEMENT * int(np.count_nonzero(self.alive)))
 
-    def possible_wirings(self, place: Place) -> list[Match]:
+    def possible_wirings(self, place: Place) -> list[WiringFit]:
         """Those that cannot be ruled out, the likeliest first. There are none if the phases look random."""
-        matches = [self.near(place, wiring) for wiring in _common_wirings(self.array.elements)]
-        best = max(match.evidence for match in matches)
-        swap = self._best_swap(place, matches[0])
+        fits = [self.near(place, wiring) for wiring in _common_wirings(self.array.elements)]
+        best = max(fit.evidence for fit in fits)
+        swap = self._best_swap(place, fits[0])
         if swap.evidence > max(self.margin, best + _DECISIVE / 2):
             return [swap]
-        if best < self.margin + math.log(len(matches)):
+        if best < self.margin + math.log(len(fits)):
             return []
-        kept = [match for match in matches if match.evidence > best - self.margin]
-        return sorted(kept, key=lambda match: (match.wiring.flipped, -match.evidence))  # one fault, not two
+        kept = [fit for fit in fits if fit.evidence > best - self.margin]
+        return sorted(kept, key=lambda fit: (fit.wiring.flipped, -fit.evidence))  # one fault, not two
 
-    def near(self, place: Place, wiring: Wiring | None = None) -> Match:
-        """The best match within a tape measure's slack of `place`; by default, with the wiring right."""
+    def near(self, place: Place, wiring: Wiring | None = None) -> WiringFit:
+        """The best fit within a tape measure's slack of `place`; by default, with the wiring right."""
         sine, range_m = place.sine, place.range_m
         inverse_m = (1 - _RANGE_SLACK) / range_m, (1 + _RANGE_SLACK) / range_m
-        return self._match(wiring or Wiring(np.arange(self.array.elements)), sine, _SINE_SLACK, inverse_m)
+        return self._fit(wiring or Wiring(np.arange(self.array.elements)), sine, _SINE_SLACK, inverse_m)
 
-    def anywhere(self, *, flipped: bool = False) -> Match:
-        """The best match with the elements in order, and the source half an aperture away or more."""
+    def anywhere(self, *, flipped: bool = False) -> WiringFit:
+        """The best fit with the elements in order, and the source half an aperture away or more."""
         wiring, inverse_m = Wiring(np.arange(self.array.elements), flipped), (0, 2 / self.array.aperture_m)
-        rough = self._match(wiring, 0, 1, inverse_m)
-        return self._charged(self._match(wiring, rough.place.sine, _SINE_SLACK, inverse_m))
+        rough = self._fit(wiring, 0, 1, inverse_m)
+        return self._charged(self._fit(wiring, rough.place.sine, _SINE_SLACK, inverse_m))
 
-    def _best_swap(self, place: Place, unswapped: Match) -> Match:
-        """The best exchange among the four elements that fit worst."""
+    def _best_swap(self, place: Place, unswapped: WiringFit) -> WiringFit:
+        """The best exchange among the elements that fit worst."""
         swaps = []
-        for first, second in combinations(sorted(np.argsort(-np.abs(unswapped.errors))[:4]), 2):
+        for first, second in combinations(sorted(np.argsort(-np.abs(unswapped.errors))[:_SUSPECTS]), 2):
             order = np.arange(self.array.elements)
             order[[first, second]] = second, first
             swaps.append(self.near(place, Wiring(order, False, f"elements {first} and {second} are swapped")))
-        return self._charged(max(swaps, key=lambda match: match.evidence))
+        return self._charged(max(swaps, key=lambda fit: fit.evidence))
 
-    def _charged(self, match: Match) -> Match:
+    def _charged(self, fit: WiringFit) -> WiringFit:
         """The best of some N² tries fits well by luck."""
-        return replace(match, evidence=match.evidence - 2 * math.log(self.array.elements))
+        return replace(fit, evidence=fit.evidence - 2 * math.log(self.array.elements))
 
     def _wavefront(self, wiring: Wiring) -> Complexes:
         """The source's wave as unit phasors in the true order, if the wiring is this. Dead elements are 0."""
@@ -117,13 +118,13 @@ class Phases:
         then: Complexes = np.exp(1j * np.angle(self.array.channel(*self.calibration.source)))
         return wiring.rewire(phasors / then) * then
 
-    def _match(self, wiring: Wiring, sine: float, slack: float, inverse_m: tuple[float, float]) -> Match:
+    def _fit(self, wiring: Wiring, sine: float, slack: float, inverse_m: tuple[float, float]) -> WiringFit:
         """The best place within `slack` of `sine`, at an inverse range between that pair."""
         array, wave = self.array, self._wavefront(wiring)
         steps = math.ceil(float(nearness(array, sine, 1.0)) * np.ptp(inverse_m) / _NEARNESS_STEP)
         inverses_m, step_m = np.linspace(*inverse_m, min(_MOST_RANGES, steps + 2), retstep=True)
         # Focusing leaves a plane wave near broadside, which one sweep then finds.
-        sweep = array.sweep(max(256, _BEAMS_A_BIN * len(array.sweep())))
+        sweep = array.sweep(max(_FEWEST_BEAMS, _BEAMS_A_BIN * len(array.sweep())))
         heard = np.abs(sweep.respond(_focus(array, sine, inverses_m) * wave))
         row, beam = divmod(int((heard * (np.abs(sweep.sines) <= slack)).argmax()), len(sweep))
 
@@ -139,7 +140,7 @@ class Phases:
         # Near enough the von Mises likelihood at both ends, with a common phase and a slope fitted.
         evidence = max(0, alive - 2) * (coherence**2 - math.log(1 - coherence**2 * (1 - _LEAST_MISFIT))) / 2
         place = Place.at((np.clip(sine + offsets[beam], -1, 1), inverses_m[row]))
-        return Match(wiring, place, coherence, evidence, np.angle(left * left.sum().conj()) * (wave != 0))
+        return WiringFit(wiring, place, coherence, evidence, np.angle(left * left.sum().conj()) * (wave != 0))
 
 
 def _focus(array: Aperture, sines: Floats | float, inverses_m: Floats | float) -> Complexes:

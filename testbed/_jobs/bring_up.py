@@ -11,7 +11,7 @@ from testbed.algorithms._calibration.calibrating import calibration_from, obstac
 from testbed.algorithms._calibration.checks import Check
 from testbed.algorithms._calibration.correction import Calibration, check_calibration
 from testbed.algorithms._calibration.diagnosis import diagnose
-from testbed.algorithms._calibration.survey import survey
+from testbed.algorithms._calibration.sounding import sound
 from testbed.algorithms._checks import check_places, whole_number
 from testbed.algorithms._errors import InputError
 from testbed.algorithms._geometry.places import Place
@@ -84,12 +84,12 @@ def calibrate_through(
 ) -> Calibration:
     """`calibrate`, for a caller who may pause or stop the controller."""
     rig, place = controller.rig, one_place(sine, range_m)
-    found = controller.run(survey(rig.array, _seeded(rig, seed), probes=probes))
-    if found.sound_fit is None:
+    found = controller.run(sound(rig.array, _seeded(rig, seed), probes=probes))
+    if found.good_fit is None:
         fault = obstacle(found)
         error = NoSource if (fault.name, fault.status) == ("noise_floor", "fail") else RigError
         raise error(f"Calibration failed after {found.probes} probes. {fault.finding} {fault.cure}")
-    return calibration_from(found, found.sound_fit.channel, place)
+    return calibration_from(found, found.good_fit.channel, place)
 
 
 def doctor(

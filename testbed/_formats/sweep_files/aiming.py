@@ -60,14 +60,14 @@ def _aim_by_order(
         rows, kept = rows[1:], kept[kept < len(rows) - 1]
         notes.append("Header: the 0 in the first row, as pandas writes it")
     sines, words = unlabelled_sines(path, len(rows), array, hints)
-    doubt = Caveat(
+    caveat = Caveat(
         "assumed_directions",
         f"The {len(rows)} beams were taken as an oversampled DFT sweep from -90° to +90°. If they cover "
         "a sector, or step evenly in degrees, the angle is wrong: give --angles, or confirm with "
         f"--beams {len(rows)}.",
     )
     sure = hints.beams or len(rows) in (array.elements, len(array.sweep()))
-    return Aim(rows[kept], sines[kept], [*notes, f"Directions: {words}"], () if sure else (doubt,))
+    return Aim(rows[kept], sines[kept], [*notes, f"Directions: {words}"], () if sure else (caveat,))
 
 
 def _fitting(path: Path, labels: Series, count: int) -> Series:

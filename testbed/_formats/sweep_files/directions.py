@@ -91,17 +91,17 @@ def _span(values: Floats) -> str:
 
 def _bearings(values: Floats, unit: AngleUnit, broadside_deg: float) -> Bearings | None:
     """None if a label lies behind the array, or is no sine."""
-    doubt = rounding_of(values)
+    rounding = rounding_of(values)
     if unit == "sine":
         inside = (np.abs(values) <= 1 + 1e-6).all()
-        return Bearings(np.clip(values, -1, 1), values - doubt, values + doubt) if inside else None
+        return Bearings(np.clip(values, -1, 1), values - rounding, values + rounding) if inside else None
     if unit == "rad":
-        values, doubt = np.degrees(values), np.degrees(doubt)
+        values, rounding = np.degrees(values), np.degrees(rounding)
     angles_deg = (values - broadside_deg + 180) % 360 - 180
-    if (np.abs(angles_deg) > 90.001 + np.minimum(doubt, 0.5)).any():
+    if (np.abs(angles_deg) > 90.001 + np.minimum(rounding, 0.5)).any():
         return None
     return Bearings(
-        *np.sin(np.radians(np.clip([angles_deg, angles_deg - doubt, angles_deg + doubt], -90, 90)))
+        *np.sin(np.radians(np.clip([angles_deg, angles_deg - rounding, angles_deg + rounding], -90, 90)))
     )
 
 

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from testbed._formats.sweep_files.grid import Grid
+from testbed._formats.sweep_files.grid import NumberGrid
 from testbed._formats.sweep_files.hints import Hints
 from testbed._formats.sweep_files.layout import FEWEST_BEAMS
 from testbed._formats.sweep_files.vocabulary import LABELS, Role, role_of
@@ -20,7 +20,7 @@ from testbed.algorithms._types import Floats
 Arrays = Mapping[str, NDArray[Any]]
 
 
-def arrays_grid(path: Path, stored: Arrays, hints: Hints) -> Grid:
+def arrays_grid(path: Path, stored: Arrays, hints: Hints) -> NumberGrid:
     """The arrays by name; the one array of a .npy file has the empty name."""
     arrays = _numeric(stored)
     labels = [name for name in arrays if role_of(_heading(name)) in LABELS or name == hints.angles]
@@ -73,13 +73,13 @@ def _choose(path: Path, arrays: Arrays, hints: Hints) -> list[str]:
     raise InputError(f"{path} holds several arrays: {listed}. Choose one with --variable.")
 
 
-def _grid(path: Path, arrays: Arrays) -> Grid:
+def _grid(path: Path, arrays: Arrays) -> NumberGrid:
     name, first = next(iter(arrays.items()))
     if first.ndim > 2:
         raise InputError(f"{path}: {name or 'the array'} has shape {first.shape}. Save a vector or a matrix.")
     check_extent(path, rows=max(first.shape), cells=first.size * len(arrays))
     if first.ndim == 2:
-        return Grid(
+        return NumberGrid(
             values=_real(first),
             place=lambda row, at: f"{path}, {name}[{row}, {at}]",
             column_title=lambda at: f"{name}[:, {at}]",
@@ -87,7 +87,7 @@ def _grid(path: Path, arrays: Arrays) -> Grid:
             whole=_heading(name),
         )
     names = list(arrays)
-    return Grid(
+    return NumberGrid(
         values=np.column_stack([_real(array) for array in arrays.values()]),
         place=lambda row, at: f"{path}, {names[at]}[{row}]",
         column_title=lambda at: names[at] or "the array",

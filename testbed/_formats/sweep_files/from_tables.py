@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from testbed._formats.sweep_files.grid import Grid
+from testbed._formats.sweep_files.grid import NumberGrid
 from testbed._formats.sweep_files.hints import Hints
 from testbed._formats.sweep_files.layout import looks_like_labels
 from testbed._formats.sweep_files.vocabulary import Role, role_of
@@ -19,7 +19,7 @@ _NUMBERED = re.compile(r"[^\W\d]{1,20}[ #-]?(\d{1,7})")
 _SETTING = re.compile(r"[:=]\s*[-+−]?\d|\d\s*(dB|[mµu]?W|[kMG]Hz)", re.IGNORECASE)
 
 
-def table_grid(path: Path, hints: Hints) -> Grid:
+def table_grid(path: Path, hints: Hints) -> NumberGrid:
     table = read_table(
         path,
         sheet=hints.sheet,
@@ -39,7 +39,7 @@ def table_grid(path: Path, hints: Hints) -> Grid:
         raise InputError(f"{path} has no column of levels, only {', '.join(c.label for c in columns[:9])}.")
     if left := [column.label for column in columns if column not in kept and column not in names[:1]]:
         notes.append(f"column {', '.join(left[:9])} left out")
-    return Grid(
+    return NumberGrid(
         values=np.column_stack([column.numbers(blanks=True) for column in kept]),
         place=lambda row, at: kept[at].place(row),
         column_title=lambda at: f"column {kept[at].label}",

@@ -34,7 +34,7 @@ class Series:
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Grid:
+class NumberGrid:
     """Numbers in rows and columns, each with a heading that may be empty.
 
     `whole` is what the file calls all of them, and `corner` what it calls the rows' headings. `beside` are
@@ -57,7 +57,7 @@ class Grid:
         heading = self.column_headings[at] if self.column_headings else Heading()
         return Series(self.column_title(at), heading, self.values[:, at], lambda row: self.place(row, at))
 
-    def transposed(self) -> "Grid":
+    def transposed(self) -> "NumberGrid":
         return replace(
             self,
             values=self.values.T,

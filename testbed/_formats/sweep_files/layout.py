@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from testbed._formats.sweep_files.dft import is_usual_count
-from testbed._formats.sweep_files.grid import Grid, Series
+from testbed._formats.sweep_files.grid import NumberGrid, Series
 from testbed._formats.sweep_files.hints import Hints
 from testbed._formats.sweep_files.vocabulary import LABELS, Role, role_of
 from testbed._formats.tables import Heading
@@ -30,7 +30,7 @@ class Parts:
     left_out: list[Series]
 
 
-def runs_in_rows(path: Path, grid: Grid, array: Aperture, hints: Hints, count: int | None) -> bool:
+def runs_in_rows(path: Path, grid: NumberGrid, array: Aperture, hints: Hints, count: int | None) -> bool:
     """Whether each row is a sweep. `count` is the number of beams, if that is known from elsewhere."""
     rows, columns = grid.values.shape
     if hints.layout is not None:
@@ -56,16 +56,16 @@ def runs_in_rows(path: Path, grid: Grid, array: Aperture, hints: Hints, count: i
     )
 
 
-def _names_directions(grid: Grid) -> bool:
+def _names_directions(grid: NumberGrid) -> bool:
     return any(role_of(heading) in (Role.SINE, Role.ANGLE, Role.BEAM) for heading in grid.column_headings[:3])
 
 
-def _has_directions(grid: Grid) -> bool:
+def _has_directions(grid: NumberGrid) -> bool:
     lines = filter(None, (grid.column(0), _from_headings(grid)))
     return any(looks_like_labels(line.values) and line.values[:3].tolist() != [0, 1, 2] for line in lines)
 
 
-def _from_headings(grid: Grid) -> Series | None:
+def _from_headings(grid: NumberGrid) -> Series | None:
     """The directions that head the rows, as `-30°` or `beam_12` do."""
     texts = [heading.text for heading in grid.row_headings]
     prefix = re.match(r"[^\d\-+−.]*", texts[0] if texts else "")
@@ -93,7 +93,7 @@ def looks_like_labels(values: Floats) -> bool:
     )
 
 
-def take_apart(path: Path, grid: Grid, hints: Hints) -> Parts:
+def take_apart(path: Path, grid: NumberGrid, hints: Hints) -> Parts:
     """Sort the columns of a grid whose sweeps run down."""
     _check_count(path, count := grid.values.shape[1])
     columns = _with_magnitudes([grid.column(at) for at in range(count)])
@@ -126,7 +126,7 @@ def _without_settings(columns: list[Series]) -> list[Series]:
     return [column for column in columns if not is_setting(column)] or columns
 
 
-def stacked_rows(path: Path, grid: Grid) -> dict[str, Indices]:
+def stacked_rows(path: Path, grid: NumberGrid) -> dict[str, Indices]:
     """The rows of each sweep, where a column such as `run` tells apart sweeps that follow one another."""
     rows: dict[str, list[int]] = {}
     if role_of(grid.corner) is Role.GROUP:
@@ -143,7 +143,7 @@ def _check_count(path: Path, sweeps: int) -> None:
         raise InputError(f"{path} holds about {sweeps:,} sweeps, and the limit is {MAX_SWEEPS:,}.")
 
 
-def _labels(grid: Grid, columns: list[Series], hints: Hints) -> list[Series]:
+def _labels(grid: NumberGrid, columns: list[Series], hints: Hints) -> list[Series]:
     apart = [*grid.beside, *filter(None, [_from_headings(grid)])]
     lines = [*columns, *apart]
     chosen = [line for line in lines if line.is_called(hints.angles)]

@@ -4,7 +4,7 @@ import re
 
 import numpy as np
 
-from testbed._formats.sweep_files.grid import Grid, Series
+from testbed._formats.sweep_files.grid import NumberGrid, Series
 from testbed._formats.sweep_files.hints import LevelUnit
 from testbed._formats.sweep_files.vocabulary import is_often_in_db, level_unit
 from testbed.algorithms._errors import InputError
@@ -17,7 +17,7 @@ _SETTING = re.compile(r"[\w ]*[:=]?\s*[-+−]?\d[\d.,]*\s*(dB\w*|[mµu]?W)\b", r
 _NOT_AMPLITUDE = re.compile(r"\b(dBm?|dBFS|mW|power|RSSI)\b", re.IGNORECASE)
 
 
-def amplitudes_of(sweep: Series, grid: Grid, given: LevelUnit | None) -> tuple[Floats, str]:
+def amplitudes_of(sweep: Series, grid: NumberGrid, given: LevelUnit | None) -> tuple[Floats, str]:
     """The amplitudes, with NaN for blanks, and in words what the levels were taken to be."""
     unit, reason = (given, "as told") if given else _unit_of(sweep, grid)
     values = sweep.values
@@ -33,7 +33,7 @@ def amplitudes_of(sweep: Series, grid: Grid, given: LevelUnit | None) -> tuple[F
     return np.sqrt(values) if unit == "power" else values, f"linear {unit}, {reason}"
 
 
-def is_conversion(sweep: Series, other: Series, grid: Grid) -> bool:
+def is_conversion(sweep: Series, other: Series, grid: NumberGrid) -> bool:
     """Whether `other` is that sweep again in another unit, as `power_dbm` is beside `amplitude`."""
     if len({level_unit(sweep.heading), level_unit(other.heading)} - {None}) < 2:
         return False
@@ -42,7 +42,7 @@ def is_conversion(sweep: Series, other: Series, grid: Grid) -> bool:
     return bool(tops.all() and np.allclose(both[0] / tops[0], both[1] / tops[1], rtol=_WHOLE_DB, atol=0.01))
 
 
-def _unit_of(sweep: Series, grid: Grid) -> tuple[LevelUnit, str]:
+def _unit_of(sweep: Series, grid: NumberGrid) -> tuple[LevelUnit, str]:
     heading = sweep.heading if level_unit(sweep.heading) or not grid.whole.text else grid.whole
     stated = level_unit(heading)
     negative = np.count_nonzero(sweep.values < 0) > len(sweep.values) / 2

@@ -10,7 +10,7 @@ import numpy as np
 
 from testbed._formats.sweep_files.from_arrays import arrays_grid
 from testbed._formats.sweep_files.from_tables import table_grid
-from testbed._formats.sweep_files.grid import Grid, Series
+from testbed._formats.sweep_files.grid import NumberGrid, Series
 from testbed._formats.sweep_files.hints import Hints
 from testbed._formats.sweep_files.matlab import read_mat
 from testbed._formats.sweep_files.vocabulary import Role
@@ -21,7 +21,7 @@ from testbed.algorithms._errors import InputError
 from testbed.drivers._archives import read_npy, read_npz, reading
 
 
-def open_grid(path: Path, hints: Hints) -> Grid:
+def open_grid(path: Path, hints: Hints) -> NumberGrid:
     with reading(path, "file"):
         if not stat.S_ISREG(path.stat().st_mode):
             raise InputError(f"{path} is a folder, a pipe or a device. Give a file.")

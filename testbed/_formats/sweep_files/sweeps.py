@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from testbed._formats.sweep_files.aiming import Aim, aim
-from testbed._formats.sweep_files.grid import Grid, Series
+from testbed._formats.sweep_files.grid import NumberGrid, Series
 from testbed._formats.sweep_files.hints import Hints
 from testbed._formats.sweep_files.layout import FEWEST_BEAMS, Parts, runs_in_rows, stacked_rows, take_apart
 from testbed._formats.sweep_files.levels import amplitudes_of, is_conversion
@@ -97,14 +97,16 @@ def read_sweeps(path: str | os.PathLike[str], array: Aperture, **options: object
     return sweeps
 
 
-def _without_conversions(parts: Parts, grid: Grid) -> Parts:
+def _without_conversions(parts: Parts, grid: NumberGrid) -> Parts:
     first, *others = parts.sweeps.values()
     again = [other for other in others if is_conversion(first, other, grid)]
     sweeps = {name: levels for name, levels in parts.sweeps.items() if levels not in again}
     return Parts(parts.labels, sweeps, [*again, *parts.left_out])
 
 
-def _chosen(path: Path, grid: Grid, parts: Parts, hints: Hints) -> list[tuple[Indices, dict[str, Series]]]:
+def _chosen(
+    path: Path, grid: NumberGrid, parts: Parts, hints: Hints
+) -> list[tuple[Indices, dict[str, Series]]]:
     """The sweeps that the user wants, by name, gathered by the rows that they share."""
     stacks = stacked_rows(path, grid)
     wanted = {name.casefold(): name for name in hints.sweep}

@@ -22,7 +22,8 @@ from testbed.algorithms._calibration.checks import Check
 from testbed.algorithms._calibration.correction import Calibration
 from testbed.algorithms._errors import InputError
 from testbed.algorithms._geometry.places import Place
-from testbed.drivers._contracts import Positioner, Rig, RigError, truth_of
+from testbed.drivers._abilities import abilities_of
+from testbed.drivers._contracts import Rig, RigError
 
 commands = typer.Typer()
 
@@ -159,13 +160,14 @@ def _simulated_place(config: RigConfig | None, emulate: bool) -> Place | None:
 
 def _settle(rig: Rig, place: Place | None, *, move: bool) -> Place | None:
     """Move the source if asked, and say where it is: at `place`, or else where the rig knows it to be."""
+    abilities = abilities_of(rig)
     if move:
         if place is None:
             raise InputError(_GIVE_PLACE)
-        if not isinstance(rig, Positioner):
+        if abilities.move is None:
             raise InputError("This rig has no positioner. Leave out --move, and place the source by hand.")
-        rig.move_to(place.sine, place.range_m)
-    if (truth := truth_of(rig)) is None:
+        abilities.move(place)
+    if (truth := abilities.truth()) is None:
         return place
     actual = truth.place
     if place is not None and not np.allclose(place.coordinates, actual.coordinates, 0.01, 1e-3):

@@ -1,6 +1,5 @@
 """Printing an estimate."""
 
-import math
 from typing import Any
 
 from rich.table import Table
@@ -19,8 +18,7 @@ def estimate_document(array: Aperture, found: Estimate, truth: Truth | None = No
     """What `--json` prints."""
     document = estimate_record(found)
     if truth is not None:
-        angle_deg = math.degrees(math.asin(truth.sine))
-        document["truth"] = {"sine": truth.sine, "angle_deg": angle_deg, "range_m": truth.range_m}
+        document["truth"] = {"sine": truth.sine, "angle_deg": truth.place.angle_deg, "range_m": truth.range_m}
         if truth.channel is not None:
             document["truth"]["gain_db"] = gain_over_dft_db(array, found.weights, truth.channel)
             document["truth"]["rate_loss"] = rate_loss(found.weights, truth.channel, truth.noise_power or 0.0)
@@ -56,7 +54,7 @@ def _rows(array: Aperture, found: Estimate, truth: Truth | None) -> list[tuple[s
         gain_db, basis = predicted_gain_db(array, found.sine, found.range_m), ", predicted"
     rows.append(("Gain", f"{gain_db:+.1f} dB", f"over the best DFT beam{basis}"))
     if truth is not None:
-        angle_deg = math.degrees(math.asin(truth.sine))
+        angle_deg = truth.place.angle_deg
         error = f"{found.angle_deg - angle_deg:+.3f}°" + (
             "" if far else f", {found.range_m - truth.range_m:+.3f} m"
         )

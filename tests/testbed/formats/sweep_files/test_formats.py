@@ -1,8 +1,6 @@
 """NumPy, MATLAB and Excel files."""
 
-import struct
 import tracemalloc
-import zlib
 
 import h5py
 import numpy as np
@@ -132,10 +130,7 @@ def test_a_small_file_that_claims_a_huge_array_is_refused_without_allocating(tmp
             file, {"descr": "<f8", "fortran_order": False, "shape": (10**9,)}
         )
     save_npz(tmp_path / "b.npz", {"y": np.zeros(2**23 + 1)})
-    packed = zlib.compress(bytes(2**26 + 1), 1)
-    (tmp_path / "c.mat").write_bytes(
-        b"MATLAB 5.0 MAT-file".ljust(124) + b"\0\1IM" + struct.pack("<II", 15, len(packed)) + packed
-    )
+    savemat(tmp_path / "c.mat", {"run": {"y": np.zeros(2**23, np.uint8)}}, do_compression=True)
     with h5py.File(tmp_path / "d.mat", "w") as file:
         file.create_dataset("y", shape=(10**5, 10**5), dtype=float, chunks=True)
     tracemalloc.start()

@@ -109,6 +109,10 @@ def test_each_cell_is_converted_from_its_own_unit(read):
         ("Power, mW\n1,05\n2,10\n", {"power": [1.05, 2.1]}),
         ("a;b\n0,5;1.234\n1,5;999\n", {"a": [0.5, 1.5], "b": [1234, 999]}),
         ("beam index level\n0 0.5\n1 0.7\n", {"1": [0, 1], "2": [0.5, 0.7]}),
+        ("10 345,5\n11 346,5\n", {"1": [10, 11], "2": [345.5, 346.5]}),
+        ("0,5;1 200,5\n1,5;1 300,5\n", {"1": [0.5, 1.5], "2": [1200.5, 1300.5]}),
+        ("0,5°;-7,25 dBm\n1,5°;-8,5 dBm\n", {"1": [0.5, 1.5], "2": [-7.25, -8.5]}),
+        ("θᵣ ; Φₙ,θᵣ=0\n3° ; 6°,-7.5\n4° ; 6°,-8.5\n", {"θr_0": [-7.5, -8.5]}),
         ("10 345\n11 346\n", {"1": [10, 11], "2": [345, 346]}),
     ],
 )
@@ -150,6 +154,7 @@ def test_a_blank_keeps_its_place(read):
         (b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR" + bytes(range(256)), "not a text file"),
         (b"\xd0\xcf\x11\xe0", "Save it as .xlsx"),
         (b"PK\x03\x04 cut short", "not a whole .xlsx"),
+        (b'a,b,note\n1,2.5,ok\n2,3.5,"odd\n3,4.5,ok\n', "line 3: a quote opens"),
         (b"a,b\n1,2.5\n2,3,5\n3,4.5\n4,1.5\n", "line 3: it has 3 cells"),
     ],
 )

@@ -12,20 +12,28 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
-from testbed.algorithms._calibration.pilots import Pilots, chance_of_agreeing
+from testbed.algorithms._calibration.pilots import (
+    BEYOND_CHANCE,
+    CONFIDENT_SIGMAS,
+    FALSE_ALARM,
+    Pilots,
+    chance_of_agreeing,
+)
 from testbed.algorithms._calibration.retrieval import Retrieved, retrieve, rms
 from testbed.algorithms._checks import MAX_DENSE_WEIGHTS, MAX_PROBES, whole_number
 from testbed.algorithms._errors import InputError
-from testbed.algorithms._geometry.beams import Dense
+from testbed.algorithms._geometry.beams import Dense, are_real
 from testbed.algorithms._geometry.contracts import Aperture
 from testbed.algorithms._results import Reading, join_readings
 from testbed.algorithms._types import Complexes, Floats, Indices
 
 GOOD_ERROR_DEG = 7.0  # it costs 0.02 bit/s/Hz
 
-_PROBES_AN_ELEMENT = 8
-_FEWEST_PROBES = 256
-_MOST_ROUNDS = 4
+_PROBES_AN_ELEMENT = 8  # 4N amplitudes determine N complex numbers; the rest are pilots and margin
+_FEWEST_PROBES = 256  # so that there are 32 pilots to judge the noise by
+_PROBES_A_PILOT, _MOST_PILOTS = 8, 128  # 128 give the noise to 6 %
+_MOST_ROUNDS = 4  # they halve the error; beyond that, a louder source is quicker
+_HOPELESS = 0.1  # if noise alone is as likely as this, more rounds will hear nothing
 _WORST_ERROR_DEG = 15.0  # beyond it, the fit understates its own error badly
 # Quarter turns are exact on any shifter of two bits or more, even one that we are not told of. The extra
 # degree makes a one-bit shifter round them both ways equally often.
@@ -33,7 +41,7 @@ _STATES = np.exp(1j * np.radians([1, 91, 181, 271]))
 
 
 @dataclass(frozen=True, eq=False)
-class Survey:
+class Sounding:
     """What random beams heard, divided by its rms, `unit`. There is a `fit` only if a source was heard."""
 
     reading: Reading
@@ -54,39 +62,39 @@ class Survey:
         """How far a typical element's phase is off, rms; inf unless the fit foretold what it had not seen."""
         if self.fit is None:
             return math.inf
-        if chance_of_agreeing(self.fit.foretold[self.pilots.rows[0]], self.pilots.heard.mean(axis=0)) > 1e-4:
+        foretold, heard = self.fit.foretold[self.pilots.rows[0]], self.pilots.heard.mean(axis=0)
+        if chance_of_agreeing(foretold, heard) > BEYOND_CHANCE:
             return math.inf
         return math.degrees(self.fit.error / typical_gain(np.abs(self.fit.channel)))
 
     @property
-    def sound_fit(self) -> Retrieved | None:
+    def good_fit(self) -> Retrieved | None:
         """The fit, if it is good enough to tell the elements apart."""
         return self.fit if self.error_deg <= _WORST_ERROR_DEG else None
 
     @cached_property
     def misfit(self) -> float:
-        """The share of the amplitudes' variance that, beyond doubt, is neither the model nor noise."""
+        """The share of the amplitudes' variance that, beyond chance, is neither the model nor noise."""
         if self.fit is None:
             return 0.0
-        most_noise = self.pilots.noise**2 * math.exp(3 * math.sqrt(2 / self.pilots.count))
+        most_noise = self.pilots.noise**2 * math.exp(CONFIDENT_SIGMAS * math.sqrt(2 / self.pilots.count))
         return max(0.0, self.fit.scatter**2 - most_noise) / float(self.reading.amplitudes.var())
 
     @cached_property
     def one_bit(self) -> bool:
         """Whether every weight was real, so that the channel and its conjugate sound the same."""
-        weights = np.asarray(self.reading.beams[: self.pilots.count])
-        return bool(rms((weights * weights[:, :1].conj()).imag) < 0.01 * rms(weights) ** 2)
+        return are_real(self.reading.beams)
 
 
-def survey(
+def sound(
     array: Aperture, rng: np.random.Generator, *, probes: int | None = None
-) -> Generator[ArrayLike, Reading, Survey]:
+) -> Generator[ArrayLike, Reading, Sounding]:
     """Spend exactly `probes`; or else a round of 8N, and a few more while a source is heard too faintly."""
     fewest, most = _probe_limits(array)
     size = fewest if probes is None else whole_number("probes", probes, fewest, most)
     rounds = min(_MOST_ROUNDS, most // size) if probes is None else 1
 
-    pilot_beams = _random_weights(array, min(size // 8, 128), rng)
+    pilot_beams = _random_weights(array, min(size // _PROBES_A_PILOT, _MOST_PILOTS), rng)
     count = len(pilot_beams)
     ahead = np.arange(count)
     # The second pass runs backward, so that late answers disagree with the first.
@@ -98,7 +106,7 @@ def survey(
         readings.append(reading)
         rows = np.vstack([passes + done * size for done in range(len(readings))])
         found = _read(join_readings(readings), rows, rng)
-        hopeless = found.pilots.chance_of_noise > 0.1 or found.pilots.lateness
+        hopeless = found.pilots.chance_of_noise > _HOPELESS or found.pilots.lateness
         if hopeless or found.error_deg <= GOOD_ERROR_DEG or len(readings) == rounds:
             return found
 
@@ -116,7 +124,7 @@ def _probe_limits(array: Aperture) -> tuple[int, int]:
 
 
 def typical_gain(gains: Floats) -> float:
-    """The median of the elements that are alive, however many are not."""
+    """The median of the elements that are alive: within 10 dB of the best tenth."""
     return float(np.median(gains[gains >= np.quantile(gains, 0.9) / 3]))
 
 
@@ -125,11 +133,11 @@ def _random_weights(array: Aperture, count: int, rng: np.random.Generator) -> Co
     return np.asarray(states[rng.integers(len(states), size=(count, array.elements), dtype=np.uint8)])
 
 
-def _read(reading: Reading, rows: Indices, rng: np.random.Generator) -> Survey:
+def _read(reading: Reading, rows: Indices, rng: np.random.Generator) -> Sounding:
     unit = rms(reading.amplitudes) or 1.0
     reading = replace(reading, amplitudes=reading.amplitudes / unit)
     pilots = Pilots(reading.amplitudes, rows)
-    if pilots.chance_of_noise > 1e-3 or pilots.lateness:
-        return Survey(reading, unit, pilots, None)
+    if pilots.chance_of_noise > FALSE_ALARM or pilots.lateness:
+        return Sounding(reading, unit, pilots, None)
     held_out = np.isin(np.arange(len(reading.amplitudes)), rows)
-    return Survey(reading, unit, pilots, retrieve(reading, held_out, rng))
+    return Sounding(reading, unit, pilots, retrieve(reading, held_out, rng))

@@ -1,0 +1,64 @@
+"""The program that loads MATLAB files for matlab.py. It imports nothing of the package, to start quickly.
+
+It answers a pickled path and limit with the arrays; or their size, if that is past the limit; or a fault.
+"""
+
+import math
+import pickle
+import sys
+from pathlib import Path
+from typing import Any
+
+import h5py
+import numpy as np
+from scipy.io import loadmat
+
+_SPARE_BYTES = 2**29  # several times what the largest file that is allowed needs
+
+
+def _load(path: str, most_cells: int) -> dict[str, Any] | int:
+    if not h5py.is_hdf5(path):
+        arrays = _fields(loadmat(path, appendmat=False, simplify_cells=True))
+        return arrays if (cells := sum(array.size for array in arrays.values())) <= most_cells else cells
+    with h5py.File(path, "r") as file:  # version 7.3, which stores each matrix transposed
+        items: dict[str, Any] = {}
+        file.visititems(lambda name, item: items.update({name.replace("/", "."): item}))
+        items = {name: item for name, item in items.items() if name[0] != "#" and _holds_numbers(item)}
+        if (cells := sum(math.prod(item.shape) for item in items.values())) > most_cells:
+            return cells
+        arrays = {name: item[()].T for name, item in items.items()}
+    return {name: a["real"] + 1j * a["imag"] if a.dtype.names else a for name, a in arrays.items()}
+
+
+def _fields(variables: dict[str, Any], prefix: str = "") -> dict[str, Any]:
+    arrays = {}
+    for name, value in variables.items():
+        if isinstance(value, dict):
+            arrays |= _fields(value, f"{prefix}{name}.")
+        elif isinstance(value, np.ndarray) and not value.dtype.hasobject and not name.startswith("__"):
+            arrays[prefix + name] = value
+    return arrays
+
+
+def _holds_numbers(item: Any) -> bool:
+    if not isinstance(item, h5py.Dataset) or item.external or item.is_virtual or not item.shape:
+        return False
+    other = item.attrs.get("MATLAB_class") in (b"char", "char") or "MATLAB_object_decode" in item.attrs
+    numeric = item.dtype.kind in "iuf" or item.dtype.names == ("real", "imag")
+    return bool(numeric and not other and "MATLAB_empty" not in item.attrs)
+
+
+if __name__ == "__main__":
+    if sys.platform == "linux":
+        import resource
+
+        in_use = int(Path("/proc/self/statm").read_text().split()[0]) * resource.getpagesize()
+        resource.setrlimit(resource.RLIMIT_AS, (in_use + _SPARE_BYTES,) * 2)
+        resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
+    while sys.stdin.buffer.peek():  # type: ignore[attr-defined]
+        try:
+            answer: object = _load(*pickle.load(sys.stdin.buffer))
+        except Exception as error:
+            answer = str(error) or "it unpacks to more than fits in memory"
+        pickle.dump(answer, sys.stdout.buffer)
+        sys.stdout.buffer.flush()
