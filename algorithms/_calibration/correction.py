@@ -7,13 +7,12 @@ import numpy as np
 
 from testbed.algorithms._errors import InputError
 from testbed.algorithms._geometry.beams import Scaled
-from testbed.algorithms._geometry.contracts import Beams
-from testbed.algorithms._geometry.line import Array
+from testbed.algorithms._geometry.contracts import Aperture, Beams
 from testbed.algorithms._results import Caveat
 from testbed.algorithms._types import Complexes
 
 _FREQUENCY_TOLERANCE = 0.01  # it turns a feed line of ten wavelengths by 36°
-_SPACING_TOLERANCE = 1e-3  # as when a spacing is typed to four figures
+_LAYOUT_TOLERANCE = 1e-3  # as when a spacing is typed to four figures
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,7 +37,7 @@ class Calibration:
         Each with a `code` and a `message`.
     """
 
-    array: Array
+    array: Aperture
     response: Complexes = field(repr=False)
     date: datetime = field(default_factory=lambda: datetime.now(UTC))
     _: KW_ONLY
@@ -48,7 +47,7 @@ class Calibration:
     warnings: tuple[Caveat, ...] = ()
 
     def __post_init__(self) -> None:
-        if not isinstance(self.array, Array):
+        if not isinstance(self.array, Aperture):
             raise InputError(f"A calibration's array must be a testbed.Array, not {self.array!r:.70}.")
         response = np.array(self.response, dtype=np.complex128)
         if response.shape != (self.array.elements,) or not np.isfinite(response).all() or not response.any():
@@ -60,17 +59,19 @@ class Calibration:
         object.__setattr__(self, "response", response)
 
 
-def check_calibration(calibration: Calibration, array: Array) -> tuple[Caveat, ...]:
+def check_calibration(calibration: Calibration, array: Aperture) -> tuple[Caveat, ...]:
     """Refuse a calibration of another array, and warn of one from another frequency."""
     made_for = calibration.array
     # Half-wavelength spacing follows the frequency, so the same array may match in either measure.
-    same_spacing = np.isclose(made_for.spacing, array.spacing, rtol=_SPACING_TOLERANCE, atol=0) or np.isclose(
-        made_for.beamwidth, array.beamwidth, rtol=1e-9, atol=0
-    )
-    if made_for.elements != array.elements or not same_spacing:
+    scales = (1, made_for.frequency / array.frequency)
+    if made_for.elements != array.elements or not any(
+        np.allclose(made_for.positions_m * scale, array.positions_m, rtol=_LAYOUT_TOLERANCE)
+        for scale in scales
+    ):
+        then_mm, now_mm = (each.aperture_m / each.elements * 1e3 for each in (made_for, array))
         raise InputError(
-            f"The calibration is for {made_for.elements} elements {made_for.spacing * 1e3:.4g} mm apart, but "
-            f"this array has {array.elements}, {array.spacing * 1e3:.4g} mm apart. Calibrate this array."
+            f"The calibration is for {made_for.elements} elements {then_mm:.4g} mm apart, but "
+            f"this array has {array.elements}, {now_mm:.4g} mm apart. Calibrate this array."
         )
     if abs(made_for.frequency / array.frequency - 1) <= _FREQUENCY_TOLERANCE:
         return ()

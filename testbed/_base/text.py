@@ -10,7 +10,7 @@ from testbed.drivers._archives import check_size, reading
 # Given every code page, it takes a short Windows-1252 heading for Japanese. Latin-1 takes any byte, so that
 # a comment in another code page does no harm.
 _ENCODINGS = ["utf_8", "utf_16", "utf_16_le", "utf_16_be", "utf_32", "cp1252", "latin_1"]
-# Its default of 0.2 suits prose. A table with ° in every row scores about 1, and UTF-16 taken for UTF-8 over 3.
+# Its default of 0.2 suits prose. A table with ° in every row scores about 1, and misread UTF-16 over 3.
 _MOST_MESS = 3.0
 
 

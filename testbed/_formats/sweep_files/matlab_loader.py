@@ -31,7 +31,7 @@ def _load(path: str, most_cells: int) -> dict[str, Any] | int:
 
 
 def _fields(variables: dict[str, Any], prefix: str = "") -> dict[str, Any]:
-    arrays = {}
+    arrays: dict[str, Any] = {}
     for name, value in variables.items():
         if isinstance(value, dict):
             arrays |= _fields(value, f"{prefix}{name}.")
@@ -55,7 +55,7 @@ if __name__ == "__main__":
         in_use = int(Path("/proc/self/statm").read_text().split()[0]) * resource.getpagesize()
         resource.setrlimit(resource.RLIMIT_AS, (in_use + _SPARE_BYTES,) * 2)
         resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
-    while sys.stdin.buffer.peek():  # type: ignore[attr-defined]
+    while sys.stdin.buffer.peek():  # type: ignore[union-attr]
         try:
             answer: object = _load(*pickle.load(sys.stdin.buffer))
         except Exception as error:

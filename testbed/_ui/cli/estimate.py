@@ -18,7 +18,7 @@ from testbed._ui.cli import shared
 from testbed._ui.cli.estimates import estimate_document, print_estimate
 from testbed._ui.wording import angle_words, range_words
 from testbed.algorithms._errors import InputError
-from testbed.algorithms._geometry.line import Array
+from testbed.algorithms._geometry.contracts import Aperture
 from testbed.algorithms._results import Estimate, Reading, warned
 
 commands = typer.Typer()
@@ -100,16 +100,16 @@ def estimate(
         raise typer.Exit(shared.Status.NO_SOURCE)
 
 
-def _reading(array: Array, sweep: SavedSweep) -> Reading:
+def _reading(array: Aperture, sweep: SavedSweep) -> Reading:
     beams = array.sweep(len(sweep.amplitudes)) if sweep.weights is None else sweep.weights
     return Reading(sweep.amplitudes, np.zeros(len(beams), dtype=bool), beams)
 
 
-def _print_reading(rig: str, array: Array, sweeps: list[SavedSweep], *, stderr: bool) -> None:
+def _print_reading(rig: str, array: Aperture, sweeps: list[SavedSweep], *, stderr: bool) -> None:
     """How the file was read: each note once, with the sweeps that it holds for unless it holds for all."""
     output = shared.console(stderr=stderr)
     counts = Counter(note for each in sweeps for note in each.notes)
-    spacing = array.spacing / array.wavelength_m
+    spacing = 1 / (array.elements * array.beamwidth)
     lines = [
         f"Array: {array.elements} elements {spacing:.3g} λ apart at {array.frequency / 1e9:g} GHz, from {rig}"
     ]
@@ -124,7 +124,7 @@ def _print_reading(rig: str, array: Array, sweeps: list[SavedSweep], *, stderr: 
     output.print()
 
 
-def _print_estimates(array: Array, estimates: dict[str, Estimate], *, as_json: bool) -> None:
+def _print_estimates(array: Aperture, estimates: dict[str, Estimate], *, as_json: bool) -> None:
     first, *others = estimates.values()
     if as_json:
         named = [{"name": name, **estimate_document(array, found)} for name, found in estimates.items()]
@@ -135,7 +135,7 @@ def _print_estimates(array: Array, estimates: dict[str, Estimate], *, as_json: b
         print_estimate(array, first)
 
 
-def _print_table(array: Array, estimates: dict[str, Estimate]) -> None:
+def _print_table(array: Aperture, estimates: dict[str, Estimate]) -> None:
     output = shared.console()
     table = Table("Sweep", "Angle", "Range", "Warnings", box=None, pad_edge=False)
     for name, found in estimates.items():
