@@ -15,7 +15,7 @@ MAX_DENSE_WEIGHTS = 2**25  # 512 MB of complex numbers
 
 def whole_number(name: str, value: object, low: int, high: int) -> int:
     """`value` as an int, if it is one within the limits."""
-    if isinstance(value, bool) or not isinstance(value, Integral) or not low <= int(value) <= high:
+    if isinstance(value, bool) or not isinstance(value, (int, Integral)) or not low <= int(value) <= high:
         raise InputError(f"{name} must be a whole number from {low:,} to {high:,}, not {value!r}.")
     return int(value)
 
@@ -45,7 +45,8 @@ def check_amplitudes(values: ArrayLike, *, name: str = "amplitudes") -> Floats:
         raise InputError(
             f"{name} must be one row of 1 to {MAX_PROBES:,} numbers, not of shape {amplitudes.shape}."
         )
-    if amplitudes.min() >= 0 and amplitudes.max() < np.inf:
+    # For a few numbers argmin is several times quicker than min, and it too finds a NaN.
+    if amplitudes[amplitudes.argmin()] >= 0 and amplitudes[amplitudes.argmax()] < np.inf:
         return amplitudes
     at = np.flatnonzero(~(np.isfinite(amplitudes) & (amplitudes >= 0)))[0]
     cure = " Amplitudes are linear; convert dB with 10 ** (x / 20)." if amplitudes[at] < 0 else ""

@@ -1,6 +1,6 @@
 """The protocols that a lab's own rig or instrument follows."""
 
 from testbed.drivers._contracts import Positioner, Rig, RigError, Truth
-from testbed.drivers._instruments.roles import Beamformer, Receiver
+from testbed.drivers._roles import Beamformer, Receiver
 
 __all__ = ["Beamformer", "Positioner", "Receiver", "Rig", "RigError", "Truth"]

@@ -45,6 +45,11 @@ class Abilities:
     halt: Callable[[], object] | None
     close: Callable[[], object] | None
 
+    @property
+    def name(self) -> str:
+        """Of the rig's class, beneath any wrapper."""
+        return type(getattr(self.rig, "__wrapped__", self.rig)).__name__
+
     def as_applied(self, beams: Beams) -> Beams:
         """What the hardware makes of these beams. They keep their description."""
         if self.realise is None:

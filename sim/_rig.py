@@ -3,9 +3,9 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from testbed.algorithms._geometry.beams import Dense, as_beams
+from testbed.algorithms._geometry.beams import as_beams
 from testbed.algorithms._geometry.contracts import Aperture, Beams
-from testbed.algorithms._geometry.rounding import quantise
+from testbed.algorithms._geometry.rounding import rounded
 from testbed.algorithms._types import Complexes, Flags, Floats
 from testbed.drivers._contracts import Truth
 from testbed.drivers._listening import OfflineRig, add_noise
@@ -55,8 +55,7 @@ class SimulatedRig(OfflineRig):
         beams, faults = as_beams(self.array, weights), self.scene.impairments
         if faults.phase_bits is None and faults.gain_step_db is None:
             return beams
-        rounded = quantise(np.asarray(beams), phase_bits=faults.phase_bits, gain_step_db=faults.gain_step_db)
-        return Dense(self.array, rounded)
+        return rounded(beams, faults.phase_bits, faults.gain_step_db)
 
     def apply(self, weights: ArrayLike) -> None:
         self.held = self.realise(weights)[0]

@@ -212,7 +212,7 @@ def sweep_of(beams: Beams) -> Sweep | None:
 
 def as_beams(array: Aperture, weights: ArrayLike, *, any_norm: bool = False) -> Beams:
     """Check weights from outside: `(K, N)` or one row, finite, and each row of norm at most 1."""
-    if isinstance(weights, Beams) and weights.array == array:
+    if isinstance(weights, Beams) and (weights.array is array or weights.array == array):
         return weights
     try:
         dense = np.atleast_2d(np.ascontiguousarray(weights, dtype=np.complex128))

@@ -1,6 +1,5 @@
 """The one loop between a scheme and a rig."""
 
-import inspect
 import secrets
 import time
 from collections.abc import Generator, Mapping
@@ -53,6 +52,7 @@ class Controller:
         self.control = control or Control()
         self._caveats = () if calibration is None else check_calibration(calibration, rig.array)
         self._slice = 1
+        self._longest_slice = MAX_PROBES if self.abilities.takes_descriptions else rows_at_once(rig.array)
         self._batches = self._probes = self._clipped = 0
 
     def train(
@@ -100,29 +100,30 @@ class Controller:
     def measure(self, weights: ArrayLike) -> Reading:
         """Probe a batch of beams that were made for an ideal array."""
         beams = as_beams(self.rig.array, weights)
-        if not len(beams):
+        if not (total := len(beams)):
             return Reading(np.zeros(0), np.zeros(0, dtype=bool), beams)
-        most = MAX_PROBES if self.abilities.takes_descriptions else rows_at_once(beams.array)
         parts: list[Reading] = []
         start = 0
-        while start < len(beams):
+        while start < total:
             self.control.checkpoint()
-            parts.append(self._probe(beams[start : start + min(self._slice, most)], start, len(beams)))
-            start += len(parts[-1].amplitudes)
+            count = min(self._slice, total - start)
+            asked = beams if count == total else beams[start : start + count]
+            parts.append(self._probe(asked, start, count, total))
+            start += count
         self._batches += 1
         return join_readings(parts)
 
-    def _probe(self, asked: Beams, start: int, total: int) -> Reading:
+    def _probe(self, asked: Beams, start: int, count: int, total: int) -> Reading:
         applied = corrected(asked, self.calibration)
         time_s, began = time.time(), time.perf_counter()
-        weights = applied if self.abilities.takes_descriptions else np.asarray(applied)
+        weights = applied if self.abilities.takes_descriptions else applied.dense()
         applied = self.abilities.as_applied(applied)
-        reading = self._checked(self.rig.measure(weights), in_effect(applied, self.calibration))
+        reading = self._checked(self.rig.measure(weights), in_effect(applied, self.calibration), count)
         duration_s = time.perf_counter() - began
 
-        fits = int(len(asked) * _SLICE_S / max(duration_s, 1e-9))
-        self._slice = max(1, min(fits, max(self._slice, _SLICE_GROWTH * len(asked))))
-        self._probes += len(asked)
+        fits = int(count * _SLICE_S / max(duration_s, 1e-9))
+        self._slice = min(fits, max(self._slice, _SLICE_GROWTH * count), self._longest_slice) or 1
+        self._probes += count
         self._clipped += int(np.count_nonzero(reading.clipped))
         self._emit(
             Probed(
@@ -138,17 +139,16 @@ class Controller:
         )
         return reading
 
-    def _checked(self, answer: ArrayLike, beams: Beams) -> Reading:
-        rig = type(inspect.unwrap(self.rig)).__name__  # type: ignore[arg-type]
+    def _checked(self, answer: ArrayLike, beams: Beams, count: int) -> Reading:
         try:
             amplitudes = check_amplitudes(answer)
         except InputError as error:
-            raise BadReading(f"The rig {rig} gave a bad reading: {error}") from None
+            raise BadReading(f"The rig {self.abilities.name} gave a bad reading: {error}") from None
         flags = self.abilities.clipped()
-        clipped = np.zeros(len(beams), dtype=bool) if flags is None else np.array(flags, dtype=bool)
-        if not amplitudes.shape == clipped.shape == (len(beams),):
+        clipped = np.zeros(count, bool) if flags is None else np.array(flags, dtype=bool)
+        if not amplitudes.shape == clipped.shape == (count,):
             raise BadReading(
-                f"The rig {rig} answered {len(beams)} beams with {amplitudes.size} amplitudes"
+                f"The rig {self.abilities.name} answered {count} beams with {amplitudes.size} amplitudes"
                 + ("." if flags is None else f" and {clipped.size} clipping flags.")
             )
         return Reading(amplitudes, clipped, beams)

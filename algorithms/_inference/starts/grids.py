@@ -182,11 +182,11 @@ def _rough_match(likelihood: Likelihood, grid: Grid) -> GridMatch:
     return match
 
 
-def cluster_starts(likelihood: Likelihood, cluster: Cluster) -> list[Coordinates]:
+def cluster_starts(likelihood: Likelihood, cluster: Cluster, *, narrowest: float = 0.8) -> list[Coordinates]:
     """The best places whose patterns cover a sweep's cluster, however close and lopsided they are."""
     array = likelihood.array
     # A lopsided pattern's strong end is all that stands out, so it may be over four times as wide.
-    widths = 0.8 * cluster.width * 1.12 ** np.arange(16)[:, None]
+    widths = narrowest * cluster.width * 1.12 ** np.arange(16)[:, None]
     middles = cluster.sine + widths * np.linspace(-0.5, 0.5, 17)
     sines, inverse_m = place_of(array, middles / array.beamwidth, widths / 2 / array.beamwidth)
     grid = grid_of(array, sines, np.clip(inverse_m, *likelihood.model.bounds[INVERSE]))

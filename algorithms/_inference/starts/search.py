@@ -80,7 +80,11 @@ def _templates(state: _Search) -> Sequence[Coordinates]:
 
 def _whole_cluster(state: _Search) -> Sequence[Coordinates]:
     """Exact waves that cover the cluster, for a source too close for templates."""
-    return grids.cluster_starts(state.likelihood, state.cluster) if state.is_poor else []
+    likelihood, cluster = state.likelihood, state.cluster
+    if state.is_mirrored and abs(cluster.sine) < cluster.width:
+        # Near broadside, a one-bit sweep's cluster holds both the pattern and its mirror image.
+        return grids.cluster_starts(likelihood, cluster, narrowest=1 / 4)
+    return grids.cluster_starts(likelihood, cluster) if state.is_poor else []
 
 
 def _aliases(state: _Search) -> Sequence[Coordinates]:

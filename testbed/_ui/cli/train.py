@@ -16,7 +16,6 @@ from testbed._formats.runs.recorder import Recorder
 from testbed._rigs.opening import is_address
 from testbed._ui.cli import shared
 from testbed._ui.cli.estimates import estimate_document, print_estimate
-from testbed.drivers._contracts import truth_of
 
 commands = typer.Typer()
 
@@ -61,7 +60,7 @@ def train(
             listeners.append(recorder)
         listeners.append(stack.enter_context(shared.probing_bar()))
         found = controller.train(scheme, seed=seed, range_m=range_m, options=options)
-        array, truth = opened.array, truth_of(opened)
+        array, truth = opened.array, controller.abilities.truth()
 
     if as_json:
         shared.print_json(estimate_document(array, found, truth))

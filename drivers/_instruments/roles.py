@@ -1,3 +1,0 @@
-from testbed.drivers._roles import Beamformer, Receiver
-
-__all__ = ["Beamformer", "Receiver"]
