@@ -1,45 +1,12 @@
-"""Reading text as people save it, and writing files so that a failure loses nothing."""
+"""Paths as people write them, and writing files so that a failure loses nothing."""
 
-import codecs
 import csv
 import os
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 
-from testbed.algorithms._errors import InputError
-from testbed.drivers._archives import check_size, reading
-
-
-def read_text(path: Path, *, max_bytes: int) -> str:
-    """A text file as editors and spreadsheets save it: UTF-8, UTF-16 or Windows-1252, with any line ends."""
-    with reading(path, "text file"), path.open("rb") as file:
-        check_size(path, path.stat().st_size, max_bytes)
-        raw = file.read(max_bytes + 1)
-    check_size(path, len(raw), max_bytes, verb="is at least")  # a pipe states no size
-    for encoding in _likely_encodings(raw):
-        try:
-            text = raw.decode(encoding)
-        except UnicodeDecodeError:
-            continue
-        if "\0" not in text:
-            # Files that were joined keep their byte-order marks, and a CRLF written as text gains a CR.
-            return (
-                text.replace("\ufeff", "").replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
-            )
-    raise InputError(f"{path} is not a text file. Save it as UTF-8.")
-
-
-def _likely_encodings(raw: bytes) -> list[str]:
-    if raw.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
-        return ["utf-32"]
-    if raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        return ["utf-16"]
-    even, odd = raw[0:200:2].count(0), raw[1:200:2].count(0)
-    if max(even, odd) > len(raw[:200]) / 4:
-        return ["utf-16-le" if odd > even else "utf-16-be"]
-    # Latin-1 takes any byte, so that a comment in another code page does no harm.
-    return ["utf-8", "cp1252", "latin-1"]
+from testbed._base.text import read_text as read_text
 
 
 def path_from(folder: Path, name: str | os.PathLike[str]) -> Path:

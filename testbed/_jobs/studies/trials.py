@@ -12,12 +12,12 @@ from testbed._core.controller import Controller
 from testbed._core.scoring import beam_scores, measured_scores, place_errors
 from testbed._formats.records import Record, estimate_cells
 from testbed._jobs.studies.entrants import Entrant
-from testbed._ui.wording import is_far
 from testbed.algorithms._calibration.correction import Calibration
 from testbed.algorithms._errors import InputError
 from testbed.algorithms._geometry.contracts import Aperture
 from testbed.algorithms._geometry.places import Place
 from testbed.algorithms._results import Estimate, Span
+from testbed.algorithms._theory.pattern import is_far
 from testbed.algorithms._theory.precoding import precode, user_rates
 from testbed.algorithms._types import Complexes, Floats, Indices
 from testbed.drivers._contracts import Rig, Truth

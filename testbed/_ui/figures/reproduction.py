@@ -9,7 +9,8 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
-from testbed._base.files import read_text, write_csv, write_text
+from testbed._base.files import write_csv, write_text
+from testbed._base.text import read_text
 from testbed._formats.records import Record, plain, to_json
 from testbed._jobs.studies.charts import COLUMNS
 from testbed._jobs.studies.paper import CITATION, EXPERIMENTS
