@@ -105,9 +105,8 @@ def _room(state: _Search) -> Sequence[Coordinates]:
         best = state.peaks[0]
         close = best.parameters[INVERSE] * likelihood.array.aperture_m > 1 / _CLOSE_APERTURES
         faint = best.log_likelihood - likelihood.without_a_source() < _FAINT * likelihood.probes.count
-        unclear = (state.has_grating_lobes and (close or faint or state.is_poor)) or (
-            not state.exact and state.is_poor
-        )
+        unclear = state.has_grating_lobes and (close or faint)
+        unclear |= (state.has_grating_lobes or state.is_mirrored or not state.exact) and state.is_poor
         if not (unclear and grids.can_search_the_room(likelihood.array)):
             return []
     return grids.room_starts(likelihood)
