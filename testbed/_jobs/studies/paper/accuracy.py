@@ -134,7 +134,8 @@ def range_against_sample_rate(setting: Setting) -> Experiment:
     """
     near_m, far_m = setting.sources.range_m
     limits_m = {f"sources out to {m:g} m": m for m in near_m + np.array([2 / 3, 4 / 3]) * (far_m - near_m)}
-    work = {**_oversampled(setting), "fixed edges": setting.trainings("joint,edge_power=0.5", 20)}
+    work = dict(_oversampled(setting))
+    work["fixed edges"] = setting.trainings("joint,edge_power=0.5", 20)
     for scheme, name in product(_PAPER_TABLES["range_mse"], limits_m):
         sources = Uniform(setting.sources.sine, (near_m, limits_m[name]))
         work[scheme, name] = setting.trainings(scheme, 20, sources=sources)
