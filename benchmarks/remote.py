@@ -14,7 +14,8 @@ from pathlib import Path
 import numpy as np
 
 import testbed
-from testbed._jobs.station import Station, Stop, Train, open_station
+from testbed._jobs.station import Station, Stop, Train
+from testbed._remote.opening import open_station
 
 SLOW_RIG = """
 import time

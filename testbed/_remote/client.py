@@ -36,8 +36,9 @@ def connect(address: str, *, keys: PathLike | None = None, timeout_s: float | No
     ...     found = server.wait().estimate
     """
     from testbed._remote.station import RemoteStation
+    from testbed._wire.connection import Peer
 
-    station = RemoteStation(address, keys=keys, timeout_s=timeout_s, with_scores=False)
+    station = RemoteStation(Peer(address, keys=keys, timeout_s=timeout_s), with_scores=False)
     try:
         station.wait_for(lambda state: state.array or state.link == "lost")
         station.check_heard()

@@ -8,9 +8,9 @@ from testbed._formats.configs import shipped_configs
 from testbed._jobs.station import (
     Calibrate,
     Command,
-    Record,
     ResumeCampaign,
     RunCampaign,
+    StartRecording,
     Train,
     UseCalibration,
 )
@@ -29,7 +29,7 @@ def confined(command: Command, folder: Path) -> Command:
                 f"A server runs only its built-in schemes, not {command.scheme!r:.70}. "
                 f"{suggestion(command.scheme, SCHEMES)}"
             )
-        case Record() | UseCalibration():
+        case StartRecording() | UseCalibration():
             files = {"file": command.file}
         case ResumeCampaign():
             files = {"run": command.run}

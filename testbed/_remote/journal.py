@@ -6,14 +6,13 @@ outruns the allowance is shown in glimpses, with `Missed` between them.
 
 import time
 from collections import deque
-from dataclasses import dataclass
-from functools import cached_property
+from dataclasses import dataclass, field
 from itertools import islice
 
 from testbed._formats.records import to_json
 from testbed._jobs.station import Message, Missed, State, Station
 from testbed._jobs.station.feed import bytes_held
-from testbed._remote.codec import message_record
+from testbed._remote.messages import message_record
 
 _KEPT_BYTES = 2**25
 _BYTES_A_REPLY = 2**20
@@ -24,20 +23,22 @@ _ALLOWANCE_TO_RESUME_S = 0.04
 
 
 @dataclass
-class _Entry:
+class _Encoded:
     message: Message
+    _texts: dict[int, str] = field(default_factory=dict)
 
-    @cached_property
-    def text(self) -> str:
+    def text(self, version: int) -> str:
         """Encoded once however many watch, and never if none does."""
-        return to_json(message_record(self.message))
+        if version not in self._texts:
+            self._texts[version] = to_json(message_record(self.message, version))
+        return self._texts[version]
 
 
 class Journal:
     def __init__(self, station: Station) -> None:
         self._subscription = station.subscribe()
-        self._entries: deque[_Entry] = deque()
-        self._state = _Entry(station.state)
+        self._entries: deque[_Encoded] = deque()
+        self._state = _Encoded(station.state)
         self._bytes = 0
         self._allowance_s, self._allowed_at_s = _MOST_ALLOWANCE_S, time.monotonic()
         self._resting = False
@@ -46,7 +47,7 @@ class Journal:
 
     def catch_up(self) -> None:
         for message in self._subscription.take():
-            self._entries.append(_Entry(message))
+            self._entries.append(_Encoded(message))
             self._bytes += bytes_held(message)
             self.cursor += 1
             if isinstance(message, State):
@@ -58,19 +59,19 @@ class Journal:
     def has_news(self, cursor: int | None) -> bool:
         return cursor is None or (cursor != self.cursor and not self._resting)
 
-    def read(self, cursor: int | None) -> str:
+    def read(self, cursor: int | None, version: int) -> str:
         """The messages after `cursor`, as JSON. A new or lagging reader gets the current state."""
         if cursor is None:
-            return _page([self._state.text], self.cursor)
+            return _page([self._state.text(version)], self.cursor)
         if not self.has_news(cursor):
             return _page([], cursor)
         if not 0 <= (behind := self.cursor - cursor) <= len(self._entries):
-            return _page([_Entry(Missed()).text, self._state.text], self.cursor)
+            return _page([_Encoded(Missed()).text(version), self._state.text(version)], self.cursor)
         texts: list[str] = []
         size, began_s = 0, time.perf_counter()
         for entry in islice(self._entries, len(self._entries) - behind, None):
-            texts.append(entry.text)
-            size += len(entry.text)
+            texts.append(entry.text(version))
+            size += len(texts[-1])
             if size > _BYTES_A_REPLY or time.perf_counter() - began_s > _ENCODING_A_REPLY_S:
                 break
         self._allowance_s -= time.perf_counter() - began_s

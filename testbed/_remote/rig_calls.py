@@ -1,20 +1,20 @@
 """The server's side of a remote rig: a request for each of the rig's methods."""
 
 from collections.abc import Callable
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
 
 from testbed._core.control import Control
-from testbed._formats.records import Record, beams_record
+from testbed._formats.records import Record, beams_record, restore_beams
 from testbed._jobs.station.commands import Move
 from testbed._jobs.station.local import LocalStation
-from testbed._remote.codec import read_beams
+from testbed.algorithms._checks import whole_number
 from testbed.algorithms._errors import InputError
 from testbed.algorithms._geometry.beams import as_beams
-from testbed.algorithms._geometry.contracts import Aperture
+from testbed.algorithms._geometry.contracts import Aperture, Beams, rows_at_once
 from testbed.drivers._config.settings import Seed, Settings, validate
-from testbed.drivers._contracts import RigError, Seeded
+from testbed.drivers._contracts import RigError
 
 # These touch the instruments, so they need the lease, and wait their turn on the station's worker.
 RIG_CALLS = ("measure", "apply", "move_to", "reseed")
@@ -30,38 +30,52 @@ class _Seed(Settings):
     seed: Seed
 
 
-def prepare_call(station: LocalStation, op: str, args: Record) -> Callable[[Control], Record | None]:
+def prepare_call(station: LocalStation, op: str, args: Record) -> Callable[[Control], object]:
     """Check the arguments now, and return the work."""
-    bench, array = station.bench, _array_of_a_rig_that_can(station, op)
+    operations, array = station.operations, _array_of_a_rig_that_can(station, op)
     if op == "move_to":
-        place = validate(Move, args, op)
-        return lambda _: bench.move_to(place.sine, place.range_m)
+        place = validate(Move, args, op).place
+        return lambda _: operations.move(place)
     if op == "reseed":
         seed = validate(_Seed, args, op).seed
-        return lambda _: cast(Seeded, bench.rig).reseed(seed)
-    beams = read_beams(array, validate(_Beams, args, op).beams)
+        return lambda _: operations.reseed(seed)
+    beams = _read_beams(array, validate(_Beams, args, op).beams)
     if op == "apply":
         if len(beams) != 1:
             raise InputError(f"apply takes one beam, not {len(beams)}.")
-        return lambda _: bench.hold(beams[0])
+        return lambda _: operations.hold(beams[0])
 
     def measure(control: Control) -> Record:
-        reading = bench.probe(beams, control)
+        reading = operations.probe(beams, control)
         return {"amplitudes": reading.amplitudes, "clipped": reading.clipped}
 
     return measure
 
 
 def answer_question(station: LocalStation, op: str, args: Record) -> Record | None:
-    array = _array_of_a_rig_that_can(station, op)
-    rig: Any = station.mount.rig
-    if op == "check_place":
-        place = validate(Move, args, op)
-        rig.check_place(place.sine, place.range_m)
+    array, abilities = _array_of_a_rig_that_can(station, op), station.owner.abilities
+    if op == "check_place" and abilities.check_place:
+        abilities.check_place(validate(Move, args, op).place)
         return None
-    beams = read_beams(array, validate(_Beams, args, op).beams)
-    realised = rig.realise(beams if getattr(rig, "takes_descriptions", False) else np.asarray(beams))
-    return {"beams": None if realised is beams else beams_record(as_beams(array, realised, any_norm=True))}
+    beams = _read_beams(array, validate(_Beams, args, op).beams)
+    realised = abilities.as_applied(beams)
+    return {"beams": None if realised is beams else beams_record(realised)}
+
+
+def _read_beams(array: Aperture, record: Record) -> Beams:
+    """A client's beams, checked as a rig's own caller's would be, and few enough to hold dense."""
+    most, inner = rows_at_once(array), record
+    while isinstance(inner.get("beams"), dict) and inner.get("kind") == "scaled":
+        inner = inner["beams"]
+    if inner.get("kind") == "coded":
+        whole_number("rows", inner.get("rows"), 1, most)  # before they are unpacked
+    beams = restore_beams(array, record)
+    if len(beams) > most:
+        raise InputError(f"A request may hold {most:,} beams, not {len(beams):,}. Send them in slices.")
+    if record["kind"] not in ("sweep", "focused"):
+        with np.errstate(all="ignore"):
+            as_beams(array, np.asarray(beams))
+    return beams
 
 
 def _array_of_a_rig_that_can(station: LocalStation, op: str) -> Aperture:

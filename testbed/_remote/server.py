@@ -3,6 +3,7 @@
 import socket
 import threading
 import time
+from collections.abc import Callable
 from contextlib import ExitStack, suppress
 from dataclasses import dataclass
 from pathlib import Path
@@ -12,10 +13,10 @@ import zmq
 
 from testbed._formats.configs import PathLike
 from testbed._jobs.station.local import LocalStation
-from testbed._remote.address import DEFAULT_BIND, Address
-from testbed._remote.keys import ServerKeys, load_server_keys
-from testbed._remote.service import Answer, Service
-from testbed._remote.wire import ANSWER_WITHIN_S, MAX_REQUEST_BYTES
+from testbed._remote.service import Reply, Service
+from testbed._wire.address import DEFAULT_BIND, Address
+from testbed._wire.envelopes import ANSWER_WITHIN_S, MAX_REQUEST_BYTES
+from testbed._wire.keys import ServerKeys, load_server_keys
 from testbed.algorithms._errors import InputError
 from testbed.drivers._contracts import RigError
 
@@ -32,7 +33,7 @@ class _Parked:
     """A request that waits for its answer."""
 
     envelope: list[bytes]
-    answer: Answer
+    answer: Reply
     deadline_s: float
 
 
@@ -62,6 +63,7 @@ class Server:
         folder: Path,
         keys: PathLike | None = None,
         lease_s: float = LEASE_S,
+        lease_clock: Callable[[], float] = time.monotonic,
     ) -> None:
         address, self._keys = check_exposure(bind, folder, keys)
         station.wait_for(lambda state: state.link != "connecting" and state.job != "reconnect")
@@ -76,7 +78,7 @@ class Server:
             self._bell_push.setblocking(False)
             self._bind(address)
             folder.mkdir(parents=True, exist_ok=True)
-            self._service = Service(station, folder.resolve(), lease_s, self._wake)
+            self._service = Service(station, folder.resolve(), lease_s, self._wake, lease_clock)
             self._resources = stack.pop_all()
         self.address = self._router.getsockopt_string(zmq.LAST_ENDPOINT)
         self._thread = threading.Thread(target=self._serve, name="server", daemon=True)
@@ -142,7 +144,7 @@ class Server:
                 self._parked = [request for request in self._parked if not self._try_to_answer(request)]
 
     def _vet_client(self) -> None:
-        """Answer ZeroMQ's authentication protocol (ZAP)."""
+        """Reply ZeroMQ's authentication protocol (ZAP)."""
         version, number, *_, mechanism, key = self._doorkeeper.recv_multipart()
         known = mechanism == b"CURVE" and self._keys is not None and self._keys.admits(key)
         self._doorkeeper.send_multipart([version, number, b"200" if known else b"400", b"", b"", b""])

@@ -1,14 +1,13 @@
 """What a server remembers of its clients: who controls the rig, and what each last asked for."""
 
 import hashlib
-import time
 from collections.abc import Callable
 from concurrent.futures import Future
 from dataclasses import dataclass
 from typing import Any
 
 from testbed._core.control import Stopped
-from testbed._remote.wire import Refusal, Request
+from testbed._wire.envelopes import RequestEnvelope, WireError
 from testbed.algorithms._errors import InputError
 
 _CLIENTS_REMEMBERED = 1024
@@ -27,7 +26,7 @@ class Once:
     def __init__(self) -> None:
         self._last: dict[str, _Last] = {}
 
-    def do(self, request: Request, frame: bytes, start: Callable[[], Future[Any]]) -> Future[Any]:
+    def do(self, request: RequestEnvelope, frame: bytes, start: Callable[[], Future[Any]]) -> Future[Any]:
         last, digest = self._last.get(request.client), hashlib.blake2b(frame).digest()
         if last is not None and request.id <= last.id:
             if digest == last.digest:
@@ -51,8 +50,10 @@ class Once:
 class Lease:
     """The right to command. The first to ask gets it, and keeps it for as long as it is heard from."""
 
-    def __init__(self, duration_s: float, on_change: Callable[[str | None], object]) -> None:
-        self.duration_s = duration_s
+    def __init__(
+        self, duration_s: float, on_change: Callable[[str | None], object], clock: Callable[[], float]
+    ) -> None:
+        self.duration_s, self._clock = duration_s, clock
         self.holder: str | None = None
         self._on_change = on_change
         self._ends_s = 0.0
@@ -61,7 +62,7 @@ class Lease:
 
     def claim(self, client: str) -> None:
         if self.holder not in (None, client):
-            raise Refusal(
+            raise WireError(
                 "lease",
                 f"The client {self.holder} controls the rig. Close that client; "
                 f"if it has died, control is free {self.duration_s:g} s later.",
@@ -74,14 +75,14 @@ class Lease:
 
     def renew(self, client: str) -> None:
         if client == self.holder:
-            self._ends_s = time.monotonic() + self.duration_s
+            self._ends_s = self._clock() + self.duration_s
 
     def release(self, client: str) -> None:
         if client == self.holder:
             self._pass_to(None)
 
     def lapse_if_due(self) -> None:
-        if (holder := self.holder) is not None and time.monotonic() > self._ends_s:
+        if (holder := self.holder) is not None and self._clock() > self._ends_s:
             self._pass_to(None)
             self._lapsed = holder
 

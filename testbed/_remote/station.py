@@ -9,15 +9,16 @@ from pathlib import Path
 from queue import SimpleQueue
 from typing import Self
 
-from testbed._formats.configs import PathLike, read_config
+from testbed._formats.configs import read_config
 from testbed._formats.records import Record
-from testbed._jobs.campaigns.positions import Place
 from testbed._jobs.station import Command, Missed, Problem, RunCampaign, Score, State, Stop
 from testbed._jobs.station.feed import Feed
-from testbed._jobs.station.state import Results
-from testbed._remote.codec import restore_message, restore_places, restore_score, settings_record
-from testbed._remote.link import Link, Peer, release
-from testbed._remote.wire import Refusal
+from testbed._jobs.station.state import CampaignResults
+from testbed._remote.messages import ScoresPage, restore_message
+from testbed._wire.connection import Connection, Peer, release
+from testbed._wire.envelopes import WIRE_VERSION, WireError
+from testbed._wire.values import restored, spelled
+from testbed.algorithms._geometry.places import Place
 from testbed.drivers._contracts import RigError
 
 _REDIAL_AFTER_S = 0.5
@@ -27,20 +28,12 @@ _PARTING_S = 1.0
 class RemoteStation(Feed):
     """See `Station`. While the server is silent, `state.link` is "lost", and this keeps calling it."""
 
-    def __init__(
-        self,
-        address: str,
-        *,
-        keys: PathLike | None = None,
-        timeout_s: float | None = None,
-        with_scores: bool = True,
-    ) -> None:
-        super().__init__(State(name=address))
-        self._address = address
-        self._peer = Peer(address, keys=keys, timeout_s=timeout_s)
-        self._news, self._orders = Link(self._peer), Link(self._peer)
+    def __init__(self, peer: Peer, *, with_scores: bool = True) -> None:
+        super().__init__(State(name=str(peer.address)))
+        self._peer, self._address = peer, peer.address
+        self._news, self._orders = Connection(self._peer), Connection(self._peer)
         self._outbox: SimpleQueue[tuple[Command, Future[None]] | None] = SimpleQueue()
-        self._results, self._with_scores = Results(), with_scores
+        self.results, self._with_scores = CampaignResults(), with_scores
         self._cursor: int | None = None
         self.silence: Problem | None = None  # why the server is lost; its rig may be lost without this
         # Accepted commands, each with the cursor at which the state shows it.
@@ -52,12 +45,12 @@ class RemoteStation(Feed):
         self._sender.start()
 
     @property
-    def planned(self) -> Sequence[Place]:
-        return self._results.planned
+    def planned(self) -> Sequence[tuple[float, float]]:
+        return [(place.sine, place.range_m) for place in self.results.places]
 
     @property
     def scores(self) -> Sequence[Score]:
-        return self._results.scores
+        return self.results.scores
 
     def send(self, command: Command) -> Future[None]:
         accepted: Future[None] = Future()
@@ -104,7 +97,7 @@ class RemoteStation(Feed):
                 # A move that waited out a dead link would surprise everyone when it came back.
                 if not isinstance(command, Stop):
                     self.check_heard()
-                cursor = self._orders.ask(command.op, settings_record(_with_its_content(command)))["cursor"]
+                cursor = self._orders.ask(command.op, spelled(_with_its_content(command)))["cursor"]
             except Exception as error:
                 accepted.set_exception(error)
                 continue
@@ -135,29 +128,28 @@ class RemoteStation(Feed):
                     self._fetch_scores(message)
                 other = None if message.controller == self._peer.name else message.controller
                 message = replace(message, name=f"{message.name} at {self._address}", controller=other)
-            if message is not None:
-                self.publish(message)
+            self.publish(message)
         self._advance(page["cursor"])
 
     def _fetch_scores(self, state: State) -> None:
         """Bring the campaign's results up to that state, before anyone hears of it."""
-        if state.campaign is None or state.campaign.started_s != self._results.started_s:
-            self._results = Results(state.campaign.started_s) if state.campaign else Results()
-        results = self._results
+        if state.campaign is None or state.campaign.started_s != self.results.started_s:
+            self.results = CampaignResults(state.campaign.started_s) if state.campaign else CampaignResults()
+        results = self.results
         while state.campaign is not None and (
-            len(results.scores) < state.campaign.done or not results.planned
+            len(results.scores) < state.campaign.done or not results.places
         ):
-            page = self._news.ask("scores", {"start": len(results.scores)})
-            if page["started_s"] != results.started_s:
+            page = restored(ScoresPage, self._news.ask("scores", {"start": len(results.scores)}))
+            if page.started_s != results.started_s:
                 return  # the server is on to its next campaign
-            results.planned.extend(() if results.planned else restore_places(page["planned"]))
-            results.scores.extend(map(restore_score, page["scores"]))
-            if not page["scores"]:
+            results.places.extend([] if results.places else [Place(*place) for place in page.planned])
+            results.scores.extend(page.scores)
+            if not page.scores:
                 return
 
     def _lose(self, error: Exception) -> None:
-        if isinstance(error, Refusal) and error.kind == "restarted":
-            self._peer.server = None
+        if isinstance(error, WireError) and error.kind == "restarted":
+            self._peer.server, self._peer.version = None, WIRE_VERSION
         problem = Problem.of(error)
         if self.silence is None:
             self.silence = problem

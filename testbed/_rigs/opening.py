@@ -1,11 +1,11 @@
 """Opening a rig by name, path or address."""
 
 from collections.abc import Mapping
-from operator import attrgetter
-from typing import Any, Protocol, Self
+from typing import Protocol, Self
 
 from testbed._base.plugins import bound, load_object
 from testbed._formats.configs import DEFAULT_RIG, PathLike, RigConfig, load_rig_config
+from testbed._rigs.proxy import RigProxy
 from testbed.algorithms._errors import InputError
 from testbed.algorithms._geometry.contracts import Aperture
 from testbed.drivers._contracts import Rig
@@ -52,9 +52,10 @@ def open_rig(
     if is_address(rig):
         if overrides or emulate:
             raise InputError(f"{rig} is set up by its server: give --set and --emulate to `testbed serve`.")
-        from testbed._remote.rig import RemoteRig
+        from testbed._rigs.remote import open_remote
+        from testbed._wire.connection import Peer
 
-        return RemoteRig(str(rig))
+        return open_remote(Peer(str(rig)))
     config = load_rig_config(rig, overrides)
     if config.driver == "hardware":
         from testbed._rigs.hardware import open_hardware
@@ -92,30 +93,6 @@ def _open_lab_rig(config: RigConfig) -> OpenRig:
     rig = bound(
         load_object(config.driver), config.options, array, name=config.driver, keys="[array] and [options]"
     )()
-    if not isinstance(rig, Rig):
+    if not (hasattr(rig, "array") and hasattr(rig, "measure")):
         raise InputError(f"{config.driver} is not a rig: it needs .array and .measure(weights).")
-    # Protocol checks look past __getattr__, so the wrapper's class lists each of the rig's members.
-    members = {name: property(attrgetter(f"_rig.{name}")) for name in dir(rig) if not name.startswith("_")}
-    members.pop("close", None)
-    opened: OpenRig = type(type(rig).__name__, (_Closable,), members)(rig)
-    return opened
-
-
-class _Closable:
-    """Lets a lab's rig stand in a `with` block, whether or not it has a `close` of its own."""
-
-    def __init__(self, rig: Rig) -> None:
-        self._rig = rig
-
-    def __getattr__(self, name: str) -> Any:
-        return getattr(self._rig, name)
-
-    def close(self) -> None:
-        if close := getattr(self._rig, "close", None):
-            close()
-
-    def __enter__(self) -> Self:
-        return self
-
-    def __exit__(self, *_: object) -> None:
-        self.close()
+    return RigProxy(rig)

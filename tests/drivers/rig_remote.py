@@ -5,7 +5,7 @@ from contextlib import contextmanager
 import pytest
 
 import testbed
-from testbed._jobs.station import open_station
+from testbed._remote.opening import open_station
 from testbed._remote.server import Server
 
 

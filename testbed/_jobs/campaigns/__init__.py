@@ -11,6 +11,7 @@ from testbed._formats.configs import PathLike
 from testbed._formats.runs import Run
 from testbed._jobs.campaigns.loading import load_campaign
 from testbed._jobs.campaigns.running import Watch, resume, start
+from testbed._rigs.owner import RigOwner
 from testbed.drivers._contracts import Rig
 
 __all__ = ["resume_campaign", "run_campaign"]
@@ -21,6 +22,10 @@ def ask_operator(text: str) -> None:
     print(f"{text} Then press Enter.", file=sys.stderr, flush=True)
     if not sys.stdin.readline():
         raise Stopped("The rig cannot move the source, and no operator answered the prompt.")
+
+
+def _lent(rig: Rig | None) -> RigOwner | None:
+    return None if rig is None else RigOwner.holding(rig)
 
 
 def run_campaign(
@@ -69,7 +74,9 @@ def run_campaign(
             {key: value for key, value in campaign.items() if key != "rig"},
         )
     watch = Watch(on_event=on_event, prompt=prompt)
-    return start(load_campaign(campaign, overrides), out, rig=rig, emulate=emulate, note=note, watch=watch)
+    return start(
+        load_campaign(campaign, overrides), out, lent=_lent(rig), emulate=emulate, note=note, watch=watch
+    )
 
 
 def resume_campaign(
@@ -101,7 +108,7 @@ def resume_campaign(
     watch = Watch(on_event=on_event, prompt=prompt)
     return resume(
         run,
-        rig=rig,
+        lent=_lent(rig),
         overrides=overrides,
         functions=schemes,
         retry_failed=retry_failed,

@@ -16,8 +16,8 @@ from testbed._core.controller import Controller
 from testbed._core.events import Event, Listener
 from testbed._formats.runs.database import RunFileError
 from testbed._formats.runs.recorder import Entry, Recorder
-from testbed._jobs.campaigns.bench import Bench, Setup
 from testbed._jobs.campaigns.campaign import Campaign
+from testbed._jobs.campaigns.rig import CampaignRig, OpenSetup
 from testbed.algorithms._errors import InputError
 from testbed.algorithms._results import Estimate
 from testbed.drivers._contracts import RigError
@@ -38,14 +38,14 @@ class Attempts:
     def __init__(
         self,
         campaign: Campaign,
-        bench: Bench,
+        campaign_rig: CampaignRig,
         recorder: Recorder,
         control: Control,
         on_event: Listener | None,
     ) -> None:
-        self._campaign, self._bench, self._recorder = campaign, bench, recorder
+        self._campaign, self._rig, self._recorder = campaign, campaign_rig, recorder
         self._control, self._on_event = control, on_event
-        self._in_use: tuple[Setup, Controller] | None = None
+        self._in_use: tuple[OpenSetup, Controller] | None = None
         self._listener_error: Exception | None = None
 
     def make(self, setup: int, entry: Entry, measure: Measurement) -> Outcome:
@@ -58,7 +58,7 @@ class Attempts:
                 controller = self._controller(setup)
                 self._recorder.expect(entry)
                 recording = True
-                self._bench.move(controller.rig, entry.place)
+                self._rig.move(entry.place)
                 if (found := measure(controller)) is None:
                     self._recorder.end("done")
                 return Outcome(found)
@@ -68,7 +68,7 @@ class Attempts:
                     self._recorder.end("unfinished", cause)
                 _log.warning("%s, attempt %d of %d: %s", name, retry + 1, retries + 1, cause)
                 if isinstance(error, RigError | OSError):
-                    self._bench.release()
+                    self._rig.release()
                     self._wait(retry)
         if dead := self._why_dead(setup) if recording else cause:
             raise RigError(f"The rig stopped working at {name.lower()}: {dead}")
@@ -76,7 +76,7 @@ class Attempts:
         return Outcome(failure=cause)
 
     def _controller(self, number: int) -> Controller:
-        setup = self._bench.open(number)
+        setup = self._rig.open(number)
         if self._in_use is None or self._in_use[0] is not setup:
             calibration = self._campaign.calibration
             self._recorder.use(
@@ -106,7 +106,7 @@ class Attempts:
 
     def _why_dead(self, setup: int) -> str | None:
         try:
-            self._bench.check_alive(self._bench.open(setup).rig)
+            self._rig.check_alive(setup)
         except Exception as error:
             return self._cause(error)
         return None

@@ -5,13 +5,13 @@ from dataclasses import replace
 from testbed._core.controller import Controller
 from testbed._core.schemes import check_scheme
 from testbed._formats.configs import RigConfig
-from testbed._jobs.campaigns.bench import mover_of
 from testbed._jobs.campaigns.campaign import Campaign
 from testbed._jobs.campaigns.positions import place_words
 from testbed._rigs.opening import open_rig
 from testbed.algorithms._calibration.correction import check_calibration
 from testbed.algorithms._errors import InputError
 from testbed.algorithms._geometry.contracts import Aperture
+from testbed.drivers._abilities import abilities_of
 from testbed.drivers._contracts import Rig
 
 SIMULATED = ("sim", "replay")
@@ -63,7 +63,7 @@ def check_rig(campaign: Campaign, rig: Rig, *, has_operator: bool) -> None:
     Controller(rig)
     _check_array(campaign, rig.array)
     _check_places(campaign, rig)
-    if campaign.places and not has_operator and not mover_of(rig):
+    if campaign.places and not has_operator and not abilities_of(rig).move:
         raise InputError("This rig cannot move the source, and there is no operator to ask.")
 
 

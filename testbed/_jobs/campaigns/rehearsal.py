@@ -13,13 +13,14 @@ from testbed._core.control import Stopped
 from testbed._formats.configs import DEFAULT_RIG, RigConfig, load_rig_config
 from testbed._formats.runs import load_run
 from testbed._formats.runs.database import reading
-from testbed._jobs.campaigns.bench import mover_of
 from testbed._jobs.campaigns.campaign import Campaign
 from testbed._jobs.campaigns.checking import SIMULATED, check_rig
 from testbed._jobs.campaigns.running import Step, Watch, prepared, start
 from testbed._rigs.opening import open_rig
+from testbed._rigs.owner import RigOwner
 from testbed.algorithms._errors import InputError
 from testbed.algorithms._geometry.contracts import Aperture
+from testbed.drivers._abilities import abilities_of
 
 _SETUPS_SAMPLED = 3
 _REHEARSAL_S = 1.0
@@ -87,7 +88,7 @@ def _stand_in(campaign: Campaign, config: RigConfig | None) -> tuple[RigConfig, 
         return load_rig_config(config, like), config.positioner is not None or campaign.emulate
     with open_rig(config or str(campaign.rig), emulate=campaign.emulate) as rig:
         check_rig(campaign, rig, has_operator=True)
-        return _simulator(rig.array), mover_of(rig) is not None
+        return _simulator(rig.array), abilities_of(rig).move is not None
 
 
 def _simulator(array: Aperture) -> RigConfig:
@@ -125,7 +126,7 @@ def _rehearse(campaign: Campaign, config: RigConfig) -> _Cost:
     with tempfile.TemporaryDirectory() as folder, open_rig(config) as rig:
         path = Path(folder, "rehearsal.run")
         with suppress(Stopped):
-            start(sample, path, rig=rig, config=config, watch=Watch(on_training=mark))
+            start(sample, path, lent=RigOwner.holding(rig), watch=Watch(on_training=mark))
         probes = np.mean([training._probes for training in load_run(path)])
     count, seconds, size = np.subtract(marks[1], marks[0])
     return _Cost(float(probes), seconds / count, size / count, marks[0][2])

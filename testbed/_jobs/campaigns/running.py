@@ -14,17 +14,16 @@ from testbed._formats.runs import Run, load_run
 from testbed._formats.runs.database import Writer, check_new_run
 from testbed._formats.runs.recorder import Recorder
 from testbed._jobs.campaigns.attempts import Attempts
-from testbed._jobs.campaigns.bench import Bench, Loan, Prompt
 from testbed._jobs.campaigns.campaign import FUNCTION, Campaign
 from testbed._jobs.campaigns.checking import check_rig, check_setups, with_recorded_places
 from testbed._jobs.campaigns.measuring import Measurer
 from testbed._jobs.campaigns.positions import Place
+from testbed._jobs.campaigns.rig import CampaignRig, Prompt
 from testbed._rigs.opening import is_address
-from testbed.algorithms._calibration.correction import Calibration
+from testbed._rigs.owner import RigOwner
 from testbed.algorithms._errors import InputError
 from testbed.algorithms._geometry.contracts import Aperture
 from testbed.algorithms._results import Estimate
-from testbed.drivers._contracts import Rig
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -53,9 +52,9 @@ class Watch:
     prompt: Prompt | None = None
 
 
-def prepared(campaign: Campaign, *, loan: Loan | None = None, emulate: bool = False) -> Campaign:
+def prepared(campaign: Campaign, *, lent: RigOwner | None = None, emulate: bool = False) -> Campaign:
     """The campaign with its rig and its places settled, and checked as far as it can be without probing."""
-    campaign = with_recorded_places(_on_its_rig(campaign, loan, emulate), loan.rig if loan else None)
+    campaign = with_recorded_places(_on_its_rig(campaign, lent, emulate), lent.rig if lent else None)
     check_setups(campaign)
     return campaign
 
@@ -64,33 +63,27 @@ def start(
     campaign: Campaign,
     out: PathLike,
     *,
-    rig: Rig | None = None,
-    config: RigConfig | None = None,
-    reopen: Callable[[RigConfig], Rig] | None = None,
+    lent: RigOwner | None = None,
     emulate: bool = False,
-    calibration: Calibration | None = None,
     note: str = "",
     watch: Watch | None = None,
 ) -> Run:
-    """Run a campaign into a new file, on its own rig or on a `Loan` of `rig`, `config` and `reopen`."""
-    path, watch, loan = Path(out), watch or Watch(), None if rig is None else Loan(rig, config, reopen)
+    """Run a campaign into a new file, on its own rig or on one that is `lent`."""
+    path, watch = Path(out), watch or Watch()
     check_new_run(path)
-    campaign = replace(campaign, calibration=campaign.calibration or calibration)
-    campaign = prepared(campaign, loan=loan, emulate=emulate)
-    with Bench(campaign, loan, watch.prompt) as bench:
-        check_rig(campaign, bench.open(0).rig, has_operator=watch.prompt is not None)
+    campaign = prepared(campaign, lent=lent, emulate=emulate)
+    with CampaignRig(campaign, lent, watch.prompt) as campaign_rig:
+        check_rig(campaign, campaign_rig.open(0).rig, has_operator=watch.prompt is not None)
         notes = campaign.settings.notes
         with Recorder.create(path, note=notes, total=campaign.total, campaign=campaign.record()) as recorder:
             recorder.note(note)
-            return _measure(campaign, bench, recorder, load_run(path), watch, again=[])
+            return _measure(campaign, campaign_rig, recorder, load_run(path), watch, again=[])
 
 
 def resume(
     path: PathLike,
     *,
-    rig: Rig | None = None,
-    config: RigConfig | None = None,
-    reopen: Callable[[RigConfig], Rig] | None = None,
+    lent: RigOwner | None = None,
     emulate: bool = False,
     overrides: Mapping[str, object] | None = None,
     functions: Iterable[SchemeFunction] = (),
@@ -100,28 +93,34 @@ def resume(
     watch: Watch | None = None,
 ) -> Run:
     """Make the trainings that a run file lacks. `overrides` are the rig's keys, or `rig` for another one."""
-    run, watch, loan = load_run(path), watch or Watch(), None if rig is None else Loan(rig, config, reopen)
-    campaign = _stored_campaign(run, loan, emulate, dict(overrides or {}))
+    run, watch = load_run(path), watch or Watch()
+    campaign = _stored_campaign(run, lent, emulate, dict(overrides or {}))
     campaign = replace(campaign, functions={FUNCTION + scheme_name(each): each for each in functions})
     if not allow_code:
         campaign.refuse_code()
-    with Recorder(Writer(Path(path))) as recorder, Bench(campaign, loan, watch.prompt) as bench:
+    with Recorder(Writer(Path(path))) as recorder, CampaignRig(campaign, lent, watch.prompt) as campaign_rig:
         recorder.note(note)
         again = run._numbers("unfinished", *(["failed"] if retry_failed else []))
         if (first := min([*again, len(run)])) < campaign.total:
             check_setups(campaign)
-            opened = bench.open(first // campaign.per_setup).rig
+            opened = campaign_rig.open(first // campaign.per_setup).rig
             check_rig(campaign, opened, has_operator=watch.prompt is not None)
             if first % campaign.per_setup:
                 _check_same_array(run[first - 1].array, opened.array)
-        return _measure(campaign, bench, recorder, run, watch, again=again)
+        return _measure(campaign, campaign_rig, recorder, run, watch, again=again)
 
 
 def _measure(
-    campaign: Campaign, bench: Bench, recorder: Recorder, run: Run, watch: Watch, *, again: list[int]
+    campaign: Campaign,
+    campaign_rig: CampaignRig,
+    recorder: Recorder,
+    run: Run,
+    watch: Watch,
+    *,
+    again: list[int],
 ) -> Run:
     """Make the trainings that are wanted `again`, and then those that were never begun."""
-    attempts = Attempts(campaign, bench, recorder, watch.control or Control(), watch.on_event)
+    attempts = Attempts(campaign, campaign_rig, recorder, watch.control or Control(), watch.on_event)
     measurer = Measurer(campaign, attempts, run)
     done, failed = len(run) - len(again), len(set(run._numbers("failed")) - set(again))
     if watch.on_begin is not None:
@@ -149,31 +148,31 @@ def _measure(
     return run
 
 
-def _on_its_rig(campaign: Campaign, loan: Loan | None, emulate: bool) -> Campaign:
+def _on_its_rig(campaign: Campaign, lent: RigOwner | None, emulate: bool) -> Campaign:
     rig: RigConfig | str | None = campaign.settings.rig
-    if loan is not None:
-        if emulate and loan.config is None:
+    if lent is not None:
+        if emulate and lent.config is None:
             raise InputError("emulate needs a rig that the campaign opens itself; this one is already open.")
-        rig = loan.config if loan.reopen else None
+        rig = lent.config
     if rig is not None and not is_address(rig):
         rig = load_rig_config(rig, campaign.settings.set)
     return replace(campaign, rig=rig, emulate=emulate)
 
 
-def _stored_campaign(run: Run, loan: Loan | None, emulate: bool, overrides: Table) -> Campaign:
+def _stored_campaign(run: Run, lent: RigOwner | None, emulate: bool, overrides: Table) -> Campaign:
     if (record := run._campaign()) is None:
         raise InputError(f"{run.path} holds single trainings, not a campaign, so there is nothing to resume.")
     campaign = Campaign.restore(record, run.path)
-    if (other := overrides.pop("rig", None)) is not None or loan is not None:
+    if (other := overrides.pop("rig", None)) is not None or lent is not None:
         settings = campaign.settings.model_copy(update={"rig": str(other or "")})
-        campaign = _on_its_rig(replace(campaign, settings=settings), loan, emulate)
+        campaign = _on_its_rig(replace(campaign, settings=settings), lent, emulate)
     elif campaign.rig is None:
         raise InputError(f"{run.path} was begun on a rig that was already open. Give that rig again.")
     elif emulate and not campaign.emulate:
         raise InputError(f"{run.path} was not begun with --emulate, so it cannot go on with it.")
     if not overrides:
         return campaign
-    if loan is not None or not isinstance(campaign.rig, RigConfig):
+    if lent is not None or not isinstance(campaign.rig, RigConfig):
         raise InputError("--set needs a rig that the campaign opens itself, by name or path.")
     return replace(campaign, rig=load_rig_config(campaign.rig, overrides))
 

@@ -4,9 +4,9 @@ from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import Future
 from typing import Protocol, Self
 
+from testbed._core.problems import Problem
 from testbed._formats.calibrations import CalibrationLike
 from testbed._formats.configs import DEFAULT_RIG, PathLike
-from testbed._jobs.campaigns.positions import Place
 from testbed._jobs.station.commands import (
     Calibrate,
     ChangeScene,
@@ -17,10 +17,10 @@ from testbed._jobs.station.commands import (
     Move,
     Pause,
     Reconnect,
-    Record,
     Resume,
     ResumeCampaign,
     RunCampaign,
+    StartRecording,
     Stop,
     StopRecording,
     Train,
@@ -28,16 +28,26 @@ from testbed._jobs.station.commands import (
 )
 from testbed._jobs.station.feed import Subscription
 from testbed._jobs.station.local import LocalStation
-from testbed._jobs.station.mount import Setup
-from testbed._jobs.station.state import Message, Missed, Problem, Progress, Score, Spot, State
+from testbed._jobs.station.state import (
+    CampaignProgress,
+    CampaignResults,
+    FocusReading,
+    Message,
+    Missed,
+    Score,
+    State,
+)
 from testbed._rigs.opening import is_address
 from testbed.algorithms._errors import InputError
 
 __all__ = [
-    "Calibrate", "ChangeScene", "Command", "Doctor", "Focus", "Jog", "Message", "Missed", "Move", "Pause",
-    "Problem", "Progress", "Reconnect", "Record", "Resume", "ResumeCampaign", "RunCampaign", "Score", "Spot",
-    "State", "Station", "Stop", "StopRecording", "Subscription", "Train", "UseCalibration", "open_station",
+    "Calibrate", "CampaignProgress", "ChangeScene", "Command", "Doctor", "Focus", "FocusReading", "Jog",
+    "Message", "Missed", "Move", "Pause", "Problem", "Reconnect", "Resume", "ResumeCampaign", "RunCampaign",
+    "Score", "StartRecording", "State", "Station", "Stop", "StopRecording", "Subscription", "Train",
+    "UseCalibration",
 ]  # fmt: skip
+Record = StartRecording
+Spot = FocusReading
 
 
 class Station(Protocol):
@@ -47,12 +57,14 @@ class Station(Protocol):
     def state(self) -> State: ...
 
     @property
-    def planned(self) -> Sequence[Place]:
-        """The places, as (sine, range_m), of the current or last campaign."""
+    def results(self) -> CampaignResults:
+        """Those of the current or last campaign."""
 
     @property
-    def scores(self) -> Sequence[Score]:
-        """That campaign's trainings so far."""
+    def planned(self) -> Sequence[tuple[float, float]]: ...
+
+    @property
+    def scores(self) -> Sequence[Score]: ...
 
     def send(self, command: Command) -> Future[None]:
         """Return at once. The future ends when the command is accepted, or holds why it was refused.
@@ -82,11 +94,12 @@ def open_station(
 ) -> Station:
     """A station on what `open_rig` would open. It returns at once, and `state.link` tells how that goes."""
     if not is_address(rig):
-        return LocalStation(Setup(rig=rig, overrides=overrides, emulate=emulate, calibration=calibration))
+        return LocalStation(rig, overrides=overrides, emulate=emulate, calibration=calibration)
     if overrides or emulate or calibration is not None:
         raise InputError(
             f"{rig} is set up by its server: give --set, --emulate and --calibration to `testbed serve`."
         )
     from testbed._remote.station import RemoteStation
+    from testbed._wire.connection import Peer
 
-    return RemoteStation(str(rig))
+    return RemoteStation(Peer(str(rig)))

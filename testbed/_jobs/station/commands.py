@@ -5,6 +5,7 @@ from typing import Annotated, Any, ClassVar
 
 from pydantic import BeforeValidator, Field
 
+from testbed.algorithms._geometry.places import Place
 from testbed.drivers._config.settings import Seed, Settings, Sine
 
 _MAX_NOTE_CHARACTERS = 100_000
@@ -16,9 +17,9 @@ Name = Annotated[
     Field(min_length=1, max_length=_MAX_NAME_CHARACTERS, pattern=r"^[^\x00]*$"),
 ]
 Note = Annotated[str, Field(max_length=_MAX_NOTE_CHARACTERS)]
-Range = Annotated[float, Field(gt=0)]
+_FiniteRange = Annotated[float, Field(gt=0)]
 # JSON has no inf, and writes null for it.
-RangeOrFar = Annotated[
+_RangeOrInf = Annotated[
     float, Field(gt=0, allow_inf_nan=True), BeforeValidator(lambda value: "inf" if value is None else value)
 ]
 
@@ -31,8 +32,19 @@ class Job(Command):
     """Long work, of which one runs at a time."""
 
 
-class Errand(Command):
+class Action(Command):
     """Short work, done when the station is idle or between two trainings of a `Train` job."""
+
+
+class Placed(Settings):
+    """The arguments that name a place."""
+
+    sine: Sine
+    range_m: _RangeOrInf
+
+    @property
+    def place(self) -> Place:
+        return Place(self.sine, self.range_m)
 
 
 class Train(Job):
@@ -41,7 +53,7 @@ class Train(Job):
     op = "train"
     scheme: Name = "focus"
     options: dict[str, Any] = Field(default_factory=dict)
-    range_m: tuple[Range, RangeOrFar] | None = None
+    range_m: tuple[_FiniteRange, _RangeOrInf] | None = None
     seed: Seed | None = None
     continuous: bool = False
     period_s: Annotated[float, Field(ge=0, le=86_400)] = 0.1
@@ -52,15 +64,13 @@ class Doctor(Job):
 
     op = "doctor"
     sine: Sine | None = None
-    range_m: RangeOrFar = math.inf
+    range_m: _RangeOrInf = math.inf
 
 
-class Calibrate(Job):
+class Calibrate(Job, Placed):
     """Calibrate from a source at a known place, and use the result from then on."""
 
     op = "calibrate"
-    sine: Sine
-    range_m: RangeOrFar
     save_as: Name | None = None
 
 
@@ -79,21 +89,18 @@ class ResumeCampaign(Job):
     run: Name
 
 
-class Focus(Errand):
+class Focus(Action, Placed):
     """Probe the beam that is focused on a place, and hold it."""
 
     op = "focus"
-    sine: Sine
-    range_m: RangeOrFar
 
 
-class Move(Errand):
+class Move(Action, Placed):
     op = "move"
-    sine: Sine
-    range_m: Range
+    range_m: _FiniteRange
 
 
-class Jog(Errand):
+class Jog(Action):
     """Move the source by these steps from where it is."""
 
     op = "jog"
@@ -101,7 +108,7 @@ class Jog(Errand):
     range_m: float = 0.0
 
 
-class ChangeScene(Errand):
+class ChangeScene(Action):
     """Set some keys of a simulator's `[source]` and `[impairments]`."""
 
     op = "change_scene"
@@ -109,12 +116,12 @@ class ChangeScene(Errand):
     impairments: dict[str, Any] = Field(default_factory=dict)
 
 
-class UseCalibration(Errand):
+class UseCalibration(Action):
     op = "use_calibration"
     file: Name | None = None
 
 
-class Record(Errand):
+class StartRecording(Action):
     """Write each training from now on to a new run file."""
 
     op = "record"
@@ -122,11 +129,11 @@ class Record(Errand):
     note: Note = ""
 
 
-class StopRecording(Errand):
+class StopRecording(Action):
     op = "stop_recording"
 
 
-class Reconnect(Errand):
+class Reconnect(Action):
     """Close the rig, and open it again."""
 
     op = "reconnect"
@@ -143,18 +150,18 @@ class Resume(Command):
 
 
 class Stop(Command):
-    """End the job, drop the errands that wait, and halt the stage."""
+    """End the job, drop the actions that wait, and halt the stage."""
 
     op = "stop"
 
 
-_KINDS: list[type[Command]] = [*Job.__subclasses__(), *Errand.__subclasses__(), Pause, Resume, Stop]
+_KINDS: list[type[Command]] = [*Job.__subclasses__(), *Action.__subclasses__(), Pause, Resume, Stop]
 COMMANDS = {kind.op: kind for kind in _KINDS}
 CAMPAIGN_JOBS = RunCampaign.op, ResumeCampaign.op
 
 
 def merged(earlier: Command, later: Command) -> Command | None:
-    """One errand that stands for two in a row, if there is one: a drag or a slider sends a great many."""
+    """One action that stands for two in a row, if there is one: a drag or a slider sends a great many."""
     if isinstance(earlier, ChangeScene) and isinstance(later, ChangeScene):
         return ChangeScene(
             source=earlier.source | later.source, impairments=earlier.impairments | later.impairments

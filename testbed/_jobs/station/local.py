@@ -2,7 +2,7 @@
 
 import threading
 from collections import deque
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import Future
 from contextlib import suppress
 from functools import partial
@@ -13,12 +13,13 @@ from types import UnionType
 from typing import Any, Self
 
 from testbed._core.control import Stopped
+from testbed._core.problems import Problem
 from testbed._core.schemes import check_options
-from testbed._jobs.campaigns.positions import Place
-from testbed._jobs.station.bench import Bench
+from testbed._formats.calibrations import CalibrationLike
+from testbed._formats.configs import PathLike
 from testbed._jobs.station.commands import (
+    Action,
     Command,
-    Errand,
     Focus,
     Job,
     Jog,
@@ -33,8 +34,9 @@ from testbed._jobs.station.commands import (
     merged,
 )
 from testbed._jobs.station.feed import Feed
-from testbed._jobs.station.mount import Mount, Setup
-from testbed._jobs.station.state import Problem, Score, State
+from testbed._jobs.station.operations import Operations
+from testbed._jobs.station.rig import WatchedRig
+from testbed._jobs.station.state import CampaignResults, Score, State
 from testbed._jobs.station.turns import Interrupted, Switches, Turn
 from testbed.algorithms._errors import InputError
 from testbed.algorithms._results import search_span
@@ -53,12 +55,19 @@ class Script(Command):
 class LocalStation(Feed):
     """Owns one rig. See `Station` for what it offers."""
 
-    def __init__(self, setup: Setup) -> None:
-        super().__init__(State(name=str(setup.rig)))
-        self.mount = Mount(setup, self)
-        self.bench = Bench(self.mount, self)
+    def __init__(
+        self,
+        rig: PathLike,
+        *,
+        overrides: Mapping[str, object] | None = None,
+        emulate: bool = False,
+        calibration: CalibrationLike | None = None,
+    ) -> None:
+        super().__init__(State(name=str(rig)))
+        self.owner = WatchedRig(self, emulate=emulate)
+        self.operations = Operations(self.owner, self, partial(self.owner.open, rig, overrides), calibration)
         self._waiting: deque[Turn] = deque()
-        self._running: list[Turn] = []  # a job, and perhaps an errand between two of its trainings
+        self._running: list[Turn] = []  # a job, and perhaps an action between two of its trainings
         self._halting = False
         self._closing = False
         self._worker = threading.Thread(target=self._work, name="station", daemon=True)
@@ -66,12 +75,16 @@ class LocalStation(Feed):
         self._worker.start()
 
     @property
-    def scores(self) -> Sequence[Score]:
-        return self.bench.results.scores
+    def results(self) -> CampaignResults:
+        return self.operations.results
 
     @property
-    def planned(self) -> Sequence[Place]:
-        return self.bench.results.planned
+    def scores(self) -> Sequence[Score]:
+        return self.results.scores
+
+    @property
+    def planned(self) -> Sequence[tuple[float, float]]:
+        return [(place.sine, place.range_m) for place in self.results.places]
 
     def send(self, command: Command, *, confined_to: Path | None = None) -> Future[None]:
         """A campaign that is `confined_to` a folder may name no code, and no file outside it."""
@@ -119,16 +132,16 @@ class LocalStation(Feed):
                 search_span(command.range_m, default_near_m=0)
                 self._enqueue(Turn(command, partial(self._train, command)))
             case _:
-                self._enqueue(Turn(command, partial(self.bench.do, command, folder)))
+                self._enqueue(Turn(command, partial(self.operations.do, command, folder)))
 
     def _enqueue(self, turn: Turn) -> None:
         with self._changed:
             self._check_room_for(turn.command)
             if self._waiting and (both := merged(self._waiting[-1].command, turn.command)):
                 self._waiting.pop()
-                turn = Turn(both, partial(self.bench.do, both, None))
+                turn = Turn(both, partial(self.operations.do, both, None))
             if job := self._job():
-                job.switches.announce_errand()
+                job.switches.announce_action()
             self._waiting.append(turn)
             self._show(problem=None, **_set_afresh_by(turn.command))
 
@@ -137,7 +150,7 @@ class LocalStation(Feed):
         if self._closing:
             raise RigError(f"{state.name} is closed.")
         if job is not None and not job.switches.stopped:
-            fits = isinstance(command, Errand) and not isinstance(command, Reconnect)
+            fits = isinstance(command, Action) and not isinstance(command, Reconnect)
             if not (fits and isinstance(job.command, Train)):
                 raise RigError(
                     f"{state.name} is busy with a job ({job.command.op}). Wait for it, or stop it."
@@ -153,7 +166,7 @@ class LocalStation(Feed):
             self._show(prompt=self.state.prompt if paused else None)
 
     def _stop(self, kinds: type | UnionType = Job | Script | Move | Jog | Focus) -> None:
-        """The other errands only keep the books, and a stop should not undo them."""
+        """The other actions only keep the books, and a stop should not undo them."""
         with self._changed:
             for turn in (*self._running, *self._waiting):
                 if isinstance(turn.command, kinds):
@@ -167,7 +180,7 @@ class LocalStation(Feed):
     def _halt(self) -> None:
         """Halt until the work has ended, since a move that was just starting may miss the first."""
         while True:
-            self.mount.halt()
+            self.owner.halt()
             with self._changed:
                 if self._changed.wait_for(self._has_stopped, _HALT_EVERY_S):
                     self._halting = False
@@ -197,7 +210,7 @@ class LocalStation(Feed):
         while turn := self._next_turn():
             self._take(turn)
         try:
-            self.bench.close()
+            self.operations.close()
         except Exception as error:
             self.update(link="closed", problem=Problem.of(error))
         else:
@@ -224,7 +237,7 @@ class LocalStation(Feed):
         except BaseException as error:  # even a lab's `sys.exit` must leave the worker alive
             halted = turn.switches.stopped and isinstance(error, RigError)
             failure = Stopped("Stopped on request.") if halted else error
-        changes = self.mount.observe()
+        changes = self.owner.observe()
         # A script hears of its own mistakes, and they are no news to those who watch.
         expected = (Stopped, InputError) if isinstance(turn.command, Script) else Stopped
         if failure is not None and not isinstance(failure, expected):
@@ -241,17 +254,17 @@ class LocalStation(Feed):
         due_s = monotonic()
         for index in count() if command.continuous else [0]:
             while True:
-                self._run_errands(switches)
+                self._run_actions(switches)
                 with suppress(Interrupted):
                     switches.rest_until(due_s)
                     due_s = monotonic() + command.period_s
-                    self.bench.train(command, index, switches)
+                    self.operations.train(command, index, switches)
                     break
 
-    def _run_errands(self, switches: Switches) -> None:
+    def _run_actions(self, switches: Switches) -> None:
         while True:
             with self._changed:
-                switches.announce_errand(False)
+                switches.announce_action(False)
                 turn = None if switches.stopped else self._begin_next()
             if turn is None:
                 return

@@ -1,60 +1,44 @@
 """What a station tells those who watch it."""
 
-import time
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Any, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
-from testbed._base.extras import MissingExtra
-from testbed._base.plugins import blame
-from testbed._core.control import Stopped
+from pydantic import BeforeValidator
+
 from testbed._core.events import Event
+from testbed._core.problems import Problem
+from testbed._formats.calibrations import CalibrationField
+from testbed._formats.records import EstimateField, Packed, RangeOrFar
 from testbed._jobs.bring_up import Diagnosis
-from testbed._jobs.campaigns.positions import Place
-from testbed.algorithms._calibration.correction import Calibration
-from testbed.algorithms._errors import InputError
-from testbed.algorithms._geometry.contracts import Aperture
+from testbed._wire.values import SPELLED, RigState
+from testbed.algorithms._geometry.places import Place
 from testbed.algorithms._results import Estimate
-from testbed.algorithms._types import Complexes
-from testbed.drivers._contracts import RigError, Truth
 from testbed.sim._scene import Impairments, Source
 
-
-@dataclass(frozen=True)
-class Problem:
-    """A failure as data: the caller's fault, an instrument's, or any other."""
-
-    kind: Literal["input", "rig", "failure"]
-    message: str
-    time_s: float = field(default_factory=time.time)
-
-    @classmethod
-    def of(cls, error: BaseException) -> Self:
-        if isinstance(error, InputError):
-            return cls("input", str(error))
-        if isinstance(error, RigError):
-            return cls("rig", str(error))
-        if isinstance(error, OSError) and error.filename:
-            return cls("failure", f"{error.filename}: {error.strerror}.")
-        explained = isinstance(error, OSError | MissingExtra | Stopped)
-        return cls("failure", str(error) if explained else blame(error))
-
-    def as_error(self) -> Exception:
-        return InputError(self.message) if self.kind == "input" else RigError(self.message)
+_SineOrNan = Annotated[float, BeforeValidator(lambda given: math.nan if given is None else given)]
+_NOWHERE = Place(math.nan, math.inf)
+# A diagnosis works out `ok` for itself.
+_LESS_OK = BeforeValidator(lambda record: {key: value for key, value in record.items() if key != "ok"})
 
 
 @dataclass(frozen=True)
-class Spot:
+class FocusReading:
     """What the beam focused on a place heard."""
 
     sine: float
-    range_m: float
+    range_m: RangeOrFar
     amplitude: float
     clipped: bool
 
+    @property
+    def place(self) -> Place:
+        return Place(self.sine, self.range_m)
+
 
 @dataclass(frozen=True)
-class Progress:
+class CampaignProgress:
     """A campaign, counted in trainings. `done` includes those that failed."""
 
     run: str
@@ -66,62 +50,68 @@ class Progress:
 
 @dataclass(frozen=True)
 class Score:
-    """One training of a campaign. Its estimate is NaN if it failed, or found nothing."""
+    """One training of a campaign. A sine is NaN where no place is known, or none was found."""
 
     index: int
     scheme: str
-    true_sine: float
-    true_range_m: float
-    sine: float
-    range_m: float
+    true_sine: _SineOrNan
+    true_range_m: RangeOrFar
+    sine: _SineOrNan
+    range_m: RangeOrFar
     failure: str | None = None
+
+    @classmethod
+    def of(
+        cls, index: int, scheme: str, truth: Place | None, found: Estimate | None, failure: str | None
+    ) -> Self:
+        true, place = truth or _NOWHERE, Place(found.sine, found.range_m) if found else _NOWHERE
+        return cls(index, scheme, true.sine, true.range_m, place.sine, place.range_m, failure)
+
+    @property
+    def true_place(self) -> Place | None:
+        return None if math.isnan(self.true_sine) else Place(self.true_sine, self.true_range_m)
+
+    @property
+    def place(self) -> Place | None:
+        return None if math.isnan(self.sine) else Place(self.sine, self.range_m)
 
 
 @dataclass(frozen=True)
-class Results:
+class CampaignResults:
     """A campaign's places and scores, which only grow. They are too long to copy into every state."""
 
     started_s: float = 0.0
-    planned: list[Place] = field(default_factory=list)
+    places: list[Place] = field(default_factory=list)
     scores: list[Score] = field(default_factory=list)
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
-class State:
+class State(RigState):
     """A station at one moment. docs/wire-format.md describes each field."""
 
-    name: str
     link: Literal["connecting", "open", "lost", "closed"] = "connecting"
     controller: str | None = None
     problem: Problem | None = None
 
-    array: Aperture | None = None
-    identities: Mapping[str, str] = field(default_factory=dict)
-    abilities: frozenset[str] = frozenset()
-    places: tuple[Place, ...] = ()
-
     job: str | None = None
-    options: Mapping[str, Any] = field(default_factory=dict)
+    options: Annotated[Mapping[str, Any], SPELLED] = field(default_factory=dict)
     continuous: bool = False
     paused: bool = False
     stopping: bool = False
     prompt: str | None = None
 
     trainings: int = 0
-    estimate: Estimate | None = None
-    beam: Complexes | None = field(default=None, repr=False)
-    spot: Spot | None = None
+    estimate: EstimateField | None = None
+    beam: Packed | None = field(default=None, repr=False)
+    spot: FocusReading | None = None
 
-    truth: Truth | None = None
-    stage: Mapping[str, float] = field(default_factory=dict)
-    averaged: bool | None = None
-    source: Source | None = None
-    impairments: Impairments | None = None
+    source: Annotated[Source, SPELLED] | None = None
+    impairments: Annotated[Impairments, SPELLED] | None = None
 
-    calibration: Calibration | None = None
-    diagnosis: Diagnosis | None = None
+    calibration: CalibrationField | None = None
+    diagnosis: Annotated[Diagnosis, _LESS_OK, SPELLED] | None = None
     recording: str | None = None
-    campaign: Progress | None = None
+    campaign: CampaignProgress | None = None
 
 
 @dataclass(frozen=True)

@@ -11,31 +11,31 @@ from testbed._jobs.station.commands import Command
 
 
 class Interrupted(Exception):
-    """An errand needs the rig, so a paused training is given up, to start afresh later."""
+    """An action needs the rig, so a paused training is given up, to start afresh later."""
 
 
 class Switches(Control):
-    """A job's switches, which also let errands past a job that is paused or at rest."""
+    """A job's switches, which also let actions past a job that is paused or at rest."""
 
-    _errand_waits = False
+    _action_waits = False
 
-    def announce_errand(self, waits: bool = True) -> None:
+    def announce_action(self, waits: bool = True) -> None:
         with self._changed:
-            self._errand_waits = waits
+            self._action_waits = waits
             self._changed.notify_all()
 
     def rest_until(self, monotonic_s: float) -> None:
         """Wait until then, and for as long after as the job is paused."""
         with self._changed:
-            self._changed.wait_for(lambda: self.stopped or self._errand_waits, monotonic_s - time.monotonic())
+            self._changed.wait_for(lambda: self.stopped or self._action_waits, monotonic_s - time.monotonic())
         self.checkpoint()
-        if self._errand_waits:
+        if self._action_waits:
             raise Interrupted
 
     def checkpoint(self) -> None:
         if self.paused:
             with self._changed:
-                self._changed.wait_for(lambda: self.stopped or not self.paused or self._errand_waits)
+                self._changed.wait_for(lambda: self.stopped or not self.paused or self._action_waits)
                 if self.paused and not self.stopped:
                     raise Interrupted
         super().checkpoint()

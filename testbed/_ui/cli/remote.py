@@ -13,13 +13,12 @@ from testbed._formats.configs import DEFAULT_RIG, parse_assignments
 from testbed._formats.records import to_json
 from testbed._jobs.station.commands import CAMPAIGN_JOBS
 from testbed._jobs.station.local import LocalStation
-from testbed._jobs.station.mount import Setup
 from testbed._remote import State, connect
-from testbed._remote.address import DEFAULT_BIND
 from testbed._remote.client import Client
 from testbed._rigs.opening import is_address
 from testbed._ui.cli import shared
 from testbed._ui.cli.estimates import estimate_document, print_estimate
+from testbed._wire.address import DEFAULT_BIND
 from testbed.algorithms._errors import InputError
 from testbed.drivers._contracts import RigError
 
@@ -52,9 +51,7 @@ def serve(
         raise InputError(f"{rig} is a server already. To listen there, write --bind {rig}.")
     check_exposure(bind, folder, keys)  # before any instrument is touched
     overrides = parse_assignments(assignments or [])
-    with LocalStation(
-        Setup(rig=rig, overrides=overrides, emulate=emulate, calibration=calibration)
-    ) as station:
+    with LocalStation(rig, overrides=overrides, emulate=emulate, calibration=calibration) as station:
         if problem := station.wait_for(lambda state: not state.job).problem:
             raise problem.as_error()
         with Server(station, bind, folder=folder, keys=keys) as server, suppress(KeyboardInterrupt):
@@ -73,7 +70,7 @@ def make_keys(
     client: Annotated[str, typer.Option(help="A name for the new client.")] = "client",
 ) -> None:
     """Make a client's key, and the server's if it has none, to serve beyond this machine."""
-    from testbed._remote.keys import KEYS_VARIABLE, add_client
+    from testbed._wire.keys import KEYS_VARIABLE, add_client
 
     path = add_client(folder, client)
     print(f"Wrote {path}. Copy it to the client's machine, and set {KEYS_VARIABLE} there to its path.")
@@ -83,7 +80,7 @@ def make_keys(
 @remote.command()
 def status(address: AddressArgument, as_json: shared.JsonOption = False) -> None:
     """Say what the server is doing."""
-    from testbed._remote.wording import status_document, status_lines
+    from testbed._ui.cli.remote_words import status_document, status_lines
 
     with connect(address) as server:
         state = server.state
@@ -101,8 +98,8 @@ def watch(
     as_json: Annotated[bool, typer.Option("--json", help="Print each message as a line of JSON.")] = False,
 ) -> None:
     """Print each estimate and each change, until Ctrl-C."""
-    from testbed._remote.codec import message_record
-    from testbed._remote.wording import news
+    from testbed._remote.messages import message_record
+    from testbed._ui.cli.remote_words import news
 
     with connect(address) as server, suppress(KeyboardInterrupt):
         messages = server.watch()

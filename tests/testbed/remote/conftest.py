@@ -11,7 +11,7 @@ from types import SimpleNamespace
 import pytest
 import zmq
 
-from testbed._jobs.station import open_station
+from testbed._remote.opening import open_station
 from testbed._remote.server import Server
 
 PATIENCE_S = 60
@@ -112,12 +112,27 @@ def local(stack, lab_config):
 
 @pytest.fixture
 def serve(stack, local, tmp_path):
+    """Its leases lapse only when the test moves `clock.now_s` on."""
+
     def start(rig="sim-512", *, keys=None, lease_s=PATIENCE_S, **options):
+        clock = SimpleNamespace(now_s=0.0)
         station, folder = local(rig, **options), tmp_path / "runs"
-        server = Server(station, "tcp://127.0.0.1:0", folder=folder, keys=keys, lease_s=lease_s)
+        server = Server(
+            station,
+            "tcp://127.0.0.1:0",
+            folder=folder,
+            keys=keys,
+            lease_s=lease_s,
+            lease_clock=lambda: clock.now_s,
+        )
         stack.enter_context(server)
         return SimpleNamespace(
-            address=server.address, server=server, station=station, rig=station.bench.rig, folder=folder
+            address=server.address,
+            server=server,
+            station=station,
+            rig=station.owner.rig,
+            folder=folder,
+            clock=clock,
         )
 
     return start

@@ -9,7 +9,7 @@ import pytest
 import testbed
 from testbed import InputError, RigError
 from testbed._core.control import Stopped
-from testbed._jobs.station import Pause, Progress, Stop, Train
+from testbed._jobs.station import CampaignProgress, Pause, Stop, Train
 
 ENDLESS = 'schemes = ["coarse"]\nrepeats = 1000000'
 
@@ -95,7 +95,7 @@ def test_a_server_that_cannot_start_says_why(command, arguments, cause):
 
 def test_a_resumed_training_is_not_judged_by_an_earlier_campaign(serve, command, eventually):
     served = serve("Bare")
-    served.station.update(campaign=Progress("old.run", done=1, failed=0, total=9, started_s=0))
+    served.station.update(campaign=CampaignProgress("old.run", done=1, failed=0, total=9, started_s=0))
     served.rig.may_measure.clear()
     served.station.send(Train(scheme="coarse"))
     eventually(lambda: served.rig.log)

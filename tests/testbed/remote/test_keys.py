@@ -6,8 +6,8 @@ import pytest
 
 import testbed
 from testbed import InputError, RigError
-from testbed._remote.keys import add_client, load_client_keys, load_server_keys
 from testbed._remote.server import check_exposure
+from testbed._wire.keys import add_client, load_client_keys, load_server_keys
 
 
 @pytest.fixture
@@ -34,7 +34,7 @@ def test_loopback_needs_none(host, tmp_path):
 
 
 def test_the_server_asks_before_it_binds(serve, monkeypatch):
-    monkeypatch.setattr("testbed._remote.address.Address.is_loopback", False)
+    monkeypatch.setattr("testbed._wire.address.Address.is_loopback", False)
     with pytest.raises(InputError, match="needs keys"):
         serve()
 

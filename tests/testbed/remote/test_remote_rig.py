@@ -1,7 +1,6 @@
 """A served rig behaves as the rig itself does. tests/drivers/rig_remote.py puts it to the contract too."""
 
 import gc
-import inspect
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
@@ -9,14 +8,8 @@ import pytest
 
 import testbed
 from testbed._core.control import Stopped
-from testbed._jobs.station.mount import ABILITIES
-from testbed.drivers import _contracts as _protocols
-
-PROTOCOLS = [
-    each
-    for _, each in inspect.getmembers(_protocols, inspect.isclass)
-    if getattr(each, "_is_runtime_protocol", False) and each not in (_protocols.Rig, _protocols.Describable)
-]
+from testbed.drivers import Positioner
+from testbed.drivers._abilities import abilities_of
 
 
 @pytest.fixture
@@ -27,18 +20,12 @@ def replay_config(tmp_path):
     return tmp_path / "replay.toml"
 
 
-def test_every_protocol_is_known_to_the_station():
-    members = {name for each in PROTOCOLS for name in vars(each) if not name.startswith("_")}
-    assert members == set(ABILITIES) - {"scene"}
-
-
 @pytest.mark.parametrize("kind", ["sim-512", "Bare", "Staged", "replay", "serial-64"])
 def test_it_has_exactly_the_abilities_of_the_served_rig(serve, replay_config, kind):
     served = serve(replay_config if kind == "replay" else kind, emulate=kind == "serial-64")
     with testbed.open_rig(served.address) as rig:
-        assert [p for p in PROTOCOLS if isinstance(rig, p)] == [
-            p for p in PROTOCOLS if isinstance(served.rig, p)
-        ]
+        assert abilities_of(rig).members() == abilities_of(served.rig).members() - {"scene"}
+        assert isinstance(rig, Positioner) == (kind != "Bare")
         assert rig.array == served.rig.array and not hasattr(rig, "scene")
         for name in ("truth", "averaged", "identities", "places", "stage_position"):
             assert getattr(rig, name, "absent") == getattr(served.rig, name, "absent")

@@ -5,16 +5,19 @@ import json
 import socket
 import struct
 import threading
+import time
 from contextlib import suppress
+from itertools import count
 
 import pytest
 import zmq
 
 import testbed
 from testbed import InputError, RigError
-from testbed._jobs.station import Missed, Train, open_station
+from testbed._jobs.station import Missed, Train
+from testbed._remote.opening import open_station
 from testbed._remote.server import Server
-from testbed._remote.wire import MAX_REQUEST_BYTES
+from testbed._wire.envelopes import MAX_REQUEST_BYTES
 
 SWEEP = {"kind": "sweep", "count": 32, "start": 0, "stop": 32}
 
@@ -126,33 +129,42 @@ def test_a_job_outlives_its_client_and_a_late_one_gets_the_state(serve):
 
 
 def test_the_lease_of_a_killed_client_lapses_and_its_move_is_halted(serve, spawn, eventually):
-    served = serve("Staged", lease_s=1.5)
+    served = serve("Staged")
     served.rig.may_arrive.clear()
     script = spawn("-c", f"import testbed; testbed.open_rig({served.address!r}).move_to(0.1, 1)")
     eventually(lambda: served.rig.log)
 
     script.kill()
+    script.wait()
 
-    served.station.wait_for(lambda state: state.controller is None and not state.job, 60)
+    def lapsed():  # its last request may still be on the way
+        served.clock.now_s += 61
+        return served.station.state.controller is None and not served.station.state.job
+
+    eventually(lapsed)
     assert served.rig.log == [("move", 0.1, 1.0), ("halted",)]
     with testbed.open_rig(served.address) as rig:
         assert testbed.train(rig).detected
 
 
 def test_an_idle_script_keeps_renewing_its_lease(serve, eventually):
-    served = serve(lease_s=1.5)
+    served = serve(lease_s=0.05)
     lease = served.server._service._lease
     with testbed.open_rig(served.address) as rig:
         rig.reseed(1)
-        first_end_s = lease._ends_s
-        eventually(lambda: lease._ends_s > first_end_s or lease.holder is None)
+        for _ in range(3):
+            served.clock.now_s += 0.04
+            eventually(lambda: lease._ends_s == served.clock.now_s + 0.05)
         assert lease.holder is not None
 
 
 def test_a_client_that_was_silent_hears_that_another_had_the_rig(serve, plain_client):
-    served = serve(lease_s=0.05)
+    served = serve()
     sleeper, other = plain_client(served.address, "sleeper"), plain_client(served.address, "other")
     sleeper.ask("acquire")
+    served.clock.now_s += 59
+    assert other.reply("acquire")["error"]["kind"] == "lease"
+    served.clock.now_s += 2
     served.station.wait_for(lambda state: state.controller is None, 60)
     other.ask("acquire")
     other.ask("release")
@@ -205,7 +217,7 @@ BAD_REQUESTS = {
     "list": (b"[1]", "one JSON object"),
     "deep": (b"[" * 100_000, "must be JSON"),
     "nan": (b'{"id": NaN}', "write null"),
-    "newer": (envelope(version=2), "speaks wire version 1, and the request has version 2"),
+    "newer": (envelope(version=3), "speaks wire versions 1 to 2, and the request has version 3"),
     "no name": (envelope(client=""), "client"),
     "id as text": (envelope(id="1"), "id"),
     "unknown op": (envelope(op="mesure"), "Did you mean 'measure'"),
@@ -297,15 +309,15 @@ def test_a_dead_server_gives_a_timeout_and_a_restarted_one_is_told_apart(serve, 
     subscription = station.subscribe()
 
     served.server.close()
-    station._peer.timeout_s = rig._peer.timeout_s = 1
+    station._peer.clock = rig._peer.clock = count(time.monotonic(), 20).__next__
 
-    with pytest.raises(RigError, match="did not answer within 1 s"):
+    with pytest.raises(RigError, match="did not answer within 60 s"):
         rig.move_to(-0.5, 1)
     assert "did not answer" in station.wait_for(lambda state: state.link == "lost", 90).problem.message
     with pytest.raises(RigError, match="did not answer"):
         station.send(Train()).result(60)
 
-    station._peer.timeout_s = rig._peer.timeout_s = 60
+    station._peer.clock = rig._peer.clock = time.monotonic
     with Server(served.station, served.address, folder=served.folder):
         assert station.wait_for(lambda state: state.link == "open", 60).problem is None
         assert Missed() in subscription.take()

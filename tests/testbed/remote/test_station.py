@@ -17,17 +17,17 @@ from testbed._jobs.station import (
     Move,
     Pause,
     Reconnect,
-    Record,
     Resume,
     ResumeCampaign,
     RunCampaign,
+    StartRecording,
     State,
     Stop,
     StopRecording,
     Train,
     UseCalibration,
-    open_station,
 )
+from testbed._remote.opening import open_station
 
 CAMPAIGN = """
 schemes = ["coarse", "focus"]
@@ -211,7 +211,7 @@ def test_a_rig_that_cannot_open_says_why_until_it_can(tmp_path):
 
 def test_closing_halts_the_stage_and_closes_the_rig(local, eventually):
     station = local("Staged")
-    rig = station.bench.rig
+    rig = station.owner.rig
     rig.may_arrive.clear()
     station.send(Move(sine=0.1, range_m=1))
     eventually(lambda: rig.log)
@@ -257,7 +257,7 @@ def test_a_calibration_is_made_saved_and_used(opened):
 def test_a_recording_holds_what_was_trained_while_it_ran(opened):
     station, _ = opened()
     finish(station, Train())
-    assert finish(station, Record(file="day.run", note="door open")).recording.endswith("day.run")
+    assert finish(station, StartRecording(file="day.run", note="door open")).recording.endswith("day.run")
     first = finish(station, Train(seed=1)).estimate
     second = finish(station, Move(sine=-0.1, range_m=0.5), Train(seed=2)).estimate
     assert finish(station, StopRecording(), Train()).recording is None
@@ -266,7 +266,7 @@ def test_a_recording_holds_what_was_trained_while_it_ran(opened):
 
     assert [(each.estimate, each.truth.sine) for each in run] == [(first, 0.2), (second, -0.1)]
     assert run.notes == ("door open",)
-    assert "exists" in finish(station, Record(file="day.run")).problem.message
+    assert "exists" in finish(station, StartRecording(file="day.run")).problem.message
 
 
 def test_a_campaign_reports_each_training(opened, tmp_path):
@@ -276,8 +276,13 @@ def test_a_campaign_reports_each_training(opened, tmp_path):
     state = finish(station, RunCampaign(campaign=tmp_path / "night.toml", out="night.run"))
 
     assert (state.problem, state.campaign.done, state.campaign.total) == (None, 8, 8)
-    assert sorted(station.planned) == [(-0.3, 0.5), (-0.3, 0.7), (0.3, 0.5), (0.3, 0.7)]
-    assert [(score.scheme, score.true_sine, score.sine) for score in station.scores] == [
+    assert sorted((place.sine, place.range_m) for place in station.results.places) == [
+        (-0.3, 0.5),
+        (-0.3, 0.7),
+        (0.3, 0.5),
+        (0.3, 0.7),
+    ]
+    assert [(score.scheme, score.true_sine, score.sine) for score in station.results.scores] == [
         (each.scheme, each.truth.sine, each.estimate.sine) for each in testbed.load_run("night.run")
     ]
 
@@ -325,4 +330,4 @@ def test_a_campaign_asks_its_operator_and_is_resumed_after_a_stop(opened, tmp_pa
         station.send(Resume()).result(60)
 
     assert station.state.problem is None
-    assert [score.index for score in station.scores] == list(range(8))
+    assert [score.index for score in station.results.scores] == list(range(8))

@@ -2,7 +2,8 @@
 
 import json
 import math
-from dataclasses import astuple, fields
+import time
+from dataclasses import fields
 from pathlib import Path
 
 import numpy as np
@@ -11,24 +12,27 @@ from hypothesis import given
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 
-from testbed import Array, Calibration, Estimate, Finished, Probed, Reading, Started
-from testbed._formats.records import plain, to_json
+from testbed import Array, Calibration, Estimate, Finished, Probed, Reading, RigError, Started
+from testbed._formats.records import to_json
 from testbed._jobs.station import (
+    CampaignProgress,
     ChangeScene,
     Focus,
+    FocusReading,
     Problem,
-    Progress,
     Score,
-    Spot,
     State,
     Train,
-    open_station,
 )
 from testbed._jobs.station.commands import COMMANDS
-from testbed._remote import codec, wire
+from testbed._remote import messages
+from testbed._remote.opening import open_station
 from testbed._remote.rig_calls import RIG_CALLS, RIG_QUESTIONS
 from testbed._remote.service import Service
+from testbed._wire import envelopes
+from testbed._wire.values import record_of, restored, spelled
 from testbed.algorithms._geometry.beams import Dense, Scaled
+from testbed.algorithms._geometry.places import Place
 from testbed.algorithms._results import Caveat
 from testbed.drivers import Truth
 from testbed.sim._scene import Impairments, Source
@@ -69,22 +73,22 @@ states = st.builds(
     problem=st.none() | st.builds(Problem, st.just("rig"), words, positive),
     estimate=st.none() | estimates,
     beam=st.none() | vectors,
-    spot=st.builds(Spot, sines, ranges, positive, st.booleans()),
+    spot=st.builds(FocusReading, sines, ranges, positive, st.booleans()),
     truth=st.builds(Truth, sines, ranges, st.none() | vectors, st.none() | positive),
     stage=st.dictionaries(words, sines, max_size=2),
     source=st.builds(Source, snr_db=ranges),
     impairments=st.builds(Impairments, dead_elements=st.tuples(counts), phase_bits=st.none() | counts),
     calibration=st.none() | vectors.map(lambda each: Calibration(ARRAY, 1 + each)),
-    campaign=st.builds(Progress, words, counts, counts, counts, positive),
+    campaign=st.builds(CampaignProgress, words, counts, counts, counts, positive),
 )
 
 
 def over_the_wire(record):
-    return wire.read_object(to_json(record).encode())
+    return envelopes.read_object(to_json(record).encode())
 
 
 def sent(message):
-    return codec.restore_message(over_the_wire(codec.message_record(message)), ARRAY)
+    return messages.restore_message(over_the_wire(messages.message_record(message)), ARRAY)
 
 
 @given(states)
@@ -129,9 +133,17 @@ def test_a_trainings_start_and_end_come_back(started, estimate):
 def test_no_source_is_told_from_a_far_one():
     back = sent(Finished(estimate=Estimate.nothing(ARRAY), time_s=0)).estimate
     assert not back.detected and math.isnan(back.range_m)
-    for place in ((math.nan, math.nan), (0.5, math.inf)):
-        score = Score(0, "mle", 0.1, 2.0, *place)
-        np.testing.assert_equal(astuple(codec.restore_score(over_the_wire(plain(score)))), astuple(score))
+    for found in (None, Estimate.nothing(ARRAY), Estimate.at(ARRAY, 0.5, math.inf)):
+        page = messages.ScoresPage(0, [], [Score.of(0, "mle", Place(0.1, 2.0), found, None)])
+        (score,) = restored(messages.ScoresPage, over_the_wire(record_of(page))).scores
+        assert score.true_place == Place(0.1, 2.0)
+        assert score.place == (Place(0.5, math.inf) if found and found.detected else None)
+
+
+def test_the_truth_travels_with_the_estimate_from_version_2():
+    finished = Finished(estimate=Estimate.nothing(ARRAY), time_s=0, truth=Truth(0.1, math.inf))
+    assert sent(finished).truth == finished.truth
+    assert list(messages.message_record(finished, 1)) == ["type", "estimate", "time_s"]
 
 
 @given(
@@ -140,15 +152,20 @@ def test_no_source_is_told_from_a_far_one():
     | st.builds(ChangeScene, impairments=st.just({"phase_bits": None}))
 )
 def test_a_command_comes_back(command):
-    frame = wire.write_request("me", 1, command.op, codec.settings_record(command), None)
-    request = wire.read_request(wire.read_object(frame))
+    frame = envelopes.write_request(2, "me", 1, command.op, spelled(command), None)
+    request = envelopes.read_request(envelopes.read_object(frame))
     assert COMMANDS[request.op](**request.args) == command
 
 
-def test_what_a_later_release_adds_is_passed_over():
-    record = over_the_wire(codec.message_record(State(name="rig")))
-    assert codec.restore_message({**record, "humidity": 0.4}, None).name == "rig"
-    assert codec.restore_message({"type": "weather"}, ARRAY) is None
+@pytest.mark.parametrize("within", [None, "array", "spot", "source"])
+def test_a_key_that_is_not_known_is_refused_by_name(within):
+    state = State(name="rig", array=ARRAY, spot=FocusReading(0, 1, 1, False), source=Source())
+    record = over_the_wire(messages.message_record(state))
+    record.get(within, record)["humidity"] = 0.4
+    with pytest.raises(RigError, match="humidity"):
+        messages.restore_message(record, None)
+    with pytest.raises(RigError, match="weather"):
+        messages.restore_message({"type": "weather"}, ARRAY)
 
 
 KEYS = [
@@ -192,7 +209,10 @@ OPS = [
 def service(tmp_path_factory):
     with open_station("sim-512", overrides={"array.elements": 4}) as station:
         station.wait_for(lambda state: not state.job, 60)
-        yield Service(station, tmp_path_factory.mktemp("runs"), 60, lambda: None), iter(range(10**9))
+        yield (
+            Service(station, tmp_path_factory.mktemp("runs"), 60, lambda: None, time.monotonic),
+            iter(range(10**9)),
+        )
 
 
 @pytest.mark.parametrize("op", OPS)
@@ -204,7 +224,7 @@ def test_any_arguments_get_a_result_or_are_blamed(service, op, data):
     args = {key: data.draw(values) for key in fitting.get(op, ["sine", "range_m"])}
     request = {"version": 1, "client": "me", "id": next(ids), "op": op, "args": args}
 
-    reply = wire.read_object(service.answer([memoryview(json.dumps(request).encode())])(True))
+    reply = envelopes.read_object(service.answer([memoryview(json.dumps(request).encode())])(True))
 
     assert reply["id"] == request["id"] and len(reply.keys() & {"result", "error", "pending"}) == 1
     assert reply.get("error", {"kind": "input"})["kind"] == "input", reply
@@ -212,13 +232,13 @@ def test_any_arguments_get_a_result_or_are_blamed(service, op, data):
 
 @given(st.binary(max_size=30) | values.map(lambda value: json.dumps(value).encode()))
 def test_any_bytes_get_an_error(service, frame):
-    reply = wire.read_object(service[0].answer([memoryview(frame)])(False))
+    reply = envelopes.read_object(service[0].answer([memoryview(frame)])(False))
     assert reply["version"] == 1 and reply["error"]["kind"] in ("input", "version")
 
 
 def test_the_manual_names_every_operation_argument_and_field():
     manual = (Path(__file__).parents[3] / "docs" / "wire-format.md").read_text(encoding="utf-8")
-    for name in (*COMMANDS, *RIG_CALLS, *RIG_QUESTIONS, *codec.STATE_FIELDS):
+    for name in (*COMMANDS, *RIG_CALLS, *RIG_QUESTIONS, *messages.STATE_FIELDS):
         assert f"`{name}`" in manual
     for op, command in COMMANDS.items():
         row = next((line for line in manual.splitlines() if line.startswith(f"| `{op}` |")), "")

@@ -4,10 +4,10 @@ from numpy.testing import assert_allclose, assert_equal
 
 import testbed
 from testbed._core.control import Control, Stopped
-from testbed._formats.configs import load_rig_config
 from testbed._jobs.campaigns.loading import load_campaign
 from testbed._jobs.campaigns.rehearsal import forecast
 from testbed._jobs.campaigns.running import Watch, resume, start
+from testbed._rigs.owner import RigOwner
 
 SMALL = {"array.elements": 64}
 LINE = {"schemes": ["coarse"], "retry_wait_s": 0, "positions": {"sine": [-0.3, 0.0, 0.3], "range_m": 1}}
@@ -238,16 +238,13 @@ def test_an_open_rig_takes_no_axes(out, staged_rig):
 
 
 def test_a_lent_rig_that_can_be_reopened_takes_axes(out):
-    config, opened = load_rig_config("sim-512", SMALL), []
-
-    def reopen(wanted):
-        opened.append(wanted.source.snr_db)
-        return testbed.open_rig(wanted)
-
+    owner = RigOwner()
+    owner.open("sim-512", SMALL)
     campaign = load_campaign({"rig": "ignored", "schemes": ["coarse"], "axes": {"source.snr_db": [1, 2]}})
-    run = start(campaign, out, rig=testbed.open_rig(config), config=config, reopen=reopen)
+    run = start(campaign, out, lent=owner)
 
-    assert opened == [1, 2]
+    assert owner.is_open and owner.config.source.snr_db == 2
+    assert run[0].truth.noise_power > run[1].truth.noise_power
     assert [each.array.elements for each in run] == [64, 64]
 
 

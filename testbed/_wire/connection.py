@@ -1,4 +1,4 @@
-"""A client's line to a server: requests that are safe to repeat, and a clear end to waiting."""
+"""A client's connection to a server: requests that are safe to repeat, and a clear end to waiting."""
 
 import itertools
 import os
@@ -6,6 +6,7 @@ import secrets
 import socket
 import threading
 import time
+from collections.abc import Callable
 from contextlib import closing, suppress
 from typing import Any
 
@@ -14,23 +15,31 @@ from zmq.utils.monitor import recv_monitor_message
 
 from testbed._formats.configs import PathLike
 from testbed._formats.records import Record
-from testbed._remote import wire
-from testbed._remote.address import Address
-from testbed._remote.keys import KEYS_VARIABLE, load_client_keys
+from testbed._wire import envelopes
+from testbed._wire.address import Address
+from testbed._wire.keys import KEYS_VARIABLE, load_client_keys
 from testbed.algorithms._errors import InputError
 from testbed.drivers._contracts import RigError
 
 TIMEOUT_VARIABLE = "TESTBED_TIMEOUT"
 _TIMEOUT_S = 5.0
-_REPEAT_AFTER_S = 2 * wire.ANSWER_WITHIN_S
+_REPEAT_AFTER_S = 2 * envelopes.ANSWER_WITHIN_S
 _LOOK_UP_EVERY_MS = 50
 _TURNED_AWAY = zmq.EVENT_HANDSHAKE_FAILED_AUTH | zmq.EVENT_HANDSHAKE_FAILED_PROTOCOL
 
 
 class Peer:
-    """Who a client is and whom it talks to. Its links, one for each thread, share this."""
+    """Who a client is and whom it talks to. Its connections, one for each thread, share this."""
 
-    def __init__(self, address: str, *, keys: PathLike | None = None, timeout_s: float | None = None) -> None:
+    def __init__(
+        self,
+        address: str,
+        *,
+        keys: PathLike | None = None,
+        timeout_s: float | None = None,
+        clock: Callable[[], float] = time.monotonic,
+    ) -> None:
+        self.clock = clock
         self.address = Address.parse(address)
         self.keys = load_client_keys(keys)
         self.timeout_s = _checked_timeout_s(timeout_s)
@@ -38,6 +47,7 @@ class Peer:
         self.name = f"{machine}/{os.getpid()}/{secrets.token_hex(4)}"
         # Each start of a server has its own name, so that one never redoes what another may have done.
         self.server: str | None = None
+        self.version = envelopes.WIRE_VERSION
         self.ids = itertools.count(1)
 
 
@@ -50,7 +60,7 @@ def _checked_timeout_s(timeout_s: float | None) -> float:
     raise InputError(f"{name} must be {_REPEAT_AFTER_S:g} or more seconds, not {given!r:.70}.")
 
 
-class Link:
+class Connection:
     """One request at a time. `close` may come from any thread, and ends a wait."""
 
     def __init__(self, peer: Peer) -> None:
@@ -63,8 +73,8 @@ class Link:
         """The request's result. It waits for as long as the server says that it is at work."""
         peer = self._peer
         with self._in_use:
-            number = next(peer.ids)
-            frame = wire.write_request(peer.name, number, op, args or {}, peer.server)
+            number, version = next(peer.ids), peer.version
+            frame = envelopes.write_request(version, peer.name, number, op, args or {}, peer.server)
             try:
                 while "pending" in (reply := self._exchange(frame, number, timeout_s)):
                     pass
@@ -72,7 +82,10 @@ class Link:
                 self._hang_up()  # or the request could still arrive, long after its caller gave up
                 raise
         if "error" in reply:
-            raise wire.restore_error(reply["error"], str(peer.address))
+            if reply["error"]["kind"] == "version" and reply["version"] in range(1, version):
+                peer.version = reply["version"]  # an older server, which did nothing
+                return self.ask(op, args, timeout_s=timeout_s)
+            raise envelopes.restore_error(reply["error"], str(peer.address))
         peer.server = peer.server or reply["server"]
         result: Record = reply["result"]
         return result
@@ -84,11 +97,11 @@ class Link:
 
     def _exchange(self, frame: bytes, number: int, timeout_s: float | None) -> Record:
         """Send until a reply comes: a connection that broke may have lost the request, or the reply."""
-        began_s = repeat_s = time.monotonic()
+        began_s = repeat_s = self._peer.clock()
         while not self._closed:
             dealer, monitor = self._sockets or self._dial()
-            if time.monotonic() >= repeat_s:
-                repeat_s = time.monotonic() + _REPEAT_AFTER_S
+            if self._peer.clock() >= repeat_s:
+                repeat_s = self._peer.clock() + _REPEAT_AFTER_S
                 with suppress(zmq.Again):
                     dealer.send_multipart([b"", frame], zmq.NOBLOCK)
             if dealer.poll(_LOOK_UP_EVERY_MS):
@@ -98,7 +111,7 @@ class Link:
             while monitor.poll(0):
                 if recv_monitor_message(monitor)["event"] & _TURNED_AWAY:
                     raise RigError(f"{self._peer.address} turned this client away. {self._advice_on_keys()}")
-            if time.monotonic() - began_s > (limit_s := timeout_s or self._peer.timeout_s):
+            if self._peer.clock() - began_s > (limit_s := timeout_s or self._peer.timeout_s):
                 raise RigError(
                     f"{self._peer.address} did not answer within {limit_s:g} s. "
                     f"Is `testbed serve` running there? {self._advice_on_keys()}".strip()
@@ -107,7 +120,7 @@ class Link:
 
     def _read(self, frame: bytes) -> Record:
         with suppress(InputError):
-            reply = wire.read_object(frame)
+            reply = envelopes.read_object(frame)
             if reply.keys() >= {"version", "server", "id"} and reply.keys() & {"result", "error", "pending"}:
                 return reply
         raise RigError(f"What answers at {self._peer.address} is not a testbed server.")
@@ -141,5 +154,5 @@ class Link:
 
 def release(peer: Peer) -> None:
     """Give up control on the way out, which a dead server must not hold up."""
-    with closing(Link(peer)) as link, suppress(RigError):
-        link.ask("release", timeout_s=_REPEAT_AFTER_S)
+    with closing(Connection(peer)) as connection, suppress(RigError):
+        connection.ask("release", timeout_s=_REPEAT_AFTER_S)

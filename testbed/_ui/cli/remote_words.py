@@ -3,10 +3,10 @@
 import time
 from collections.abc import Iterable, Iterator
 
-from testbed._formats.records import Record, estimate_record
+from testbed._formats.records import Record
 from testbed._jobs.station import Message, Missed, State
-from testbed._remote.codec import state_record
 from testbed._ui.wording import angle_words, range_words
+from testbed._wire.values import record_of
 
 _IN_A_STATUS = (
     *("name", "array", "identities", "controller", "job", "continuous", "paused", "stopping", "prompt"),
@@ -15,10 +15,8 @@ _IN_A_STATUS = (
 
 
 def status_document(state: State) -> Record:
-    return {
-        **state_record(state, _IN_A_STATUS),
-        "estimate": state.estimate and estimate_record(state.estimate),
-    }
+    record = record_of(state, set(_IN_A_STATUS))
+    return {name: record[name] for name in _IN_A_STATUS} | {"estimate": state.estimate}
 
 
 def status_lines(state: State) -> dict[str, str]:

@@ -2,48 +2,58 @@
 
 import math
 import time
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
-
-import numpy as np
-from numpy.typing import ArrayLike
 
 from testbed._core.control import Control
 from testbed._core.controller import MAX_SEED, Controller
 from testbed._core.events import Event, Finished
-from testbed._formats.calibrations import as_calibration, save_calibration
+from testbed._formats.calibrations import CalibrationLike, as_calibration, save_calibration
 from testbed._formats.runs.recorder import Recorder
 from testbed._jobs.bring_up import calibrate_through, doctor_through
-from testbed._jobs.campaigns.bench import mover_of
 from testbed._jobs.station import commands
 from testbed._jobs.station.campaigns import Campaigner
 from testbed._jobs.station.feed import Feed
-from testbed._jobs.station.mount import Mount
-from testbed._jobs.station.state import Results, Spot
-from testbed._rigs.opening import OpenRig
+from testbed._jobs.station.rig import WatchedRig
+from testbed._jobs.station.state import CampaignResults, FocusReading
 from testbed.algorithms._calibration.correction import Calibration, check_calibration, corrected
 from testbed.algorithms._errors import InputError
-from testbed.algorithms._geometry.contracts import Beams
+from testbed.algorithms._geometry.beams import as_beams
+from testbed.algorithms._geometry.contracts import Beams, beam_at
+from testbed.algorithms._geometry.places import Place
 from testbed.algorithms._results import Reading
+from testbed.algorithms._types import Complexes
+from testbed.drivers._abilities import Abilities
 from testbed.drivers._config.settings import validate
-from testbed.drivers._contracts import Holder, Quantiser, truth_of
+from testbed.drivers._contracts import Rig
 from testbed.sim._scene import Impairments, Source
 
 
-class Bench:
-    def __init__(self, mount: Mount, feed: Feed) -> None:
-        self._mount, self._feed = mount, feed
+class Operations:
+    def __init__(
+        self,
+        owner: WatchedRig,
+        feed: Feed,
+        connect: Callable[[], object],
+        calibration: CalibrationLike | None,
+    ) -> None:
+        self._owner, self._feed, self._connect = owner, feed, connect
         self._recorder: Recorder | None = None
         self._prober: Controller | None = None
-        self._first_calibration = mount.setup.calibration
-        self.results = Results()
+        self._first_calibration = calibration
+        self.results = CampaignResults()
 
     @property
-    def rig(self) -> OpenRig:
+    def abilities(self) -> Abilities:
         """A rig that was lost is opened again by whatever needs it next."""
-        if not self._mount.is_open:
+        if not self._owner.is_open:
             self._reconnect()
-        return self._mount.rig
+        return self._owner.abilities
+
+    @property
+    def rig(self) -> Rig:
+        return self.abilities.rig
 
     def do(self, command: commands.Command, folder: Path | None, control: Control) -> None:
         if isinstance(command, commands.Focus | commands.Doctor | commands.Calibrate):
@@ -52,9 +62,9 @@ class Bench:
             case commands.Reconnect():
                 self._reconnect()
             case commands.Focus():
-                self._focus(command.sine, command.range_m, control)
+                self._focus(command.place, control)
             case commands.Move():
-                self.move_to(command.sine, command.range_m)
+                self.move(command.place)
             case commands.Jog():
                 self._jog(command)
             case commands.ChangeScene():
@@ -65,7 +75,7 @@ class Bench:
                 self._doctor(command, control)
             case commands.Calibrate():
                 self._calibrate(command, control)
-            case commands.Record():
+            case commands.StartRecording():
                 self._record(command)
             case commands.StopRecording():
                 self._stop_recording()
@@ -88,21 +98,25 @@ class Bench:
         self._prober.control = control
         return self._prober.measure(beams)
 
-    def hold(self, weights: ArrayLike) -> None:
-        rig, row = self.rig, np.atleast_2d(weights)
-        if isinstance(rig, Holder):
-            rig.apply(weights)
-        self._feed.update(beam=np.asarray(rig.realise(row) if isinstance(rig, Quantiser) else row)[0])
+    def hold(self, weights: Complexes) -> None:
+        abilities = self.abilities
+        if abilities.apply:
+            abilities.apply(weights)
+        self._feed.update(beam=abilities.as_applied(as_beams(self.rig.array, weights))[0])
 
-    def move_to(self, sine: float, range_m: float) -> None:
-        if (move_to := mover_of(self.rig)) is None:
+    def move(self, place: Place) -> None:
+        if (move := self.abilities.move) is None:
             raise InputError(f"{self._feed.state.name} has no stage to move the source.")
         self._begin_entry()
-        move_to(sine, range_m)
+        move(place)
+
+    def reseed(self, seed: int) -> None:
+        if reseed := self.abilities.reseed:
+            reseed(seed)
 
     def close(self) -> None:
         try:
-            self._mount.close()
+            self._owner.close()
         finally:
             self._stop_recording()
 
@@ -120,34 +134,34 @@ class Bench:
             found, trainings = event.estimate, self._feed.state.trainings + 1
             beam = found.weights if found.detected else None
             self._feed.update(
-                estimate=found, trainings=trainings, beam=beam, spot=None, **self._mount.observe()
+                estimate=found, trainings=trainings, beam=beam, spot=None, **self._owner.observe()
             )
 
     def _reconnect(self) -> None:
-        self._mount.open()
+        self._connect()
         first, self._first_calibration = self._first_calibration, None
         self._use(as_calibration(first) or self._feed.state.calibration)
 
-    def _focus(self, sine: float, range_m: float, control: Control) -> None:
-        beam, calibration = self.rig.array.focus(sine, range_m), self._feed.state.calibration
+    def _focus(self, place: Place, control: Control) -> None:
+        beam, calibration = beam_at(self.rig.array, place), self._feed.state.calibration
         controller = Controller(self.rig, calibration=calibration, on_event=self._keep, control=control)
         heard = controller.measure(beam)
         self.hold(corrected(beam, calibration)[0])
-        self._feed.update(spot=Spot(sine, range_m, float(heard.amplitudes[0]), bool(heard.clipped[0])))
+        amplitude, clipped = float(heard.amplitudes[0]), bool(heard.clipped[0])
+        self._feed.update(spot=FocusReading(place.sine, place.range_m, amplitude, clipped))
 
     def _jog(self, step: commands.Jog) -> None:
-        rig, scene = self.rig, self._mount.scene
-        known = scene.source if scene else truth_of(rig)
-        place = getattr(rig, "place", None) or (known and (known.sine, known.range_m))
-        if not place:
+        abilities, scene = self.abilities, self._owner.scene
+        known = scene.source if scene else abilities.truth()
+        if not (place := abilities.stage_place() or (known and Place(known.sine, known.range_m))):
             raise InputError("The source's place is not known, so it cannot be jogged. Move it first.")
-        angle_deg, range_m = math.degrees(math.asin(place[0])) + step.angle_deg, place[1] + step.range_m
+        angle_deg, range_m = place.angle_deg + step.angle_deg, place.range_m + step.range_m
         if abs(angle_deg) > 90 or range_m <= 0:
             raise InputError(f"That step ends at {angle_deg:+.1f}°, {range_m:.3g} m, behind the array.")
-        self.move_to(math.sin(math.radians(angle_deg)), range_m)
+        self.move(Place(math.sin(math.radians(angle_deg)), range_m))
 
     def _change_scene(self, change: commands.ChangeScene) -> None:
-        if (scene := self._mount.scene) is None:
+        if (scene := self._owner.scene) is None:
             raise InputError(f"{self._feed.state.name} is not simulated, so its scene cannot be changed.")
         scene.change(
             validate(Source, scene.source.model_dump() | change.source, "The source"),
@@ -161,7 +175,7 @@ class Bench:
         self._feed.update(calibration=calibration)
         self._describe_rig()
 
-    def _record(self, command: commands.Record) -> None:
+    def _record(self, command: commands.StartRecording) -> None:
         recorder = Recorder.create(command.file, note=command.note)
         self._stop_recording()
         self._recorder = recorder
@@ -180,16 +194,16 @@ class Bench:
 
     def _describe_rig(self) -> None:
         if self._recorder is not None:
-            self._recorder.use(self.rig, config=self._mount.config, calibration=self._feed.state.calibration)
+            self._recorder.use(self.rig, config=self._owner.config, calibration=self._feed.state.calibration)
 
     def _campaign(
         self, command: commands.RunCampaign | commands.ResumeCampaign, folder: Path | None, control: Control
     ) -> None:
-        rig, self.results = self.rig, Results(started_s=time.time())
+        rig, self.results = self.rig, CampaignResults(started_s=time.time())
         try:
-            Campaigner(self._mount, self._feed, control, self._tell, self.results).run(command, folder)
+            Campaigner(self._owner, self._feed, control, self._tell, self.results).run(command, folder)
         finally:
-            if self._mount.is_open and self._mount.rig is not rig:
+            if self._owner.is_open and self._owner.rig is not rig:
                 self._describe_rig()
 
     def _doctor(self, command: commands.Doctor, control: Control) -> None:

@@ -29,24 +29,24 @@ def _is_a_key(text: str) -> str:
     raise InputError("this is not a key of 40 characters. Copy the file again")
 
 
-Key = Annotated[str, AfterValidator(_is_a_key)]
+CurveKey = Annotated[str, AfterValidator(_is_a_key)]
 
 
 class _Pair(Settings):
     version: Literal[1]
-    public: Key
-    secret: Key = Field(repr=False)
+    public: CurveKey
+    secret: CurveKey = Field(repr=False)
 
 
 class ServerKeys(_Pair):
-    clients: dict[Annotated[str, Field(pattern=f"^{_NAME}$")], Key]
+    clients: dict[Annotated[str, Field(pattern=f"^{_NAME}$")], CurveKey]
 
     def admits(self, public_key: bytes) -> bool:
         return len(public_key) == 32 and z85.encode(public_key).decode() in self.clients.values()
 
 
 class ClientKeys(_Pair):
-    server: Key
+    server: CurveKey
 
 
 _K = TypeVar("_K", ServerKeys, ClientKeys)

@@ -1,0 +1,58 @@
+"""A station's rig, and what the state says of it."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from testbed._core.problems import Problem
+from testbed._formats.configs import PathLike, RigConfig
+from testbed._jobs.station.feed import Feed
+from testbed._rigs.owner import RigOwner
+from testbed.drivers._contracts import Rig
+
+
+class WatchedRig(RigOwner):
+    """Tells the feed whenever it is opened, by the station or by a campaign."""
+
+    def __init__(self, feed: Feed, *, emulate: bool) -> None:
+        super().__init__(emulate=emulate)
+        self._feed = feed
+
+    def open(self, rig: PathLike | RigConfig, overrides: Mapping[str, object] | None = None) -> Rig:
+        self._feed.update(link="connecting")
+        try:
+            opened = super().open(rig, overrides)
+        except BaseException as error:
+            self._feed.update(link="lost", problem=Problem.of(error))
+            raise
+        self._feed.update(
+            link="open",
+            problem=None,
+            array=opened.array,
+            identities=dict(self.abilities.identities()),
+            abilities=self.abilities.members(),
+            places=tuple((place.sine, place.range_m) for place in self.abilities.places() or ()),
+            beam=None,
+            **self.observe(),
+        )
+        return opened
+
+    def halt(self) -> None:
+        try:
+            if (abilities := self._abilities) and abilities.halt:
+                abilities.halt()
+        except Exception as error:
+            self._feed.update(problem=Problem.of(error))
+
+    def observe(self) -> dict[str, Any]:
+        """The fields of the state that any use of the rig may have changed."""
+        try:
+            abilities, scene = self.abilities, self.scene
+            return {
+                "truth": abilities.truth(),
+                "stage": dict(abilities.stage_position() or {}),
+                "averaged": abilities.averaged(),
+                "source": scene and scene.source,
+                "impairments": scene and scene.impairments,
+            }
+        except Exception:  # a dead rig has no place, and the command that met it says why
+            return {"truth": None, "stage": {}}

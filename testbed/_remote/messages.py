@@ -1,0 +1,115 @@
+"""The models of what a watcher is sent. Each message comes back exactly as it went."""
+
+from dataclasses import dataclass, fields
+from typing import Annotated, Self
+
+import numpy as np
+from pydantic import PlainSerializer
+
+from testbed._core.events import Finished, Probed, Started
+from testbed._formats.records import (
+    EstimateField,
+    RangeOrFar,
+    Record,
+    RecordModel,
+    TruthField,
+    beams_record,
+    restore_beams,
+)
+from testbed._jobs.station.state import Message, Missed, Score, State
+from testbed._remote.version_1 import in_version_1
+from testbed._wire.envelopes import WIRE_VERSION, WireError
+from testbed._wire.values import STRICT, record_of, restored
+from testbed.algorithms._geometry.contracts import Aperture
+from testbed.algorithms._results import Reading
+
+STATE_FIELDS = tuple(field.name for field in fields(State))
+
+
+class _StartedRecord(RecordModel):
+    scheme: str
+    seed: Annotated[int, PlainSerializer(lambda seed: str(seed))]  # a double keeps only 53 of its 63 bits
+    time_s: float
+
+
+class _FinishedRecord(RecordModel):
+    estimate: EstimateField
+    time_s: float
+    truth: TruthField | None = None
+
+
+class _Slice(RecordModel):
+    batch: int
+    start: int
+    total: int
+    time_s: float
+    duration_s: float
+
+
+class _ProbedRecord(_Slice):
+    """Beams that are the same as those before them are null."""
+
+    amplitudes: list[float]
+    clipped: list[bool]
+    asked: Record
+    applied: Record | None
+    in_effect: Record | None
+
+    @classmethod
+    def of(cls, event: object) -> Self:
+        assert isinstance(event, Probed)
+        reading = event.reading
+        return cls(
+            **dict(_Slice.of(event)),
+            amplitudes=reading.amplitudes.tolist(),
+            clipped=reading.clipped.tolist(),
+            asked=beams_record(event.asked),
+            applied=None if event.applied is event.asked else beams_record(event.applied),
+            in_effect=None if reading.beams is event.applied else beams_record(reading.beams),
+        )
+
+    def build(self, array: Aperture) -> Probed:
+        asked = restore_beams(array, self.asked)
+        applied = restore_beams(array, self.applied) if self.applied else asked
+        beams = restore_beams(array, self.in_effect) if self.in_effect else applied
+        reading = Reading(np.array(self.amplitudes), np.array(self.clipped, bool), beams)
+        numbers = {name: getattr(self, name) for name in _Slice.model_fields}
+        return Probed(asked=asked, applied=applied, reading=reading, **numbers)
+
+
+@dataclass(frozen=True)
+class ScoresPage:
+    __pydantic_config__ = STRICT
+
+    started_s: float
+    planned: list[tuple[float, RangeOrFar]]
+    scores: list[Score]
+
+
+# A message's type is the name of its class, in lower case.
+_MODELS: dict[type[Message], type[RecordModel]] = {
+    Started: _StartedRecord,
+    Probed: _ProbedRecord,
+    Finished: _FinishedRecord,
+    Missed: RecordModel,
+}
+_KINDS = {kind.__name__.lower(): kind for kind in (State, *_MODELS)}
+
+
+def message_record(message: Message, version: int = WIRE_VERSION) -> Record:
+    name = type(message).__name__.lower()
+    record = record_of(message if isinstance(message, State) else _MODELS[type(message)].of(message))
+    return {"type": name, **(in_version_1(name, record) if version == 1 else record)}
+
+
+def restore_message(record: Record, array: Aperture | None) -> Message:
+    """`array` is that of the last state."""
+    keys = dict(record)
+    if (kind := _KINDS.get(name := keys.pop("type"))) is None:
+        raise WireError("version", f"The server sent a message of the type {name!r:.70}. Upgrade testbed.")
+    if kind is State:
+        return restored(State, keys)
+    model = restored(_MODELS[kind], keys)
+    if isinstance(model, _ProbedRecord):
+        return Missed() if array is None else model.build(array)
+    return kind(**dict(model))

@@ -1,0 +1,30 @@
+"""Opening a station, here or behind a server."""
+
+from collections.abc import Mapping
+
+from testbed._formats.calibrations import CalibrationLike
+from testbed._formats.configs import DEFAULT_RIG, PathLike
+from testbed._jobs.station import Station
+from testbed._jobs.station.local import LocalStation
+from testbed._rigs.opening import is_address
+from testbed.algorithms._errors import InputError
+
+
+def open_station(
+    rig: PathLike = DEFAULT_RIG,
+    *,
+    overrides: Mapping[str, object] | None = None,
+    emulate: bool = False,
+    calibration: CalibrationLike | None = None,
+) -> Station:
+    """A station on what `open_rig` would open. It returns at once, and `state.link` tells how that goes."""
+    if not is_address(rig):
+        return LocalStation(rig, overrides=overrides, emulate=emulate, calibration=calibration)
+    if overrides or emulate or calibration is not None:
+        raise InputError(
+            f"{rig} is set up by its server: give --set, --emulate and --calibration to `testbed serve`."
+        )
+    from testbed._remote.station import RemoteStation
+    from testbed._wire.connection import Peer
+
+    return RemoteStation(Peer(str(rig)))

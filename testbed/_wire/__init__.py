@@ -1,0 +1,1 @@
+"""What both ends of a connection share: addresses, keys and envelopes. docs/wire-format.md defines them."""
