@@ -3,12 +3,13 @@
 import os
 from collections.abc import Iterator
 from contextlib import closing
-from typing import TYPE_CHECKING, Self
+from typing import TYPE_CHECKING
 
 from testbed._formats.configs import PathLike
 from testbed._jobs.station import Message, State, Subscription
 from testbed._jobs.station.commands import COMMANDS
 from testbed.algorithms._results import Span
+from testbed.drivers._closing import Closing
 from testbed.drivers._config.settings import validate
 
 if TYPE_CHECKING:
@@ -48,7 +49,7 @@ def connect(address: str, *, keys: PathLike | None = None, timeout_s: float | No
     return Client(station)
 
 
-class Client:
+class Client(Closing):
     """Each command returns once the server has accepted it, and raises if the server has not."""
 
     def __init__(self, station: "RemoteStation") -> None:
@@ -115,12 +116,6 @@ class Client:
     def close(self) -> None:
         """Disconnect, and give up control. The job runs on."""
         self._station.close()
-
-    def __enter__(self) -> Self:
-        return self
-
-    def __exit__(self, *_: object) -> None:
-        self.close()
 
     def _send(self, op: str, **fields: object) -> None:
         self._station.send(validate(COMMANDS[op], fields, op)).result()

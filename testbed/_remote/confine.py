@@ -5,15 +5,7 @@ from pathlib import Path, PureWindowsPath
 
 from testbed._core.schemes import SCHEMES
 from testbed._formats.configs import shipped_configs
-from testbed._jobs.station import (
-    Calibrate,
-    Command,
-    ResumeCampaign,
-    RunCampaign,
-    StartRecording,
-    Train,
-    UseCalibration,
-)
+from testbed._jobs.station import Command, commands
 from testbed.algorithms._errors import InputError, suggestion
 
 # Windows gives these a meaning of their own, in any folder.
@@ -24,19 +16,19 @@ def confined(command: Command, folder: Path) -> Command:
     """The command with each of its files placed in `folder`, or an `InputError`."""
     files: dict[str, str | None] = {}
     match command:
-        case Train() if command.scheme not in SCHEMES:
+        case commands.Train() if command.scheme not in SCHEMES:
             raise InputError(
                 f"A server runs only its built-in schemes, not {command.scheme!r:.70}. "
                 f"{suggestion(command.scheme, SCHEMES)}"
             )
-        case StartRecording() | UseCalibration():
+        case commands.StartRecording() | commands.UseCalibration():
             files = {"file": command.file}
-        case ResumeCampaign():
+        case commands.ResumeCampaign():
             files = {"run": command.run}
-        case RunCampaign():
+        case commands.RunCampaign():
             on_disk = not command.table and command.campaign not in shipped_configs()
             files = {"out": command.out, "campaign": command.campaign if on_disk else None}
-        case Calibrate() if command.save_as is not None:
+        case commands.Calibrate() if command.save_as is not None:
             if _inside(folder, command.save_as).exists():
                 raise InputError(f"{command.save_as} exists on the server already. Choose another name.")
             files = {"save_as": command.save_as}

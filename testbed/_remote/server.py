@@ -7,7 +7,6 @@ from collections.abc import Callable
 from contextlib import ExitStack, suppress
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Self
 
 import zmq
 
@@ -18,6 +17,7 @@ from testbed._wire.address import DEFAULT_BIND, Address
 from testbed._wire.envelopes import ANSWER_WITHIN_S, MAX_REQUEST_BYTES
 from testbed._wire.keys import ServerKeys, load_server_keys
 from testbed.algorithms._errors import InputError
+from testbed.drivers._closing import Closing
 from testbed.drivers._contracts import RigError
 
 LEASE_S = 5.0
@@ -52,7 +52,7 @@ def check_exposure(bind: str, folder: Path, keys: PathLike | None) -> tuple[Addr
     return address, load_server_keys(keys)
 
 
-class Server:
+class Server(Closing):
     """Serves a station, on a thread of its own, until closed. The station stays its owner's to close."""
 
     def __init__(
@@ -93,12 +93,6 @@ class Server:
         self._wake()
         self._thread.join()
         self._resources.close()
-
-    def __enter__(self) -> Self:
-        return self
-
-    def __exit__(self, *_: object) -> None:
-        self.close()
 
     def _bind(self, address: Address) -> None:
         router = self._router

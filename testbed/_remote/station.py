@@ -2,17 +2,15 @@
 
 import os
 import threading
-from collections.abc import Sequence
 from concurrent.futures import Future
 from dataclasses import replace
 from pathlib import Path
 from queue import SimpleQueue
-from typing import Self
 
 from testbed._formats.configs import read_config
 from testbed._formats.records import Record
-from testbed._jobs.station import Command, Missed, Problem, RunCampaign, Score, State, Stop
-from testbed._jobs.station.feed import Feed
+from testbed._jobs.station import Command, Missed, Problem, RunCampaign, State, Stop
+from testbed._jobs.station.feed import Station
 from testbed._jobs.station.state import CampaignResults
 from testbed._remote.messages import ScoresPage, restore_message
 from testbed._wire.connection import Connection, Peer, release
@@ -25,15 +23,15 @@ _REDIAL_AFTER_S = 0.5
 _PARTING_S = 1.0
 
 
-class RemoteStation(Feed):
-    """See `Station`. While the server is silent, `state.link` is "lost", and this keeps calling it."""
+class RemoteStation(Station):
+    """While the server is silent, `state.link` is "lost", and this keeps calling it."""
 
     def __init__(self, peer: Peer, *, with_scores: bool = True) -> None:
         super().__init__(State(name=str(peer.address)))
         self._peer, self._address = peer, peer.address
         self._news, self._orders = Connection(self._peer), Connection(self._peer)
         self._outbox: SimpleQueue[tuple[Command, Future[None]] | None] = SimpleQueue()
-        self.results, self._with_scores = CampaignResults(), with_scores
+        self._with_scores = with_scores
         self._cursor: int | None = None
         self.silence: Problem | None = None  # why the server is lost; its rig may be lost without this
         # Accepted commands, each with the cursor at which the state shows it.
@@ -43,14 +41,6 @@ class RemoteStation(Feed):
         self._sender = threading.Thread(target=self._send_in_order, name="orders", daemon=True)
         self._follower.start()
         self._sender.start()
-
-    @property
-    def planned(self) -> Sequence[tuple[float, float]]:
-        return [(place.sine, place.range_m) for place in self.results.places]
-
-    @property
-    def scores(self) -> Sequence[Score]:
-        return self.results.scores
 
     def send(self, command: Command) -> Future[None]:
         accepted: Future[None] = Future()
@@ -83,12 +73,6 @@ class RemoteStation(Feed):
             release(self._peer)
         self._advance(None)
         self.update(link="closed")
-
-    def __enter__(self) -> Self:
-        return self
-
-    def __exit__(self, *_: object) -> None:
-        self.close()
 
     def _send_in_order(self) -> None:
         while order := self._outbox.get():

@@ -1,16 +1,17 @@
 """A stand-in for a rig, with the same abilities."""
 
 from collections.abc import Collection
-from typing import Any, Self
+from typing import Any
 
 from numpy.typing import ArrayLike
 
 from testbed.algorithms._geometry.contracts import Aperture
 from testbed.algorithms._types import Floats
+from testbed.drivers._closing import Closing
 from testbed.drivers._contracts import Rig
 
 
-class RigProxy:
+class RigProxy(Closing):
     """Lets a rig stand in a `with` block, even if it has no `close`, and hides the members named `absent`."""
 
     __wrapped__: Rig
@@ -43,9 +44,3 @@ class RigProxy:
 
     def __dir__(self) -> list[str]:
         return [name for name in {*super().__dir__(), *dir(self.__wrapped__)} if name not in self._absent]
-
-    def __enter__(self) -> Self:
-        return self
-
-    def __exit__(self, *_: object) -> None:
-        self.close()

@@ -1,8 +1,6 @@
 """A station owns one rig and runs jobs on it, for the GUI and the server. It needs neither Qt nor ZeroMQ."""
 
-from collections.abc import Callable, Mapping, Sequence
-from concurrent.futures import Future
-from typing import Protocol, Self
+from collections.abc import Mapping
 
 from testbed._core.problems import Problem
 from testbed._formats.calibrations import CalibrationLike
@@ -26,11 +24,10 @@ from testbed._jobs.station.commands import (
     Train,
     UseCalibration,
 )
-from testbed._jobs.station.feed import Subscription
+from testbed._jobs.station.feed import Station, Subscription
 from testbed._jobs.station.local import LocalStation
 from testbed._jobs.station.state import (
     CampaignProgress,
-    CampaignResults,
     FocusReading,
     Message,
     Missed,
@@ -48,41 +45,6 @@ __all__ = [
 ]  # fmt: skip
 Record = StartRecording
 Spot = FocusReading
-
-
-class Station(Protocol):
-    """A rig at work, here or behind a server. Any thread may use it."""
-
-    @property
-    def state(self) -> State: ...
-
-    @property
-    def results(self) -> CampaignResults:
-        """Those of the current or last campaign."""
-
-    @property
-    def planned(self) -> Sequence[tuple[float, float]]: ...
-
-    @property
-    def scores(self) -> Sequence[Score]: ...
-
-    def send(self, command: Command) -> Future[None]:
-        """Return at once. The future ends when the command is accepted, or holds why it was refused.
-
-        What goes wrong after that appears as `state.problem`.
-        """
-
-    def subscribe(self) -> Subscription:
-        """The current state, then every event and every new state."""
-
-    def wait_for(self, test: Callable[[State], object], timeout_s: float | None = None) -> State:
-        """Block until the state passes the test, or raise `TimeoutError`."""
-
-    def close(self) -> None:
-        """Leave a local rig safe. A server's job runs on."""
-
-    def __enter__(self) -> Self: ...
-    def __exit__(self, *_: object) -> None: ...
 
 
 def open_station(

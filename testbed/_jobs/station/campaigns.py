@@ -13,8 +13,8 @@ from testbed._jobs.campaigns.campaign import Campaign
 from testbed._jobs.campaigns.loading import load_campaign
 from testbed._jobs.campaigns.running import Step, Watch, resume, start
 from testbed._jobs.station.commands import ResumeCampaign, RunCampaign
-from testbed._jobs.station.feed import Feed
-from testbed._jobs.station.state import CampaignProgress, CampaignResults, Score
+from testbed._jobs.station.feed import Station
+from testbed._jobs.station.state import CampaignProgress, Score
 from testbed._rigs.owner import RigOwner
 from testbed.algorithms._errors import InputError
 from testbed.algorithms._geometry.places import Place
@@ -27,12 +27,10 @@ _HARMLESS = re.compile(
 
 
 class Campaigner:
-    """Runs one campaign, and fills `results` as it goes."""
+    """Runs one campaign, and fills the station's `results` as it goes."""
 
-    def __init__(
-        self, owner: RigOwner, feed: Feed, control: Control, on_event: Listener, results: CampaignResults
-    ) -> None:
-        self._owner, self._feed, self._control, self._results = owner, feed, control, results
+    def __init__(self, owner: RigOwner, station: Station, control: Control, on_event: Listener) -> None:
+        self._owner, self._station, self._control = owner, station, control
         self._watch = Watch(
             control=control, on_event=on_event, on_begin=self._begin, on_training=self._step, prompt=self._ask
         )
@@ -50,7 +48,9 @@ class Campaigner:
                 campaign = load_campaign(command.table or command.campaign, confined_to=folder)
                 if folder is not None:
                     _check_harmless(campaign)
-                campaign = replace(campaign, calibration=campaign.calibration or self._feed.state.calibration)
+                campaign = replace(
+                    campaign, calibration=campaign.calibration or self._station.state.calibration
+                )
                 start(campaign, command.out, lent=owner, emulate=emulate, note=command.note, watch=watch)
         finally:
             if config is not None and not (owner.is_open and owner.rig is rig):
@@ -58,24 +58,26 @@ class Campaigner:
                     owner.open(config)  # as it was before the campaign's [set] and [axes]
 
     def _begin(self, run: Run, places: Sequence[tuple[float, float]]) -> None:
-        results = self._results
+        results = self._station.results
         results.places.extend(Place(*place) for place in places)
         results.scores.extend(stored_scores(run))
         self._progress = CampaignProgress(str(run.path), run.done, run.failed, run.total, results.started_s)
-        self._feed.update(campaign=self._progress)
+        self._station.update(campaign=self._progress)
 
     def _step(self, step: Step) -> None:
         place = Place(step.true_sine, step.true_range_m)
-        self._results.scores.append(Score.of(step.index, step.scheme, place, step.estimate, step.failure))
-        self._feed.update(campaign=replace(self._progress, done=step.done, failed=step.failed))
+        self._station.results.scores.append(
+            Score.of(step.index, step.scheme, place, step.estimate, step.failure)
+        )
+        self._station.update(campaign=replace(self._progress, done=step.done, failed=step.failed))
 
     def _ask(self, text: str) -> None:
         self._control.pause()
-        self._feed.update(prompt=text, paused=True)
+        self._station.update(prompt=text, paused=True)
         try:
             self._control.checkpoint()
         finally:
-            self._feed.update(prompt=None, paused=False)
+            self._station.update(prompt=None, paused=False)
 
 
 def stored_scores(run: Run) -> list[Score]:

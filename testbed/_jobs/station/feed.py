@@ -1,17 +1,21 @@
-"""Handing messages to any number of readers. The writer never waits for one."""
+"""What every station does: hand its messages to any number of readers, and never wait for one."""
 
 import math
 import threading
 import time
+from abc import abstractmethod
 from collections import deque
 from collections.abc import Callable
+from concurrent.futures import Future
 from dataclasses import replace
 from typing import Any
 from weakref import WeakSet
 
 from testbed._core.events import Probed
-from testbed._jobs.station.state import Message, Missed, State
+from testbed._jobs.station.commands import Command
+from testbed._jobs.station.state import CampaignResults, Message, Missed, Score, State
 from testbed.algorithms._geometry.beams import Dense
+from testbed.drivers._closing import Closing
 
 _BACKLOG_BYTES = 2**26
 _BYTES_A_MESSAGE = 2**14  # about that of an estimate, so that a few thousand messages may wait
@@ -68,21 +72,42 @@ def bytes_held(message: Message) -> int:
     return _BYTES_A_MESSAGE + message.reading.amplitudes.nbytes + sum(each.weights.nbytes for each in dense)
 
 
-class Feed:
-    """The latest state, and its subscribers. Any thread may call any method."""
+class Station(Closing):
+    """A rig at work, here or behind a server: its latest state, and who hears of it. Any thread may use it.
+
+    `results` are those of the current or last campaign. To close it leaves a local rig safe, while a
+    server's job runs on.
+    """
 
     def __init__(self, state: State) -> None:
-        self.state = state
+        self.state, self.results = state, CampaignResults()
         self._changed = threading.Condition()
         self._subscriptions: WeakSet[Subscription] = WeakSet()
 
+    @property
+    def planned(self) -> list[tuple[float, float]]:
+        return [(place.sine, place.range_m) for place in self.results.places]
+
+    @property
+    def scores(self) -> list[Score]:
+        return self.results.scores
+
+    @abstractmethod
+    def send(self, command: Command) -> Future[None]:
+        """Return at once. The future ends when the command is accepted, or holds why it was refused.
+
+        What goes wrong after that appears as `state.problem`.
+        """
+
     def subscribe(self) -> Subscription:
+        """The current state, then every event and every new state."""
         with self._changed:
             subscription = Subscription(self.state)
             self._subscriptions.add(subscription)
         return subscription
 
     def wait_for(self, test: Callable[[State], object], timeout_s: float | None = None) -> State:
+        """Block until the state passes the test, or raise `TimeoutError`."""
         deadline_s = time.monotonic() + (math.inf if timeout_s is None else timeout_s)
         with self._changed:
             while not test(self.state):

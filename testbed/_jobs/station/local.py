@@ -2,7 +2,7 @@
 
 import threading
 from collections import deque
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping
 from concurrent.futures import Future
 from contextlib import suppress
 from functools import partial
@@ -10,33 +10,19 @@ from itertools import count
 from pathlib import Path
 from time import monotonic
 from types import UnionType
-from typing import Any, Self
+from typing import Any
 
 from testbed._core.control import Stopped
 from testbed._core.problems import Problem
 from testbed._core.schemes import check_options
 from testbed._formats.calibrations import CalibrationLike
 from testbed._formats.configs import PathLike
-from testbed._jobs.station.commands import (
-    Action,
-    Command,
-    Focus,
-    Job,
-    Jog,
-    Move,
-    Pause,
-    Reconnect,
-    Resume,
-    ResumeCampaign,
-    RunCampaign,
-    Stop,
-    Train,
-    merged,
-)
-from testbed._jobs.station.feed import Feed
+from testbed._jobs.station import commands
+from testbed._jobs.station.commands import Action, Command, Job, Train
+from testbed._jobs.station.feed import Station
 from testbed._jobs.station.operations import Operations
 from testbed._jobs.station.rig import WatchedRig
-from testbed._jobs.station.state import CampaignResults, Score, State
+from testbed._jobs.station.state import State
 from testbed._jobs.station.turns import Interrupted, Switches, Turn
 from testbed.algorithms._errors import InputError
 from testbed.algorithms._results import search_span
@@ -52,8 +38,8 @@ class Script(Command):
     op = "script"
 
 
-class LocalStation(Feed):
-    """Owns one rig. See `Station` for what it offers."""
+class LocalStation(Station):
+    """Owns one rig."""
 
     def __init__(
         self,
@@ -71,20 +57,8 @@ class LocalStation(Feed):
         self._halting = False
         self._closing = False
         self._worker = threading.Thread(target=self._work, name="station", daemon=True)
-        self.send(Reconnect())
+        self.send(commands.Reconnect())
         self._worker.start()
-
-    @property
-    def results(self) -> CampaignResults:
-        return self.operations.results
-
-    @property
-    def scores(self) -> Sequence[Score]:
-        return self.results.scores
-
-    @property
-    def planned(self) -> Sequence[tuple[float, float]]:
-        return [(place.sine, place.range_m) for place in self.results.places]
 
     def send(self, command: Command, *, confined_to: Path | None = None) -> Future[None]:
         """A campaign that is `confined_to` a folder may name no code, and no file outside it."""
@@ -115,18 +89,12 @@ class LocalStation(Feed):
             self._stop()
         self._worker.join()
 
-    def __enter__(self) -> Self:
-        return self
-
-    def __exit__(self, *_: object) -> None:
-        self.close()
-
     def _accept(self, command: Command, folder: Path | None) -> None:
         match command:
-            case Stop():
+            case commands.Stop():
                 self._stop()
-            case Pause() | Resume():
-                self._switch(paused=isinstance(command, Pause))
+            case commands.Pause() | commands.Resume():
+                self._switch(paused=isinstance(command, commands.Pause))
             case Train():
                 check_options(command.scheme, command.options)
                 search_span(command.range_m, default_near_m=0)
@@ -137,7 +105,7 @@ class LocalStation(Feed):
     def _enqueue(self, turn: Turn) -> None:
         with self._changed:
             self._check_room_for(turn.command)
-            if self._waiting and (both := merged(self._waiting[-1].command, turn.command)):
+            if self._waiting and (both := commands.merged(self._waiting[-1].command, turn.command)):
                 self._waiting.pop()
                 turn = Turn(both, partial(self.operations.do, both, None))
             if job := self._job():
@@ -150,7 +118,7 @@ class LocalStation(Feed):
         if self._closing:
             raise RigError(f"{state.name} is closed.")
         if job is not None and not job.switches.stopped:
-            fits = isinstance(command, Action) and not isinstance(command, Reconnect)
+            fits = isinstance(command, Action) and not isinstance(command, commands.Reconnect)
             if not (fits and isinstance(job.command, Train)):
                 raise RigError(
                     f"{state.name} is busy with a job ({job.command.op}). Wait for it, or stop it."
@@ -165,7 +133,9 @@ class LocalStation(Feed):
             (job.switches.pause if paused else job.switches.resume)()
             self._show(prompt=self.state.prompt if paused else None)
 
-    def _stop(self, kinds: type | UnionType = Job | Script | Move | Jog | Focus) -> None:
+    def _stop(
+        self, kinds: type | UnionType = Job | Script | commands.Move | commands.Jog | commands.Focus
+    ) -> None:
         """The other actions only keep the books, and a stop should not undo them."""
         with self._changed:
             for turn in (*self._running, *self._waiting):
@@ -273,6 +243,6 @@ class LocalStation(Feed):
 
 def _set_afresh_by(command: Command) -> dict[str, Any]:
     """The fields of the state that would mislead if they still told of an earlier job."""
-    if isinstance(command, RunCampaign | ResumeCampaign):
+    if isinstance(command, commands.RunCampaign | commands.ResumeCampaign):
         return {"campaign": None, "options": {}}
     return {"options": command.options} if isinstance(command, Train) else {}

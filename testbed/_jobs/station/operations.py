@@ -14,7 +14,7 @@ from testbed._formats.runs.recorder import Recorder
 from testbed._jobs.bring_up import calibrate_through, doctor_through
 from testbed._jobs.station import commands
 from testbed._jobs.station.campaigns import Campaigner
-from testbed._jobs.station.feed import Feed
+from testbed._jobs.station.feed import Station
 from testbed._jobs.station.rig import WatchedRig
 from testbed._jobs.station.state import CampaignResults, FocusReading
 from testbed.algorithms._calibration.correction import Calibration, check_calibration, corrected
@@ -34,15 +34,14 @@ class Operations:
     def __init__(
         self,
         owner: WatchedRig,
-        feed: Feed,
+        station: Station,
         connect: Callable[[], object],
         calibration: CalibrationLike | None,
     ) -> None:
-        self._owner, self._feed, self._connect = owner, feed, connect
+        self._owner, self._station, self._connect = owner, station, connect
         self._recorder: Recorder | None = None
         self._prober: Controller | None = None
         self._first_calibration = calibration
-        self.results = CampaignResults()
 
     @property
     def abilities(self) -> Abilities:
@@ -85,7 +84,10 @@ class Operations:
     def train(self, command: commands.Train, index: int, control: Control) -> None:
         seed = None if command.seed is None else (command.seed + index) % (MAX_SEED + 1)
         controller = Controller(
-            self.rig, calibration=self._feed.state.calibration, on_event=self._keep_and_tell, control=control
+            self.rig,
+            calibration=self._station.state.calibration,
+            on_event=self._keep_and_tell,
+            control=control,
         )
         self._begin_entry(range_m=command.range_m, options=command.options)
         controller.train(command.scheme, seed=seed, range_m=command.range_m, options=command.options)
@@ -102,11 +104,11 @@ class Operations:
         abilities = self.abilities
         if abilities.apply:
             abilities.apply(weights)
-        self._feed.update(beam=abilities.as_applied(as_beams(self.rig.array, weights))[0])
+        self._station.update(beam=abilities.as_applied(as_beams(self.rig.array, weights))[0])
 
     def move(self, place: Place) -> None:
         if (move := self.abilities.move) is None:
-            raise InputError(f"{self._feed.state.name} has no stage to move the source.")
+            raise InputError(f"{self._station.state.name} has no stage to move the source.")
         self._begin_entry()
         move(place)
 
@@ -129,31 +131,31 @@ class Operations:
             self._recorder(event)
 
     def _tell(self, event: Event) -> None:
-        self._feed.publish(event)
+        self._station.publish(event)
         if isinstance(event, Finished):
-            found, trainings = event.estimate, self._feed.state.trainings + 1
+            found, trainings = event.estimate, self._station.state.trainings + 1
             beam = found.weights if found.detected else None
-            self._feed.update(
+            self._station.update(
                 estimate=found, trainings=trainings, beam=beam, spot=None, **self._owner.observe()
             )
 
     def _reconnect(self) -> None:
         self._connect()
         first, self._first_calibration = self._first_calibration, None
-        self._use(as_calibration(first) or self._feed.state.calibration)
+        self._use(as_calibration(first) or self._station.state.calibration)
 
     def _focus(self, place: Place, control: Control) -> None:
-        beam, calibration = beam_at(self.rig.array, place), self._feed.state.calibration
+        beam, calibration = beam_at(self.rig.array, place), self._station.state.calibration
         controller = Controller(self.rig, calibration=calibration, on_event=self._keep, control=control)
         heard = controller.measure(beam)
         self.hold(corrected(beam, calibration)[0])
         amplitude, clipped = float(heard.amplitudes[0]), bool(heard.clipped[0])
-        self._feed.update(spot=FocusReading(place.sine, place.range_m, amplitude, clipped))
+        self._station.update(spot=FocusReading(place.sine, place.range_m, amplitude, clipped))
 
     def _jog(self, step: commands.Jog) -> None:
         abilities, scene = self.abilities, self._owner.scene
         known = scene.source if scene else abilities.truth()
-        if not (place := abilities.stage_place() or (known and Place(known.sine, known.range_m))):
+        if (place := abilities.stage_place() or (known.place if known else None)) is None:
             raise InputError("The source's place is not known, so it cannot be jogged. Move it first.")
         angle_deg, range_m = place.angle_deg + step.angle_deg, place.range_m + step.range_m
         if abs(angle_deg) > 90 or range_m <= 0:
@@ -162,7 +164,7 @@ class Operations:
 
     def _change_scene(self, change: commands.ChangeScene) -> None:
         if (scene := self._owner.scene) is None:
-            raise InputError(f"{self._feed.state.name} is not simulated, so its scene cannot be changed.")
+            raise InputError(f"{self._station.state.name} is not simulated, so its scene cannot be changed.")
         scene.change(
             validate(Source, scene.source.model_dump() | change.source, "The source"),
             validate(Impairments, scene.impairments.model_dump() | change.impairments, "The impairments"),
@@ -172,7 +174,7 @@ class Operations:
     def _use(self, calibration: Calibration | None) -> None:
         if calibration is not None:
             check_calibration(calibration, self.rig.array)
-        self._feed.update(calibration=calibration)
+        self._station.update(calibration=calibration)
         self._describe_rig()
 
     def _record(self, command: commands.StartRecording) -> None:
@@ -180,12 +182,12 @@ class Operations:
         self._stop_recording()
         self._recorder = recorder
         self._describe_rig()
-        self._feed.update(recording=command.file)
+        self._station.update(recording=command.file)
 
     def _stop_recording(self) -> None:
         recorder, self._recorder = self._recorder, None
         if recorder is not None:
-            self._feed.update(recording=None)
+            self._station.update(recording=None)
             recorder.close()
 
     def _begin_entry(self, **how: Any) -> None:
@@ -194,30 +196,32 @@ class Operations:
 
     def _describe_rig(self) -> None:
         if self._recorder is not None:
-            self._recorder.use(self.rig, config=self._owner.config, calibration=self._feed.state.calibration)
+            self._recorder.use(
+                self.rig, config=self._owner.config, calibration=self._station.state.calibration
+            )
 
     def _campaign(
         self, command: commands.RunCampaign | commands.ResumeCampaign, folder: Path | None, control: Control
     ) -> None:
-        rig, self.results = self.rig, CampaignResults(started_s=time.time())
+        rig, self._station.results = self.rig, CampaignResults(started_s=time.time())
         try:
-            Campaigner(self._owner, self._feed, control, self._tell, self.results).run(command, folder)
+            Campaigner(self._owner, self._station, control, self._tell).run(command, folder)
         finally:
             if self._owner.is_open and self._owner.rig is not rig:
                 self._describe_rig()
 
     def _doctor(self, command: commands.Doctor, control: Control) -> None:
-        self._feed.update(diagnosis=None, beam=None)
+        self._station.update(diagnosis=None, beam=None)
         diagnosis = doctor_through(
             Controller(self.rig, on_event=self._keep_and_tell, control=control),
             command.sine,
             None if command.sine is None else command.range_m,
-            calibration=self._feed.state.calibration,
+            calibration=self._station.state.calibration,
         )
-        self._feed.update(diagnosis=diagnosis)
+        self._station.update(diagnosis=diagnosis)
 
     def _calibrate(self, command: commands.Calibrate, control: Control) -> None:
-        self._feed.update(beam=None)
+        self._station.update(beam=None)
         controller = Controller(self.rig, on_event=self._keep_and_tell, control=control)
         found = calibrate_through(controller, command.sine, command.range_m)
         self._use(found)

@@ -5,26 +5,26 @@ from typing import Any
 
 from testbed._core.problems import Problem
 from testbed._formats.configs import PathLike, RigConfig
-from testbed._jobs.station.feed import Feed
+from testbed._jobs.station.feed import Station
 from testbed._rigs.owner import RigOwner
 from testbed.drivers._contracts import Rig
 
 
 class WatchedRig(RigOwner):
-    """Tells the feed whenever it is opened, by the station or by a campaign."""
+    """Tells the station whenever it is opened, by the station or by a campaign."""
 
-    def __init__(self, feed: Feed, *, emulate: bool) -> None:
+    def __init__(self, station: Station, *, emulate: bool) -> None:
         super().__init__(emulate=emulate)
-        self._feed = feed
+        self._station = station
 
     def open(self, rig: PathLike | RigConfig, overrides: Mapping[str, object] | None = None) -> Rig:
-        self._feed.update(link="connecting")
+        self._station.update(link="connecting")
         try:
             opened = super().open(rig, overrides)
         except BaseException as error:
-            self._feed.update(link="lost", problem=Problem.of(error))
+            self._station.update(link="lost", problem=Problem.of(error))
             raise
-        self._feed.update(
+        self._station.update(
             link="open",
             problem=None,
             array=opened.array,
@@ -41,7 +41,7 @@ class WatchedRig(RigOwner):
             if (abilities := self._abilities) and abilities.halt:
                 abilities.halt()
         except Exception as error:
-            self._feed.update(problem=Problem.of(error))
+            self._station.update(problem=Problem.of(error))
 
     def observe(self) -> dict[str, Any]:
         """The fields of the state that any use of the rig may have changed."""

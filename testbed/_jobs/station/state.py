@@ -64,7 +64,7 @@ class Score:
     def of(
         cls, index: int, scheme: str, truth: Place | None, found: Estimate | None, failure: str | None
     ) -> Self:
-        true, place = truth or _NOWHERE, Place(found.sine, found.range_m) if found else _NOWHERE
+        true, place = truth or _NOWHERE, found.place if found else _NOWHERE
         return cls(index, scheme, true.sine, true.range_m, place.sine, place.range_m, failure)
 
     @property
