@@ -8,6 +8,7 @@ sweeps in one process. Then each is killed in mid-sweep, to count the points tha
 
 import contextlib
 import io
+import math
 import sqlite3
 import subprocess
 import sys
@@ -213,16 +214,22 @@ def points_saved(name: str, folder: Path) -> int:
     return sum(len(each.amplitudes) for each in testbed.load_run(folder / "sweep.run"))
 
 
-def microseconds_a_point(name: str) -> float:
-    times_s = []
-    with tempfile.TemporaryDirectory(dir=".") as folder:
-        for sweep in CONTENDERS[name](Instrument(), Path(folder)):
-            for _ in range(ROUNDS):
+def microseconds_a_point(names: list[str]) -> dict[str, float]:
+    """The contenders take turns, so that each meets the same state of the machine."""
+    best_s = dict.fromkeys(names, math.inf)
+    with contextlib.ExitStack() as stack:
+        folders = {name: Path(stack.enter_context(tempfile.TemporaryDirectory(dir="."))) for name in names}
+        sweepers = {name: CONTENDERS[name](Instrument(), folders[name]) for name in names}
+        sweeps = {name: next(sweeper) for name, sweeper in sweepers.items()}
+        for _ in range(ROUNDS):
+            for name, sweep in sweeps.items():
                 began = time.perf_counter()
                 sweep()
-                times_s.append(time.perf_counter() - began)
-        assert points_saved(name, Path(folder)) == ROUNDS * POINTS
-    return min(times_s) / POINTS * 1e6
+                best_s[name] = min(best_s[name], time.perf_counter() - began)
+        for name, sweeper in sweepers.items():
+            next(sweeper, None)
+            assert points_saved(name, folders[name]) == ROUNDS * POINTS
+    return {name: time_s / POINTS * 1e6 for name, time_s in best_s.items()}
 
 
 def points_lost(name: str) -> int:
@@ -236,7 +243,7 @@ def points_lost(name: str) -> int:
 
 def main() -> None:
     print(", ".join(f"{name} {version(name)}" for name in RIVALS))
-    times = {name: microseconds_a_point(name) for name in CONTENDERS}
+    times = microseconds_a_point(list(CONTENDERS))
     best = min(times[name] for name in RIVALS)
     print(f"{'':26}{'µs a point':>11}{'of the best rival':>19}{'lost to a kill':>16}")
     for name, time_us in times.items():

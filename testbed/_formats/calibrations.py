@@ -10,7 +10,8 @@ from typing import Annotated, Literal
 import numpy as np
 from pydantic import Field
 
-from testbed._base.files import read_text, replacing
+from testbed._base.files import replacing
+from testbed._base.text import read_text
 from testbed._formats.configs import ArraySettings, PathLike
 from testbed._formats.records import ArrayRecord, Record, plain, stored_as
 from testbed.algorithms._calibration.correction import Calibration

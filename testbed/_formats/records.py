@@ -16,8 +16,8 @@ from pathlib import Path
 from typing import Annotated, Any, Self
 
 import numpy as np
+import pydantic_core
 from pydantic import BaseModel, BeforeValidator, ConfigDict, GetPydanticSchema
-from pydantic_core import core_schema
 
 from testbed.algorithms._checks import MAX_DENSE_WEIGHTS, MAX_PROBES, whole_number
 from testbed.algorithms._errors import InputError
@@ -42,6 +42,7 @@ _BEAM_KEYS = {
     "dense": ("weights",),
 }
 _STRING_OR_INFINITY = re.compile(r'"(?:[^"\\]|\\.)*"|Infinity')
+_compact_json = json.JSONEncoder(separators=(",", ":"), default=str, check_circular=False).encode
 
 
 def plain(value: Any, *, infinity: Callable[[float], object] = lambda _: None) -> Any:
@@ -76,7 +77,7 @@ def to_json(value: Any, *, indent: int | None = None) -> str:
 
 def to_exact_json(value: Any) -> str:
     """For run files: strict JSON that keeps infinity, as 1e999. What JSON has no type for becomes text."""
-    text = json.dumps(plain(value, infinity=float), separators=(",", ":"), default=str)
+    text = _compact_json(plain(value, infinity=float))
     if "Infinity" not in text:
         return text
     return _STRING_OR_INFINITY.sub(lambda match: "1e999" if match[0] == "Infinity" else match[0], text)
@@ -95,9 +96,9 @@ def unpack_complex(text: str) -> Complexes:
 
 def stored_as(kind: type, write: Callable[[Any], Any], read: Callable[[Any], Any]) -> GetPydanticSchema:
     """Annotates a model's field that holds an object of that `kind`, and is dumped as its record."""
-    schema = core_schema.no_info_plain_validator_function(
+    schema = pydantic_core.core_schema.no_info_plain_validator_function(
         lambda given: given if isinstance(given, kind) else read(given),
-        serialization=core_schema.plain_serializer_function_ser_schema(write),
+        serialization=pydantic_core.core_schema.plain_serializer_function_ser_schema(write),
     )
     return GetPydanticSchema(lambda *_: schema.copy())
 
@@ -158,13 +159,14 @@ class EstimateRecord(RecordModel):
 
     def build(self, weights: Complexes) -> Estimate:
         null = math.inf if self.detected else math.nan
-        fields = {name: value for name, value in self if name in Estimate.__dataclass_fields__}
+        fields: Record = {name: value for name, value in self if name in Estimate.__dataclass_fields__}
         # Without a likelihood there is no gain or noise power, and their nulls stay None.
         for name in ("sine", "range_m", *(("gain", "noise_power") if self.sine_interval else ())):
             fields[name] = null if fields[name] is None else fields[name]
         for name in _ENDS:
             fields[name] = fields[name] and tuple(null if end is None else end for end in fields[name])
-        return Estimate(**fields | {"weights": weights})
+        fields["weights"] = weights
+        return Estimate(**fields)
 
 
 class WeightedEstimateRecord(EstimateRecord):
@@ -187,10 +189,6 @@ def estimate_cells(found: Estimate) -> Record:
 def estimate_record(estimate: Estimate) -> Record:
     record: Record = plain(estimate)
     return record
-
-
-def restore_estimate(record: Mapping[str, Any], weights: Complexes) -> Estimate:
-    return EstimateRecord.read({k: v for k, v in record.items() if k != "weights"}).build(weights)
 
 
 def _restore_weighted(record: object) -> Estimate:
@@ -227,6 +225,11 @@ def beams_record(beams: Beams) -> Record:
     return {"kind": "dense", "weights": pack_complex(weights)}
 
 
+def beams_json(record: Record) -> str:
+    """Once a probe, so speed counts. Pydantic is the quicker, but spells small floats in its own way."""
+    return pydantic_core.to_json(record).decode() if record["kind"] == "sweep" else _compact_json(record)
+
+
 def restore_beams(array: Aperture, record: Mapping[str, Any]) -> Beams:
     """The inverse of `beams_record`. It checks the form and the sizes, but not the rows' norms."""
     try:
@@ -244,7 +247,7 @@ def _restore_beams(array: Aperture, record: Mapping[str, Any], depth: int) -> Be
         raise ValueError(f"unknown key {min(unknown)!r}")
     match record["kind"]:
         case "sweep":
-            count = array.sweep(record["count"]).count
+            count = len(array.sweep(record["count"]))
             start = whole_number("start", record["start"], 0, count)
             return Sweep(array, count, start, whole_number("stop", record["stop"], start, count))
         case "focused":

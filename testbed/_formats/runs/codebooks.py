@@ -11,12 +11,20 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from testbed._formats.records import Record, beams_record, estimate_record, restore_beams, restore_estimate
-from testbed._formats.runs.database import decode, encode, insert
+from testbed._formats.records import (
+    EstimateRecord,
+    Record,
+    beams_record,
+    restore_beams,
+    to_exact_json,
+    to_json,
+)
+from testbed._formats.runs.database import decode, insert
 from testbed.algorithms._calibration.correction import Calibration, corrected
 from testbed.algorithms._errors import InputError
 from testbed.algorithms._geometry.beams import Dense, Focused, Scaled, Sweep, join
-from testbed.algorithms._geometry.contracts import Aperture, Beams
+from testbed.algorithms._geometry.contracts import Aperture, Beams, channel_at
+from testbed.algorithms._geometry.places import Place
 from testbed.algorithms._results import Estimate
 from testbed.algorithms._types import Complexes
 from testbed.drivers._contracts import Truth
@@ -25,9 +33,14 @@ _MOST_INLINE = 16  # focused beams in a batch; more are likely to be a codebook
 _MOST_CACHED_WEIGHTS = 2**21
 
 
+def is_inline(beams: Beams, batch_size: int) -> bool:
+    """Whether a slice is described where it is cited, and needs no codebook."""
+    return isinstance(beams, Sweep) or (isinstance(beams, Focused) and batch_size <= _MOST_INLINE)
+
+
 def store_beams(db: sqlite3.Connection, beams: Beams, *, batch_size: int = 1) -> Record:
     """The description of a slice of a batch. Beams that the file lacks are added to it."""
-    if isinstance(beams, Sweep) or (isinstance(beams, Focused) and batch_size <= _MOST_INLINE):
+    if is_inline(beams, batch_size):
         return beams_record(beams)
     if isinstance(beams, Scaled):
         return {
@@ -54,19 +67,19 @@ def store_estimate(
         if abs(found.sine) <= 1 and found.range_m > 0:
             focused = corrected(array.focus(found.sine, found.range_m), calibration)
             beam = focused if np.array_equal(focused[0], found.weights) else beam
-        weights = encode(store_beams(db, beam))
-    return {"estimate": encode(estimate_record(found)), "weights": weights}
+        weights = to_exact_json(store_beams(db, beam))
+    return {"estimate": to_json(found), "weights": weights}
 
 
 def store_channel(db: sqlite3.Connection, array: Aperture, truth: Truth) -> str | None:
     """A true channel: as one number, if it is the ideal spherical wave."""
     if truth.channel is None:
         return None
-    wave = array.channel(truth.sine, truth.range_m)
+    wave = channel_at(array, truth.place)
     gain = float(abs(truth.channel[0] / wave[0]))
     if np.abs(truth.channel - gain * wave).max() <= 1e-14 * gain:
-        return encode({"kind": "ideal", "gain": gain})
-    return encode(store_beams(db, Dense(array, truth.channel[None])))
+        return to_exact_json({"kind": "ideal", "gain": gain})
+    return to_exact_json(store_beams(db, Dense(array, truth.channel[None])))
 
 
 def digests(beams: Beams) -> Iterator[bytes]:
@@ -88,7 +101,7 @@ def _codewords(db: sqlite3.Connection, beams: Beams) -> list[tuple[int, int]]:
         else:
             new.setdefault(key, at)
     if new:
-        record = encode(beams_record(beams[np.array(list(new.values()))]))
+        record = to_exact_json(beams_record(beams[np.array(list(new.values()))]))
         codebook = insert(db, "codebooks", beams=zlib.compress(record.encode(), 1))
         known |= {key: (codebook, row) for row, key in enumerate(new)}
         db.executemany("INSERT INTO codewords VALUES (?, ?, ?)", ((key, *known[key]) for key in new))
@@ -115,13 +128,11 @@ class Codebooks:
         self, db: sqlite3.Connection, array: Aperture, estimate: str, weights: str | None
     ) -> Estimate:
         beam = Estimate.nothing(array).weights if weights is None else self._row(db, array, decode(weights))
-        return restore_estimate(decode(estimate), beam)
+        return EstimateRecord.read(decode(estimate), "A stored estimate").build(beam)
 
-    def channel(
-        self, db: sqlite3.Connection, array: Aperture, record: Record, sine: float, range_m: float
-    ) -> Complexes:
+    def channel(self, db: sqlite3.Connection, array: Aperture, record: Record, place: Place) -> Complexes:
         if record["kind"] == "ideal":
-            return float(record["gain"]) * array.channel(sine, range_m)
+            return float(record["gain"]) * channel_at(array, place)
         return self._row(db, array, record)
 
     def _row(self, db: sqlite3.Connection, array: Aperture, record: Record) -> Complexes:

@@ -10,7 +10,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from testbed._base.files import replacing, write_csv
-from testbed._formats.runs.database import check_not_a_run, encode
+from testbed._formats.records import to_exact_json
+from testbed._formats.runs.database import check_not_a_run
 from testbed._formats.runs.probes import PROBE_TYPES, ProbeColumns, joined
 from testbed._formats.runs.run import ORIGINAL, Run
 from testbed._formats.runs.table import Columns
@@ -134,7 +135,7 @@ def _attributes(run: Run) -> dict[str, object]:
         "export_version": EXPORT_VERSION,
         "analysis": run.analysis or ORIGINAL,
         "notes": "\n".join(run.notes).replace("\0", " "),
-        "provenance": encode(run.provenance),
+        "provenance": to_exact_json(run.provenance),
     }
 
 

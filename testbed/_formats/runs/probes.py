@@ -8,7 +8,7 @@ from testbed._core.events import Probed
 from testbed._formats.runs.codebooks import digests
 from testbed._formats.runs.table import Columns
 from testbed._formats.runs.training import Training
-from testbed.algorithms._geometry.beams import Dense, Focused, Scaled, Sweep
+from testbed.algorithms._geometry.beams import Dense, Scaled, aims_of
 from testbed.algorithms._geometry.contracts import Beams
 from testbed.algorithms._types import Complexes
 
@@ -39,7 +39,7 @@ class ProbeColumns:
         count = 0
         for training in trainings:
             parts += [self._columns(training.index, each) for each in training._slices()]
-            if (count := count + training._probes) >= _PROBES_AT_ONCE:
+            if (count := count + training.probes) >= _PROBES_AT_ONCE:
                 yield joined(parts)
                 parts, count = [], 0
         yield joined(parts)
@@ -49,15 +49,10 @@ class ProbeColumns:
         if isinstance(applied, Scaled):
             (correction,) = self._cite(Dense(applied.array, applied.factors[None]))
             applied = applied.beams
-        is_aimed = isinstance(applied, Sweep | Focused)
-        aimed = applied if is_aimed else probed.asked
-        aimed = aimed.focused() if isinstance(aimed, Sweep) else aimed
+        is_aimed = applied is applied.description and aims_of(applied) is not None
+        aimed = aims_of(applied) or aims_of(probed.asked)
         with np.errstate(divide="ignore"):
-            aim = (
-                (aimed.sines, 1 / aimed.inverse_m, aimed.widths)
-                if isinstance(aimed, Focused)
-                else [np.nan] * 3
-            )
+            aim = [np.nan] * 3 if aimed is None else [aimed.sines, 1 / aimed.inverse_m, aimed.widths]
         values = (
             index,
             probed.batch,

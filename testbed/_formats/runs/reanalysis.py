@@ -8,11 +8,13 @@ from pathlib import Path
 from testbed._core.estimation import estimate_from
 from testbed._core.events import batches_of
 from testbed._formats.calibrations import calibration_record
+from testbed._formats.records import to_exact_json
 from testbed._formats.runs.codebooks import store_estimate
-from testbed._formats.runs.database import Writer, encode, insert, storable
+from testbed._formats.runs.database import insert, storable
 from testbed._formats.runs.run import ORIGINAL, Run, load_run
 from testbed._formats.runs.table import held_beams
 from testbed._formats.runs.training import Training
+from testbed._formats.runs.writer import Writer
 from testbed.algorithms._calibration.correction import Calibration
 from testbed.algorithms._errors import InputError
 from testbed.algorithms._inference.caveats import clipping_caveats
@@ -61,11 +63,11 @@ def reanalyse(
     with Writer(path) as writer, writer.transaction() as db:
         name = _free_name(run, name, recipe.scheme)
         calibration = recipe.calibration and calibration_record(recipe.calibration)
-        record = encode(vars(recipe) | {"calibration": calibration})
+        record = to_exact_json(vars(recipe) | {"calibration": calibration})
         analysis = insert(db, "analyses", session=writer.session, name=name, recipe=record)
         fitted, refusal = False, None
         for training in run:
-            if training.state == "done" and training._probes >= _FEWEST_PROBES and not held_beams(training):
+            if training.state == "done" and training.probes >= _FEWEST_PROBES and not held_beams(training):
                 try:
                     found = recipe.refit(training)
                 except InputError as error:

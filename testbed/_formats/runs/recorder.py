@@ -1,9 +1,12 @@
-"""Writing the controller's events into a run file. Each is committed before the next probe is taken."""
+"""Writing the controller's events into a run file.
+
+Each is committed before the next probe is taken, unless probes come quicker than commits can.
+"""
 
 import sqlite3
 import time
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass, field
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Literal, Self
 
@@ -12,16 +15,22 @@ import numpy as np
 from testbed._core.events import Event, Finished, Probed, Started
 from testbed._formats.calibrations import calibration_record
 from testbed._formats.configs import PathLike, RigConfig
-from testbed._formats.records import Record
-from testbed._formats.runs.codebooks import store_beams, store_channel, store_estimate
-from testbed._formats.runs.database import Writer, encode, insert, next_number, storable
+from testbed._formats.records import ArrayRecord, Record, beams_json, beams_record, to_exact_json
+from testbed._formats.runs.codebooks import is_inline, store_beams, store_channel, store_estimate
+from testbed._formats.runs.database import insert, next_number, storable
+from testbed._formats.runs.writer import Writer
 from testbed.algorithms._calibration.correction import Calibration
-from testbed.algorithms._geometry.beams import Dense, Sweep
+from testbed.algorithms._geometry.beams import Dense, sweep_of
+from testbed.algorithms._geometry.contracts import Beams
+from testbed.algorithms._geometry.places import Place
 from testbed.algorithms._results import Span
 from testbed.algorithms._types import Complexes
-from testbed.drivers._contracts import Rig, Truth, truth_of
+from testbed.drivers._abilities import abilities_of
+from testbed.drivers._contracts import Rig, Truth
 
 Kind = Literal["training", "reference", "aim"]
+
+_QUICK_S = 1e-3  # probes that follow each other sooner than this may share a commit
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -36,7 +45,7 @@ class Entry:
     range_m: Span | None = None
     repeat: int = 0
     position: int | None = None
-    place: tuple[float, float] | None = None
+    place: Place | None = None
 
 
 class Recorder:
@@ -49,14 +58,15 @@ class Recorder:
         self._attempt: int | None = None
         self._loose = False  # the open attempt holds probes that belong to no training
         # The weights of the last sweep, and their description: comparing is quicker than fingerprinting.
-        self._swept: tuple[Complexes, Record] = np.zeros(0, np.complex128), {}
+        self._swept: tuple[Complexes, str] = np.zeros(0, np.complex128), ""
+        self._heard_s = 0.0
 
     @classmethod
     def create(
         cls, path: PathLike, *, note: str = "", total: int | None = None, campaign: Record | None = None
     ) -> Self:
         """Start a new run file. An existing file is never overwritten."""
-        recorder = cls(Writer(Path(path), new=(total, None if campaign is None else encode(campaign))))
+        recorder = cls(Writer(Path(path), new=(total, None if campaign is None else to_exact_json(campaign))))
         try:
             recorder.note(note)
         except BaseException as error:
@@ -73,7 +83,7 @@ class Recorder:
         settings: Mapping[str, object] | None = None,
     ) -> None:
         """Say what measures from now on. `settings` are the values of a campaign's axes."""
-        self._rig, self._calibration = rig, calibration
+        self._abilities, self._calibration = abilities_of(rig), calibration
         self._config, self._settings = config, settings or {}
         self._setup = None
         self._end_loose_probes()
@@ -128,13 +138,13 @@ class Recorder:
         self, time_s: float, scheme: str = "probes", seed: int | None = None, *, reached: bool = True
     ) -> None:
         """Open an attempt. If the source never `reached` its place, the rig is asked nothing."""
-        entry, rig = self._entry, self._rig
-        truth = None if entry.place is None else Truth(*entry.place)
-        told = truth_of(rig) if reached else None
+        entry, abilities = self._entry, self._abilities
+        truth = entry.place and Truth(entry.place.sine, entry.place.range_m)
+        told = abilities.truth() if reached else None
         # A rig does not know where the operator carried the source.
-        if told and (hasattr(rig, "move_to") or entry.place in (None, (told.sine, told.range_m))):
+        if told and (abilities.has_positioner or entry.place in (None, told.place)):
             truth = told
-        stage = getattr(rig, "stage_position", None) if reached else None
+        stage = abilities.stage_position() if reached else None
         setup = self._setup or self._store_setup()
         with self._writer.transaction() as db:
             attempt = insert(
@@ -144,67 +154,70 @@ class Recorder:
                 kind=entry.kind,
                 number=_claim_number(db, entry),
                 scheme=storable(entry.scheme or scheme),
-                options=encode(dict(entry.options)),
-                span=entry.range_m and encode(entry.range_m),
+                options=to_exact_json(dict(entry.options)),
+                span=entry.range_m and to_exact_json(entry.range_m),
                 position=entry.position,
                 repeat=entry.repeat,
                 seed=entry.seed if seed is None else seed,
                 true_sine=truth and float(truth.sine),
                 true_range_m=truth and float(truth.range_m),
                 true_noise_power=truth and truth.noise_power,
-                true_channel=truth and store_channel(db, rig.array, truth),
-                stage=None if stage is None else encode(dict(stage)),
+                true_channel=truth and store_channel(db, abilities.rig.array, truth),
+                stage=None if stage is None else to_exact_json(dict(stage)),
                 started_s=time_s,
             )
         self._attempt = attempt
 
     def _store_setup(self) -> int:
-        rig, config, calibration = self._rig, self._config, self._calibration
-        averaged, identities = getattr(rig, "averaged", None), getattr(rig, "identities", None)
+        rig, config, calibration = self._abilities.rig, self._config, self._calibration
+        averaged, identities = self._abilities.averaged(), self._abilities.identities()
         with self._writer.transaction() as db:
             setup = insert(
                 db,
                 "setups",
                 session=self._writer.session,
-                settings=encode(dict(self._settings)),
-                array=encode(asdict(rig.array)),
+                settings=to_exact_json(dict(self._settings)),
+                array=to_exact_json(ArrayRecord.of(rig.array)),
                 averaged=None if averaged is None else bool(averaged),
-                identities=encode(dict(identities or {"rig": type(rig).__name__})),
-                config=config and encode(config.model_dump()),
-                calibration=calibration and encode(calibration_record(calibration)),
+                identities=to_exact_json(dict(identities or {"rig": type(rig).__name__})),
+                config=config and to_exact_json(config.model_dump()),
+                calibration=calibration and to_exact_json(calibration_record(calibration)),
             )
         self._setup = setup
         return setup
 
     def _store_slice(self, event: Probed) -> None:
-        reading, is_sweep = event.reading, isinstance(event.asked, Sweep) and isinstance(event.applied, Dense)
-        is_again = is_sweep and np.array_equal(event.applied, self._swept[0])
-        with self._writer.transaction() as db:
-            applied = asked = store_beams(db, event.asked, batch_size=event.total)
-            if event.applied is not event.asked:
-                applied = (
-                    self._swept[1] if is_again else store_beams(db, event.applied, batch_size=event.total)
-                )
-            insert(
-                db,
-                "slices",
-                attempt=self._attempt,
-                batch=event.batch,
-                start=event.start,
-                total=event.total,
-                time_s=event.time_s,
-                duration_s=event.duration_s,
-                asked=encode(asked),
-                applied=None if applied == asked else encode(applied),
-                clipped=reading.clipped.tobytes() if reading.clipped.any() else None,
-                amplitudes=reading.amplitudes.astype("<f8").tobytes(),
-            )
-        if is_sweep and not is_again:
-            self._swept = np.array(event.applied), applied
+        asked = self._described(event.asked, event.total)
+        applied = asked if event.applied is event.asked else self._described_as_applied(event)
+        before_s, self._heard_s = self._heard_s, time.perf_counter()
+        clipped = event.reading.clipped.tobytes()
+        self._writer.add_slice(
+            *(self._attempt, event.batch, event.start, event.total, event.time_s, event.duration_s),
+            asked,
+            None if applied == asked else applied,
+            clipped if any(clipped) else None,
+            event.reading.amplitudes.astype("<f8").tobytes(),
+            # A longer batch is cut into few slices as it is.
+            may_wait=len(clipped) == event.total and self._heard_s < before_s + _QUICK_S,
+        )
+
+    def _described(self, beams: Beams, batch_size: int) -> str:
+        if is_inline(beams, batch_size):
+            return beams_json(beams_record(beams))
+        with self._writer.transaction(with_slices=False) as db:
+            return beams_json(store_beams(db, beams, batch_size=batch_size))
+
+    def _described_as_applied(self, event: Probed) -> str:
+        applied = event.applied
+        if sweep_of(event.asked) is None or not isinstance(applied, Dense):
+            return self._described(applied, event.total)
+        if not np.array_equal(applied.weights, self._swept[0]):
+            self._swept = applied.weights.copy(), self._described(applied, event.total)
+        return self._swept[1]
 
     def _store_result(self, event: Finished) -> None:
         with self._writer.transaction() as db:
-            columns = store_estimate(db, self._rig.array, event.estimate, self._calibration)
+            columns = store_estimate(db, self._abilities.rig.array, event.estimate, self._calibration)
             insert(db, "estimates", attempt=self._attempt, analysis=0, **columns)
             self._set_state(db, "done", event.time_s)
         self._attempt, self._loose = None, False

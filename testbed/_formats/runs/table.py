@@ -8,35 +8,34 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from testbed._formats.runs.database import encode
+from testbed._core.scoring import beam_scores
+from testbed._formats.records import estimate_cells, to_exact_json
 from testbed._formats.runs.training import Training
+from testbed.algorithms._geometry.places import Place
 from testbed.algorithms._results import Estimate
-from testbed.algorithms._theory.scoring import gain_over_dft_db, rate, rate_loss
 
 # A focal-spot scan is stored as this scheme, with the names of its beams as this option.
 SCAN, HELD = "scan", "held"
 
 Columns = dict[str, NDArray[Any]]
 
-_UNKNOWN = (math.nan, math.nan)
+NOWHERE = Place(math.nan, math.nan)
 
 
 def training_row(training: Training) -> dict[str, object]:
     """NaN stands for a number that is not known."""
     truth, found = training.truth, training.estimate
-    true_sine, true_range_m = _UNKNOWN if truth is None else (truth.sine, truth.range_m)
+    place = NOWHERE if truth is None else truth.place
     return {
         "training": training.index,
         "scheme": training.scheme,
         "repeat": training.repeat,
         "position": _or_nan(training.position),
         **{setting_column(key): _cell(value) for key, value in training.settings.items()},
-        "true_sine": true_sine,
-        "true_angle_deg": math.degrees(math.asin(true_sine)),
-        "true_range_m": true_range_m,
-        **_estimate_cells(found or Estimate.nothing(training.array)),
-        "probes": training._probes,
-        **_scores(training),
+        **{f"true_{name}": getattr(place, name) for name in ("sine", "angle_deg", "range_m")},
+        **estimate_cells(found or Estimate.nothing(training.array)),
+        "probes": training.probes,
+        **beam_scores(training.array, found, truth),
         **_scan_cells(training),
         **{f"stage_{axis}": value for axis, value in training.stage.items()},
         "state": training.state,
@@ -73,36 +72,6 @@ def _column(cells: list[object]) -> NDArray[Any]:
     return np.array([_or_nan(cell) for cell in cells])
 
 
-def _estimate_cells(found: Estimate) -> dict[str, object]:
-    sines, ranges_m = found.sine_interval or _UNKNOWN, found.range_interval or _UNKNOWN
-    return {
-        "detected": found.detected,
-        "sine": found.sine,
-        "angle_deg": found.angle_deg,
-        "range_m": found.range_m,
-        "sine_low": sines[0],
-        "sine_high": sines[1],
-        "range_low_m": ranges_m[0],
-        "range_high_m": ranges_m[1],
-        "gain": _or_nan(found.gain),
-        "noise_power": _or_nan(found.noise_power),
-        "warnings": " ".join(caveat.code for caveat in found.warnings),
-    }
-
-
-def _scores(training: Training) -> dict[str, float]:
-    """How good the beam was, where the rig knew the channel."""
-    truth, found = training.truth, training.estimate
-    if found is None or truth is None or truth.channel is None:
-        return dict.fromkeys(("gain_db", "rate", "rate_loss"), math.nan)
-    noise_power = truth.noise_power or 0.0
-    return {
-        "gain_db": gain_over_dft_db(training.array, found.weights, truth.channel),
-        "rate": rate(found.weights, truth.channel, noise_power) if noise_power else math.nan,
-        "rate_loss": rate_loss(found.weights, truth.channel, noise_power),
-    }
-
-
 def _scan_cells(training: Training) -> dict[str, float]:
     if not (names := held_beams(training)):
         return {}
@@ -111,7 +80,7 @@ def _scan_cells(training: Training) -> dict[str, float]:
 
 
 def _cell(value: object) -> object:
-    return value if isinstance(value, Real | str) else encode(value)
+    return value if isinstance(value, Real | str) else to_exact_json(value)
 
 
 def _or_nan(value: Any) -> Any:

@@ -33,6 +33,8 @@ class Training:
         "done", "failed" or "unfinished", and what went wrong.
     estimate
         `None` if it has none.
+    probes
+        How many were taken.
     truth, stage
         Where the source was, and the stage's raw coordinates, where known.
     started_s, ended_s
@@ -48,6 +50,7 @@ class Training:
     cause: str | None
     estimate: Estimate | None
     truth: Truth | None
+    probes: int = field(repr=False)
     stage: Mapping[str, float] = field(repr=False)
     seed: int | None = field(repr=False)
     options: Mapping[str, Any] = field(repr=False)
@@ -57,7 +60,6 @@ class Training:
     started_s: float = field(repr=False)
     ended_s: float | None = field(repr=False)
     _averaged: bool | None = field(repr=False)
-    _probes: int = field(repr=False)
     _attempt: int = field(repr=False)
     _path: Path = field(repr=False)
     _codebooks: Codebooks = field(repr=False)

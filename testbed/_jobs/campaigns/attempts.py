@@ -8,14 +8,14 @@ not, the rig is dead: the campaign stops, and the measurement is left for `resum
 import logging
 import time
 from collections.abc import Callable
-from dataclasses import dataclass
+from typing import NamedTuple
 
 from testbed._base.plugins import blame
 from testbed._core.control import Control, Stopped
 from testbed._core.controller import Controller
 from testbed._core.events import Event, Listener
-from testbed._formats.runs.database import RunFileError
 from testbed._formats.runs.recorder import Entry, Recorder
+from testbed._formats.runs.writer import RunFileError
 from testbed._jobs.campaigns.campaign import Campaign
 from testbed._jobs.campaigns.rig import CampaignRig, OpenSetup
 from testbed.algorithms._errors import InputError
@@ -28,8 +28,7 @@ _LONGEST_WAIT_S = 60.0
 _log = logging.getLogger("testbed")
 
 
-@dataclass(frozen=True)
-class Outcome:
+class Outcome(NamedTuple):
     estimate: Estimate | None = None
     failure: str | None = None
 

@@ -4,6 +4,7 @@ from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property, reduce
+from itertools import starmap
 from pathlib import Path
 from typing import Self
 
@@ -14,12 +15,13 @@ from testbed._core.schemes import SchemeFunction, SchemeLike
 from testbed._formats.calibrations import calibration_record, restore_calibration
 from testbed._formats.configs import RigConfig, Table, load_rig_config
 from testbed._formats.records import Record, pack_complex, unpack_complex
+from testbed._formats.runs.reader import RunReader
 from testbed._formats.runs.recorder import Entry, Kind
 from testbed._formats.runs.table import HELD, SCAN
-from testbed._jobs.campaigns.positions import Place
 from testbed._jobs.campaigns.settings import MAX_TRAININGS, BeamSettings, CampaignSettings, SchemeSettings
 from testbed.algorithms._calibration.correction import Calibration
 from testbed.algorithms._errors import InputError
+from testbed.algorithms._geometry.places import Place
 from testbed.algorithms._types import Complexes
 from testbed.drivers._config.settings import validate
 
@@ -140,7 +142,7 @@ class Campaign:
     def record(self) -> Record:
         return {
             "settings": self.settings.model_dump(exclude={"positions": {"places"}}),
-            "places": self.places,
+            "places": [(place.sine, place.range_m) for place in self.places],
             "rig": self.rig.model_dump() if isinstance(self.rig, RigConfig) else self.rig,
             "emulate": self.emulate,
             "calibration": self.calibration and calibration_record(self.calibration),
@@ -148,13 +150,17 @@ class Campaign:
         }
 
     @classmethod
-    def restore(cls, record: Record, where: Path) -> Self:
+    def stored_in(cls, where: Path) -> Self:
+        if (record := RunReader(where).campaign()) is None:
+            raise InputError(
+                f"{where} holds single trainings, not a campaign, so there is nothing to resume."
+            )
         # However the places were given, they are now a list.
         positions = {"recorded": True} if record["places"] else None
         rig = record["rig"]
         return cls(
             settings=validate(CampaignSettings, {**record["settings"], "positions": positions}, str(where)),
-            places=tuple(map(tuple, record["places"])),
+            places=tuple(starmap(Place, record["places"])),
             rig=validate(RigConfig, rig, str(where)) if isinstance(rig, dict) else rig,
             emulate=record["emulate"],
             calibration=record["calibration"] and restore_calibration(record["calibration"]),
@@ -168,8 +174,7 @@ class Campaign:
 def _beam_name(beam: BeamSettings) -> str:
     if beam.file is not None:
         return beam.file.stem
-    sine, range_m = beam.place(far=True) or (0, 0)
-    angle = f"{np.degrees(np.arcsin(sine)):.4g} deg"
-    if range_m == np.inf:
-        return f"far field at {angle}"
-    return f"{'trained' if beam.scheme else 'focused'} at {angle} {range_m:.4g} m"
+    place = beam.aim
+    if place.range_m == np.inf:
+        return f"far field at {place.angle_deg:.4g} deg"
+    return f"{'trained' if beam.scheme else 'focused'} at {place.angle_deg:.4g} deg {place.range_m:.4g} m"

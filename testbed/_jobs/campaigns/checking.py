@@ -2,7 +2,6 @@
 
 from dataclasses import replace
 
-from testbed._core.controller import Controller
 from testbed._core.schemes import check_scheme
 from testbed._formats.configs import RigConfig
 from testbed._jobs.campaigns.campaign import Campaign
@@ -22,13 +21,13 @@ def with_recorded_places(campaign: Campaign, lent: Rig | None) -> Campaign:
     positions = campaign.settings.positions
     if positions is None or not positions.recorded or campaign.places:
         return campaign
-    places = getattr(lent, "places", None)
+    places = None if lent is None else abilities_of(lent).places()
     if lent is None and campaign.rig is not None and getattr(campaign.rig, "driver", None) != "hardware":
         with open_rig(campaign.rig) as rig:
-            places = getattr(rig, "places", None)
+            places = abilities_of(rig).places()
     if not places:
         raise InputError("positions.recorded needs a replayed rig. Give a grid, a list or a file of places.")
-    return replace(campaign, places=tuple((float(sine), float(range_m)) for sine, range_m in places))
+    return replace(campaign, places=tuple(places))
 
 
 def check_setups(campaign: Campaign) -> None:
@@ -44,7 +43,7 @@ def check_setups(campaign: Campaign) -> None:
     for number in range(campaign.settings.setups):
         config, _ = campaign.setup(number)
         assert config is not None
-        array = config.array.build() if config.array else None
+        array: Aperture | None = config.array.build() if config.array else None
         if config.driver in SIMULATED:
             with open_rig(config) as rig:
                 array = rig.array
@@ -60,10 +59,10 @@ def check_setups(campaign: Campaign) -> None:
 
 def check_rig(campaign: Campaign, rig: Rig, *, has_operator: bool) -> None:
     """Check what only the open rig can tell."""
-    Controller(rig)
+    abilities = abilities_of(rig)
     _check_array(campaign, rig.array)
     _check_places(campaign, rig)
-    if campaign.places and not has_operator and not abilities_of(rig).move:
+    if campaign.places and not has_operator and not abilities.move:
         raise InputError("This rig cannot move the source, and there is no operator to ask.")
 
 
@@ -81,9 +80,9 @@ def _check_array(campaign: Campaign, array: Aperture) -> None:
 
 
 def _check_places(campaign: Campaign, rig: Rig) -> None:
-    if check_place := getattr(rig, "check_place", None):
+    if check_place := abilities_of(rig).check_place:
         for place in dict.fromkeys(campaign.visited):
             try:
-                check_place(*place)
+                check_place(place)
             except InputError as error:
                 raise InputError(f"The source cannot go to {place_words(place)}. {error}") from None

@@ -5,28 +5,26 @@ import time
 from collections.abc import Generator
 from functools import partial
 
-import numpy as np
-
 from testbed._core.controller import Controller
-from testbed._formats.runs import Run
+from testbed._formats.runs.reader import RunReader
 from testbed._formats.runs.recorder import Entry
 from testbed._jobs.campaigns.attempts import Attempts, Outcome
 from testbed._jobs.campaigns.campaign import Campaign
 from testbed._jobs.campaigns.settings import BeamSettings, SchemeSettings
 from testbed.algorithms._calibration.correction import correction
 from testbed.algorithms._geometry.beams import Dense, join
-from testbed.algorithms._geometry.contracts import Aperture, Beams
+from testbed.algorithms._geometry.contracts import Aperture, Beams, beam_at
 from testbed.algorithms._results import Estimate, Reading
 from testbed.algorithms._types import Complexes
 from testbed.drivers._contracts import RigError
 
 
 class Measurer:
-    def __init__(self, campaign: Campaign, attempts: Attempts, run: Run) -> None:
+    def __init__(self, campaign: Campaign, attempts: Attempts, run: RunReader) -> None:
         self._campaign, self._attempts, self._run = campaign, attempts, run
         self._setup: int | None = None
         self._weights: dict[int, Complexes] = {}  # of the scan's beams that have no place to describe them
-        self._references = run._length("reference")
+        self._references = run.begun("reference")
         self._referenced_s = time.monotonic()
 
     def measure(self, entry: Entry) -> Outcome:
@@ -64,7 +62,7 @@ class Measurer:
 
     def _aim(self, setup: int, number: int, beam: BeamSettings, scheme: SchemeSettings) -> Complexes:
         """Train a scan's beam. A resumed scan keeps the beam that it began with."""
-        campaign, earlier = self._campaign, self._run._find("aim", number)
+        campaign, earlier = self._campaign, self._run.find("aim", number)
         found = earlier.estimate if earlier else None
         if found is None or not found.detected:
             entry = Entry(
@@ -93,9 +91,7 @@ class Measurer:
     def _held(self, array: Aperture) -> Beams:
         return join(
             [
-                Dense(array, self._weights[at])
-                if at in self._weights
-                else array.focus(*beam.place(far=True) or ())
+                Dense(array, self._weights[at]) if at in self._weights else beam_at(array, beam.aim)
                 for at, beam in enumerate(self._campaign.settings.beams)
             ]
         )
@@ -111,7 +107,7 @@ class Measurer:
         campaign, reference = self._campaign, self._campaign.settings.reference
         if reference is None:
             return
-        sine, range_m = place = reference.place() or campaign.places[0]
+        place = reference.place() or campaign.places[0]
         entry = Entry(
             kind="reference",
             number=self._references,
@@ -121,7 +117,7 @@ class Measurer:
         )
 
         def measure(controller: Controller) -> None:
-            _probe(controller, entry, controller.rig.array.focus(np.full(reference.probes, sine), range_m))
+            _probe(controller, entry, join([beam_at(controller.rig.array, place)] * reference.probes))
 
         self._attempts.make(setup, entry, measure)
         self._references, self._referenced_s = self._references + 1, time.monotonic()
@@ -133,6 +129,6 @@ def _probe(controller: Controller, entry: Entry, beams: Beams) -> None:
     def one_batch() -> Generator[Beams, Reading, None]:
         yield beams
 
-    if reseed := getattr(controller.rig, "reseed", None):
-        reseed(entry.seed)
+    if controller.abilities.reseed and entry.seed is not None:
+        controller.abilities.reseed(entry.seed)
     controller.run(one_batch())

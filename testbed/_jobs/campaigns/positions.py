@@ -15,11 +15,10 @@ from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 from testbed._formats.tables import Column, read_table
 from testbed._jobs.campaigns.series import MAX_VALUES, series
 from testbed.algorithms._errors import InputError
+from testbed.algorithms._geometry.places import Place
 from testbed.drivers._config.settings import UNITS, Degrees, Metres, Settings, in_units
 
 MAX_POSITIONS = MAX_VALUES
-
-Place = tuple[float, float]
 
 _FORMS = (("sine", "range_m"), ("angle_deg", "range_m"), ("x_m", "y_m"))
 _KEYS = ("sine", "angle_deg", "range_m", "x_m", "y_m")
@@ -52,19 +51,19 @@ def _plain_sine(value: object) -> object:
     return value.replace("−", "-") if isinstance(value, str) else value
 
 
-_Sine = Annotated[float, BeforeValidator(_plain_sine), AfterValidator(partial(_checked, "sine"))]
-_Angle = Annotated[Degrees, AfterValidator(partial(_checked, "angle_deg"))]
+_PlainSine = Annotated[float, BeforeValidator(_plain_sine), AfterValidator(partial(_checked, "sine"))]
+_Azimuth = Annotated[Degrees, AfterValidator(partial(_checked, "angle_deg"))]
 _Ahead = Annotated[Metres, AfterValidator(partial(_checked, "range_m"))]
 _AnyRange = Annotated[
     float, Field(allow_inf_nan=True), in_units("length"), AfterValidator(partial(_checked, "range_m"))
 ]
 
 
-class Spot(Settings):
+class PlaceKeys(Settings):
     """The keys that give one place."""
 
-    sine: _Sine | None = None
-    angle_deg: _Angle | None = None
+    sine: _PlainSine | None = None
+    angle_deg: _Azimuth | None = None
     range_m: _AnyRange | None = None
     x_m: Metres | None = None
     y_m: _Ahead | None = None
@@ -82,7 +81,7 @@ class Spot(Settings):
         return _polar(form, given[form[0]], given[form[1]])
 
 
-class ListedPlace(Spot):
+class ListedPlace(PlaceKeys):
     @model_validator(mode="before")
     @classmethod
     def _from_a_pair(cls, given: Any) -> Any:
@@ -99,8 +98,8 @@ class ListedPlace(Spot):
 class Positions(Settings):
     """Every combination of two series, a list, a file, or the places of a replayed rig."""
 
-    sine: Annotated[tuple[_Sine, ...], BeforeValidator(series)] | None = None
-    angle_deg: Annotated[tuple[_Angle, ...], BeforeValidator(partial(series, kind="angle"))] | None = None
+    sine: Annotated[tuple[_PlainSine, ...], BeforeValidator(series)] | None = None
+    angle_deg: Annotated[tuple[_Azimuth, ...], BeforeValidator(partial(series, kind="angle"))] | None = None
     range_m: Annotated[tuple[_Ahead, ...], BeforeValidator(partial(series, kind="length"))] | None = None
     x_m: Annotated[tuple[Metres, ...], BeforeValidator(partial(series, kind="length"))] | None = None
     y_m: Annotated[tuple[_Ahead, ...], BeforeValidator(partial(series, kind="length"))] | None = None
@@ -142,7 +141,7 @@ def read_places(path: Path) -> list[Place]:
     first, *others = (list(map(partial(_polar, form), values[form[0]], values[form[1]])) for form in forms)
     for form, places in zip(forms[1:], others, strict=True):
         for row, (one, other) in enumerate(zip(first, places, strict=True)):
-            if math.hypot(one[0] - other[0], 1 - other[1] / one[1]) > _ROUNDING:
+            if math.hypot(one.sine - other.sine, 1 - other.range_m / one.range_m) > _ROUNDING:
                 raise InputError(
                     f"{columns[form[0]].place(row)}: this is not the place that {' and '.join(forms[0])} "
                     "give. Keep only one set of coordinates."
@@ -151,9 +150,8 @@ def read_places(path: Path) -> list[Place]:
 
 
 def place_words(place: Place) -> str:
-    sine, range_m = place
-    x_m, y_m = range_m * sine, range_m * math.sqrt(1 - sine**2)
-    return f"{math.degrees(math.asin(sine)):+.2f}°, {range_m:.3f} m (x {x_m:+.3f} m, y {y_m:.3f} m)"
+    x_m, y_m = place.range_m * place.sine, place.range_m * math.sqrt(1 - place.sine**2)
+    return f"{place.angle_deg:+.2f}°, {place.range_m:.3f} m (x {x_m:+.3f} m, y {y_m:.3f} m)"
 
 
 def _column_for(key: str, table: list[Column]) -> Column | None:
@@ -183,7 +181,7 @@ def _coordinates(key: str, column: Column) -> list[float]:
     return values
 
 
-def _given(settings: Spot | Positions) -> dict[str, Any]:
+def _given(settings: PlaceKeys | Positions) -> dict[str, Any]:
     return {key: value for key in _KEYS if (value := getattr(settings, key)) is not None}
 
 
@@ -197,5 +195,5 @@ def _form(given: Mapping[str, object]) -> tuple[str, str]:
 def _polar(form: tuple[str, str], first: float, second: float) -> Place:
     if form[0] == "x_m":
         range_m = math.hypot(first, second)
-        return first / range_m, range_m
-    return first if form[0] == "sine" else math.sin(math.radians(first)), second
+        return Place(first / range_m, range_m)
+    return Place(first if form[0] == "sine" else math.sin(math.radians(first)), second)

@@ -6,13 +6,15 @@ import time
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
 from testbed._core.control import Stopped
 from testbed._formats.configs import DEFAULT_RIG, RigConfig, load_rig_config
+from testbed._formats.records import ArrayRecord, plain
 from testbed._formats.runs import load_run
-from testbed._formats.runs.database import reading
+from testbed._formats.runs.reader import RunReader
 from testbed._jobs.campaigns.campaign import Campaign
 from testbed._jobs.campaigns.checking import SIMULATED, check_rig
 from testbed._jobs.campaigns.running import Step, Watch, prepared, start
@@ -41,8 +43,7 @@ class Forecast:
     needs_operator: bool
 
 
-@dataclass(frozen=True)
-class _Cost:
+class _Cost(NamedTuple):
     """That of one training, and the size of a file before any."""
 
     probes: float
@@ -62,7 +63,7 @@ def forecast(campaign: Campaign, *, emulate: bool = False) -> Forecast:
         stand_in, moves = _stand_in(campaign, config)
         costs.append(_rehearse(campaign, stand_in))
         probes_s.append(_probe_seconds(config))
-    cost = _Cost(*np.mean([list(vars(each).values()) for each in costs], axis=0))
+    cost = _Cost(*np.mean(costs, axis=0))
     probe_s = float(np.mean(probes_s))
     references = campaign.total // reference.every + setups if reference and reference.every else 0
     probes = campaign.total * cost.probes + (references * reference.probes if reference else 0)
@@ -92,8 +93,7 @@ def _stand_in(campaign: Campaign, config: RigConfig | None) -> tuple[RigConfig, 
 
 
 def _simulator(array: Aperture) -> RigConfig:
-    keys = ("elements", "frequency", "spacing")
-    return load_rig_config(DEFAULT_RIG, {f"array.{key}": getattr(array, key) for key in keys})
+    return load_rig_config(DEFAULT_RIG, {"array": plain(ArrayRecord.of(array))})
 
 
 def _rehearse(campaign: Campaign, config: RigConfig) -> _Cost:
@@ -127,16 +127,14 @@ def _rehearse(campaign: Campaign, config: RigConfig) -> _Cost:
         path = Path(folder, "rehearsal.run")
         with suppress(Stopped):
             start(sample, path, lent=RigOwner.holding(rig), watch=Watch(on_training=mark))
-        probes = np.mean([training._probes for training in load_run(path)])
+        probes = np.mean([training.probes for training in load_run(path)])
     count, seconds, size = np.subtract(marks[1], marks[0])
     return _Cost(float(probes), seconds / count, size / count, marks[0][2])
 
 
 def _size(path: Path) -> int:
-    with reading(path) as db:
-        return int(
-            db.execute("SELECT page_count * page_size FROM pragma_page_count, pragma_page_size").fetchone()[0]
-        )
+    statement = "SELECT page_count * page_size FROM pragma_page_count, pragma_page_size"
+    return int(RunReader(path).query(statement)[0][0])
 
 
 def _probe_seconds(config: RigConfig | None) -> float:

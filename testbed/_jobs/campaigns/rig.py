@@ -9,9 +9,9 @@ from typing import Self
 from testbed._core.controller import Controller
 from testbed._formats.configs import RigConfig, Table
 from testbed._jobs.campaigns.campaign import Campaign
-from testbed._jobs.campaigns.positions import Place, place_words
+from testbed._jobs.campaigns.positions import place_words
 from testbed._rigs.owner import RigOwner
-from testbed.algorithms._geometry import places
+from testbed.algorithms._geometry.places import Place
 from testbed.drivers._contracts import Rig
 
 Prompt = Callable[[str], object]
@@ -65,7 +65,7 @@ class CampaignRig:
             return
         self._place, self._stuck_before = None, place
         if move := self._owner.abilities.move:
-            move(places.Place(*place))
+            move(place)
         else:
             assert self._prompt is not None
             self._prompt(f"Move the source to {place_words(place)}.")

@@ -11,32 +11,33 @@ from testbed._core.events import Listener
 from testbed._core.schemes import SchemeFunction, scheme_name
 from testbed._formats.configs import PathLike, RigConfig, Table, load_rig_config
 from testbed._formats.runs import Run, load_run
-from testbed._formats.runs.database import Writer, check_new_run
+from testbed._formats.runs.database import check_new_run
+from testbed._formats.runs.reader import RunReader
 from testbed._formats.runs.recorder import Recorder
+from testbed._formats.runs.writer import Writer
 from testbed._jobs.campaigns.attempts import Attempts
 from testbed._jobs.campaigns.campaign import FUNCTION, Campaign
 from testbed._jobs.campaigns.checking import check_rig, check_setups, with_recorded_places
 from testbed._jobs.campaigns.measuring import Measurer
-from testbed._jobs.campaigns.positions import Place
 from testbed._jobs.campaigns.rig import CampaignRig, Prompt
 from testbed._rigs.opening import is_address
 from testbed._rigs.owner import RigOwner
 from testbed.algorithms._errors import InputError
 from testbed.algorithms._geometry.contracts import Aperture
+from testbed.algorithms._geometry.places import Place
 from testbed.algorithms._results import Estimate
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(frozen=True)
 class Step:
-    """A training is over and stored. `done` includes the `failed`; an unknown place is NaN."""
+    """A training is over and stored. `done` includes the `failed`."""
 
     index: int
     done: int
     failed: int
     total: int
     scheme: str
-    true_sine: float
-    true_range_m: float
+    place: Place | None
     estimate: Estimate | None
     failure: str | None
 
@@ -100,7 +101,7 @@ def resume(
         campaign.refuse_code()
     with Recorder(Writer(Path(path))) as recorder, CampaignRig(campaign, lent, watch.prompt) as campaign_rig:
         recorder.note(note)
-        again = run._numbers("unfinished", *(["failed"] if retry_failed else []))
+        again = RunReader(run.path).numbers("unfinished", *(["failed"] if retry_failed else []))
         if (first := min([*again, len(run)])) < campaign.total:
             check_setups(campaign)
             opened = campaign_rig.open(first // campaign.per_setup).rig
@@ -121,8 +122,9 @@ def _measure(
 ) -> Run:
     """Make the trainings that are wanted `again`, and then those that were never begun."""
     attempts = Attempts(campaign, campaign_rig, recorder, watch.control or Control(), watch.on_event)
-    measurer = Measurer(campaign, attempts, run)
-    done, failed = len(run) - len(again), len(set(run._numbers("failed")) - set(again))
+    reader = RunReader(run.path)
+    measurer = Measurer(campaign, attempts, reader)
+    done, failed = len(run) - len(again), len(set(reader.numbers("failed")) - set(again))
     if watch.on_begin is not None:
         watch.on_begin(run, campaign.places)
     for index in chain(again, range(len(run), campaign.total)):
@@ -130,20 +132,8 @@ def _measure(
         outcome = measurer.measure(entry)
         done, failed = done + 1, failed + (outcome.failure is not None)
         if watch.on_training is not None:
-            true_sine, true_range_m = entry.place or (math.nan, math.nan)
-            watch.on_training(
-                Step(
-                    index=index,
-                    done=done,
-                    failed=failed,
-                    total=campaign.total,
-                    scheme=entry.scheme or "",
-                    true_sine=true_sine,
-                    true_range_m=true_range_m,
-                    estimate=outcome.estimate,
-                    failure=outcome.failure,
-                )
-            )
+            progress = index, done, failed, campaign.total
+            watch.on_training(Step(*progress, entry.scheme or "", entry.place, *outcome))
     measurer.finish()
     return run
 
@@ -160,9 +150,7 @@ def _on_its_rig(campaign: Campaign, lent: RigOwner | None, emulate: bool) -> Cam
 
 
 def _stored_campaign(run: Run, lent: RigOwner | None, emulate: bool, overrides: Table) -> Campaign:
-    if (record := run._campaign()) is None:
-        raise InputError(f"{run.path} holds single trainings, not a campaign, so there is nothing to resume.")
-    campaign = Campaign.restore(record, run.path)
+    campaign = Campaign.stored_in(run.path)
     if (other := overrides.pop("rig", None)) is not None or lent is not None:
         settings = campaign.settings.model_copy(update={"rig": str(other or "")})
         campaign = _on_its_rig(replace(campaign, settings=settings), lent, emulate)

@@ -13,7 +13,7 @@ from testbed.drivers._config.settings import UNITS, Settings, parse_quantity, va
 MAX_VALUES = 100_000
 
 
-class _Steps(Settings):
+class _Progression(Settings):
     start: float
     stop: float
     step: float | None = None
@@ -46,7 +46,7 @@ def series(given: object, kind: str | None = None) -> list[Any]:
     """The values that `given` stands for. The ends of steps may be in a unit of that kind, or of any."""
     if isinstance(given, Mapping):
         ends = {key: value if key == "count" else _number(value, kind) for key, value in given.items()}
-        values = validate(_Steps, ends, "the steps").values()
+        values = validate(_Progression, ends, "the steps").values()
         whole = all(isinstance(end, int) for end in ends.values()) and all(v.is_integer() for v in values)
         return [int(value) for value in values] if whole else values
     if isinstance(given, np.ndarray | np.generic):

@@ -9,9 +9,10 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import BeforeValidator, ConfigDict, Field, field_validator, model_validator
 
 from testbed._formats.configs import DEFAULT_RIG, Table
-from testbed._jobs.campaigns.positions import Positions, Spot
+from testbed._jobs.campaigns.positions import PlaceKeys, Positions
 from testbed._jobs.campaigns.series import is_steps, series
 from testbed.algorithms._errors import InputError
+from testbed.algorithms._geometry.places import Place
 from testbed.algorithms._results import search_span
 from testbed.drivers._config.settings import Seconds, Seed, Settings, in_units
 
@@ -50,7 +51,7 @@ class SchemeSettings(Settings):
         return self.model_extra or {}
 
 
-class BeamSettings(Spot):
+class BeamSettings(PlaceKeys):
     """A beam of a scan: aimed at a place, trained by `scheme` on a source at that place, or from a file."""
 
     name: _Name | None = None
@@ -64,8 +65,15 @@ class BeamSettings(Spot):
             raise InputError("a beam needs a direction or a place, a scheme and a place, or only a file")
         return self
 
+    @property
+    def aim(self) -> Place:
+        """Of a beam that is not from a file."""
+        place = self.place(far=True)
+        assert place is not None
+        return place
 
-class ReferenceSettings(Spot):
+
+class ReferenceSettings(PlaceKeys):
     """When to probe one fixed beam on one fixed place, by default the first position."""
 
     every: Annotated[int, Field(strict=True, ge=1)] | None = None

@@ -8,7 +8,7 @@ from pathlib import Path
 
 from testbed._core.control import Control
 from testbed._core.events import Listener
-from testbed._formats.runs import Run, load_run
+from testbed._formats.runs import Run
 from testbed._jobs.campaigns.campaign import Campaign
 from testbed._jobs.campaigns.loading import load_campaign
 from testbed._jobs.campaigns.running import Step, Watch, resume, start
@@ -41,8 +41,8 @@ class Campaigner:
         rig, config, emulate = owner.rig, owner.config, owner.emulate
         try:
             if isinstance(command, ResumeCampaign):
-                if folder is not None and (record := load_run(command.run)._campaign()):
-                    _check_harmless(Campaign.restore(record, Path(command.run)))
+                if folder is not None:
+                    _check_harmless(Campaign.stored_in(Path(command.run)))
                 resume(command.run, lent=owner, emulate=emulate, allow_code=folder is None, watch=watch)
             else:
                 campaign = load_campaign(command.table or command.campaign, confined_to=folder)
@@ -57,17 +57,16 @@ class Campaigner:
                 with suppress(RigError):  # the state tells of it, and the campaign's own error matters more
                     owner.open(config)  # as it was before the campaign's [set] and [axes]
 
-    def _begin(self, run: Run, places: Sequence[tuple[float, float]]) -> None:
+    def _begin(self, run: Run, places: Sequence[Place]) -> None:
         results = self._station.results
-        results.places.extend(Place(*place) for place in places)
+        results.places.extend(places)
         results.scores.extend(stored_scores(run))
         self._progress = CampaignProgress(str(run.path), run.done, run.failed, run.total, results.started_s)
         self._station.update(campaign=self._progress)
 
     def _step(self, step: Step) -> None:
-        place = Place(step.true_sine, step.true_range_m)
         self._station.results.scores.append(
-            Score.of(step.index, step.scheme, place, step.estimate, step.failure)
+            Score.of(step.index, step.scheme, step.place, step.estimate, step.failure)
         )
         self._station.update(campaign=replace(self._progress, done=step.done, failed=step.failed))
 

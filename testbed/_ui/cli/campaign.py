@@ -17,12 +17,12 @@ from testbed._formats.runs import Run, load_run
 from testbed._formats.runs.database import check_new_run
 from testbed._formats.runs.export import export_run
 from testbed._formats.runs.reanalysis import Recipe, reanalyse
-from testbed._formats.runs.summary import scored, summarise, summary_cells
 from testbed._jobs.campaigns import ask_operator
 from testbed._jobs.campaigns.loading import load_campaign
 from testbed._jobs.campaigns.rehearsal import Forecast, forecast
 from testbed._jobs.campaigns.running import Step, Watch, resume, start
 from testbed._ui.cli import shared
+from testbed._ui.report.summary import scored, summarise, summary_cells
 from testbed.algorithms._errors import InputError
 
 commands = typer.Typer()
@@ -125,7 +125,7 @@ def report(
     """Write one HTML page: error maps, CDFs, rates, focal spots, drift, failures and provenance."""
     run = load_run(path, analysis=analysis)
     shared.check_writable(out := out or path.with_suffix(".html"))
-    from testbed._formats.runs.report import write_report
+    from testbed._ui.report.page import write_report
 
     write_report(run, out)
     shared.say(f"Wrote {out}")
@@ -237,18 +237,10 @@ def _print_ending(run: Run, as_json: bool) -> None:
 
 def _print_summary(run: Run) -> None:
     header, groups = summary_cells(summarise(scored(run)))
-    if not groups:
-        return
-    headings = list(zip(*(heading.rpartition(" ")[::2] for heading in header), strict=True))
-    every_row = [*headings, *(row for rows in groups.values() for row in rows)]
-    widths = [max(map(len, column)) for column in zip(*every_row, strict=True)]
-    output = shared.console()
-    for title, rows in (("", headings), *groups.items()):
+    for title, rows in groups.items():
         if title:
-            output.print(title, style="bold", soft_wrap=True)
-        for name, *numbers in rows:
-            cells = name.ljust(widths[0]), *map(str.rjust, numbers, widths[1:])
-            output.print("  ".join(cells).rstrip(), soft_wrap=True)
+            shared.console().print(title, style="bold", soft_wrap=True)
+        shared.print_table([heading.replace(" ", "\n") for heading in header], rows)
 
 
 def _print_forecast(cost: Forecast, out: Path | None, as_json: bool) -> None:

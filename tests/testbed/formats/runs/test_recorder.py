@@ -1,4 +1,5 @@
 import sqlite3
+import time
 from contextlib import closing
 
 import numpy as np
@@ -7,8 +8,9 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import testbed
 from testbed._core.controller import Controller
-from testbed._formats.runs.database import FORMAT_VERSION, Writer, is_run_file
+from testbed._formats.runs.database import FORMAT_VERSION, is_run_file
 from testbed._formats.runs.recorder import Recorder
+from testbed._formats.runs.writer import Writer
 
 
 def names_in(folder):
@@ -94,7 +96,50 @@ def test_a_training_on_the_default_rig_takes_under_20_kb(tmp_path, scheme):
     assert run.path.stat().st_size / run.done < 20_000
 
 
-def test_a_reader_sees_each_slice_before_the_next_is_taken(tmp_path):
+class SlowRig:
+    def __init__(self, rig):
+        self.array, self._rig = rig.array, rig
+
+    def measure(self, weights):
+        time.sleep(0.0011)
+        return self._rig.measure(weights)
+
+
+def one_at_a_time(array, *, then):
+    for beam in range(100):
+        yield array.sweep()[beam : beam + 1]
+    then()
+    return testbed.Estimate.nothing(array)
+
+
+def test_quick_probes_are_committed_even_if_the_scheme_then_stalls(tmp_path):
+    def stall():
+        deadline_s = time.monotonic() + 20
+        while testbed.load_run(tmp_path / "a.run")[0].probes < 100:
+            assert time.monotonic() < deadline_s
+            time.sleep(0.02)
+
+    with testbed.open_rig() as rig, Recorder.create(tmp_path / "a.run") as recorder:
+        recorder.use(rig)
+        testbed.train(rig, one_at_a_time, then=stall, on_event=recorder)
+
+
+def test_quick_probes_outlive_ctrl_c(tmp_path):
+    def interrupt():
+        raise KeyboardInterrupt
+
+    with (
+        pytest.raises(KeyboardInterrupt),
+        testbed.open_rig() as rig,
+        Recorder.create(tmp_path / "a.run") as recorder,
+    ):
+        recorder.use(rig)
+        testbed.train(rig, one_at_a_time, then=interrupt, on_event=recorder)
+
+    assert [each.batch for each in testbed.load_run(tmp_path / "a.run")[0].events()[1:]] == list(range(100))
+
+
+def test_a_reader_sees_each_slow_slice_before_the_next_is_taken(tmp_path):
     path, heard = tmp_path / "a.run", []
     with testbed.open_rig() as rig, Recorder.create(path) as recorder:
         recorder.use(rig)
@@ -107,7 +152,7 @@ def test_a_reader_sees_each_slice_before_the_next_is_taken(tmp_path):
                 assert (run[0].state, run.done, run.running) == ("unfinished", 0, True)
                 assert run[0].amplitudes.tolist() == heard
 
-        testbed.train(rig, "coarse", on_event=listen)
+        testbed.train(SlowRig(rig), "coarse", on_event=listen)
 
     assert (run[-1].state, run.done, run.running, len(heard)) == ("done", 1, False, 515)
     assert names_in(tmp_path) == ["a.run"]

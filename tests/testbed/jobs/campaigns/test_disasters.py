@@ -14,7 +14,7 @@ import pytest
 from numpy.testing import assert_equal
 
 import testbed
-from testbed._formats.runs import database
+from testbed._formats.runs import writer
 from testbed._jobs.campaigns.loading import load_campaign
 from testbed._jobs.campaigns.running import start
 
@@ -115,7 +115,7 @@ def test_a_live_run_can_be_read_but_not_written_and_says_how_to_go_on(out, launc
 
 
 def test_a_full_disk_stops_the_measuring(tmp_path, out, log, results, monkeypatch):
-    connect = database._connect
+    connect = writer.connect
 
     def on_a_small_disk(path, **options):
         connection = connect(path, **options)
@@ -124,7 +124,7 @@ def test_a_full_disk_stops_the_measuring(tmp_path, out, log, results, monkeypatc
         return connection
 
     with monkeypatch.context() as patch:
-        patch.setattr(database, "_connect", on_a_small_disk)
+        patch.setattr(writer, "connect", on_a_small_disk)
         with pytest.raises(OSError, match=r"night\.run: the disk is full"):
             start(load_campaign(tmp_path / "c.toml"), out)
 

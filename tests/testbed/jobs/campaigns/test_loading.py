@@ -25,7 +25,11 @@ def load(tmp_path):
 
 
 def places(positions):
-    return load_campaign({"schemes": ["coarse"], "positions": positions}).places
+    return pairs(load_campaign({"schemes": ["coarse"], "positions": positions}))
+
+
+def pairs(campaign):
+    return tuple((place.sine, place.range_m) for place in campaign.places)
 
 
 @pytest.mark.parametrize(
@@ -45,7 +49,7 @@ def places(positions):
 )
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-16"])
 def test_positions_are_read_in_any_coordinates_and_units(load, text, expected, encoding):
-    assert_allclose(load(f'schemes = ["coarse"]\n{text}', encoding=encoding).places, expected, atol=1e-15)
+    assert_allclose(pairs(load(f'schemes = ["coarse"]\n{text}', encoding=encoding)), expected, atol=1e-15)
 
 
 @pytest.mark.parametrize(
@@ -61,7 +65,7 @@ def test_positions_are_read_in_any_coordinates_and_units(load, text, expected, e
 def test_a_position_list_is_read_as_labs_save_it(load, tmp_path, text, encoding):
     (tmp_path / "places.csv").write_bytes(text.encode(encoding))
 
-    assert_allclose(load('schemes = "coarse"\npositions = "places.csv"').places, PLACES, atol=1e-8)
+    assert_allclose(pairs(load('schemes = "coarse"\npositions = "places.csv"')), PLACES, atol=1e-8)
 
 
 @pytest.mark.parametrize(

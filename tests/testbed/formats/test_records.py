@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import testbed
-from testbed._formats.records import beams_record, estimate_record, restore_beams, restore_estimate, to_json
+from testbed._formats.records import EstimateRecord, beams_record, estimate_record, restore_beams, to_json
 from testbed.algorithms._geometry.beams import Dense, Scaled
 from testbed.algorithms._geometry.rounding import quantise
 
@@ -34,4 +34,11 @@ def test_beams_come_back_bit_for_bit(beams, kind):
 @pytest.mark.parametrize("range_m", [1.0, np.inf])
 def test_estimates_come_back_with_their_infinities_and_nans(scheme, gain, range_m):
     found = testbed.estimate(ARRAY, gain * np.abs(ARRAY.sweep() @ ARRAY.channel(0.2, range_m)), scheme)
-    assert repr(restore_estimate(json.loads(to_json(estimate_record(found))), found.weights)) == repr(found)
+    assert repr(EstimateRecord.read(json.loads(to_json(found))).build(found.weights)) == repr(found)
+
+
+def test_a_key_that_a_reader_does_not_know_is_refused():
+    with pytest.raises(testbed.InputError, match="tilt"):
+        restore_beams(ARRAY, beams_record(FOCUSED) | {"tilt": [0, 0]})
+    with pytest.raises(testbed.InputError, match="tilt"):
+        EstimateRecord.read(estimate_record(testbed.Estimate.at(ARRAY, 0, 1)) | {"tilt": 0})

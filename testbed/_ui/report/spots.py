@@ -1,6 +1,5 @@
 """A focal-spot scan: what each beam heard beside what theory predicts, and the size of its spot."""
 
-import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
@@ -10,8 +9,9 @@ from typing import Any
 import numpy as np
 
 from testbed._formats.runs.run import Run
-from testbed._formats.runs.summary import settings_words
 from testbed._formats.runs.table import held_beams
+from testbed._ui.report.summary import settings_words
+from testbed.algorithms._geometry.contracts import channel_at
 from testbed.algorithms._types import Floats
 
 HALF_POWER = 0.5**0.5
@@ -88,14 +88,14 @@ class SpotMap:
 
 
 @dataclass(frozen=True, eq=False)
-class Spot:
+class FocalSpot:
     beam: str
     settings: str
     measured: SpotMap
     predicted: SpotMap
 
 
-def find_spots(run: Run) -> Iterator[Spot]:
+def find_spots(run: Run) -> Iterator[FocalSpot]:
     """One for each beam in each setup. The path loss is taken out, and repeats are averaged in power."""
     scans = (each for each in run if held_beams(each) and each.state == "done")
     for settings, steps in groupby(scans, key=lambda each: settings_words(each.settings)):
@@ -103,18 +103,18 @@ def find_spots(run: Run) -> Iterator[Spot]:
         for _, repeats in groupby(steps, key=lambda each: each.position):
             step, *others = repeats
             assert step.truth is not None
-            places.append((math.degrees(math.asin(step.truth.sine)), step.truth.range_m))
+            places.append((step.truth.place.angle_deg, step.truth.range_m))
             readings = [each.readings()[0] for each in (step, *others)]
             power = np.mean([each.amplitudes**2 for each in readings], axis=0)
             measured.append(np.sqrt(power) * step.truth.range_m)
-            channel = step.array.channel(step.truth.sine, step.truth.range_m)
+            channel = channel_at(step.array, step.truth.place)
             predicted.append(np.abs(readings[0].beams.respond(channel)) / np.linalg.norm(channel))
         angles_deg, ranges_m = np.transpose(places)
         heard, theory = np.transpose(measured), np.transpose(predicted)
         # The rig's unit is its own, so one scale is fitted for all the beams.
         scale = np.sum(heard * theory) / np.sum(theory**2) if (heard * theory).any() else 1.0
         for name, one, other in zip(held_beams(step), heard / scale, theory, strict=True):
-            yield Spot(
+            yield FocalSpot(
                 name, settings, SpotMap(angles_deg, ranges_m, one), SpotMap(angles_deg, ranges_m, other)
             )
 

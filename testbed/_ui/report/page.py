@@ -10,12 +10,12 @@ from typing import Any
 from testbed._base.files import replacing
 from testbed._formats.records import Record
 from testbed._formats.runs.database import check_not_a_run
-from testbed._formats.runs.report import error_plots, spot_plots
 from testbed._formats.runs.run import ORIGINAL, Run, iso_time, load_run
-from testbed._formats.runs.spots import Cut, SpotMap, find_spots
-from testbed._formats.runs.summary import scored, settings_words, summarise, summary_cells
 from testbed._formats.runs.table import setting_column
 from testbed._ui.figures.page import render_page
+from testbed._ui.report import error_plots, spot_plots
+from testbed._ui.report.spots import Cut, SpotMap, find_spots
+from testbed._ui.report.summary import scored, settings_words, summarise, summary_cells
 
 _MOST_SPOTS_DRAWN = 24
 _MOST_LISTED = 200
@@ -27,7 +27,7 @@ def write_report(run: Run, path: Path) -> None:
     axes = list(provenance["campaign"]["settings"]["axes"]) if provenance["campaign"] else []
     others = [name for name in (ORIGINAL, *run.analyses) if name != (run.analysis or ORIGINAL)]
     page = render_page(
-        "_formats/runs/report/report.html",
+        "_ui/report/report.html",
         title=run.path.name,
         run=run,
         summary=summary_cells(summarise(table)),

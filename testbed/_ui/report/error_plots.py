@@ -8,10 +8,10 @@ from matplotlib.colors import LogNorm
 from matplotlib.figure import Figure
 
 from testbed._formats.runs.run import Run
-from testbed._formats.runs.summary import mean, median, settings_words
 from testbed._formats.runs.table import Columns
 from testbed._ui.figures.style import data_uri, literal, styled_figure
 from testbed._ui.palette import COLOURS
+from testbed._ui.report.summary import mean, median, settings_words
 from testbed.algorithms._types import Floats
 
 _ERRORS = {"angle_error_deg": "Angle error (°)", "range_error_m": "Range error (m)"}

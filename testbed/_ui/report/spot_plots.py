@@ -4,15 +4,15 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import Collection
 
-from testbed._formats.runs.spots import HALF_POWER, Cut, Spot, SpotMap
 from testbed._ui.figures.style import data_uri, styled_figure
 from testbed._ui.palette import COLOURS
+from testbed._ui.report.spots import HALF_POWER, Cut, FocalSpot, SpotMap
 
 _FLOOR_DB = -25.0
 _POLAR = ("Angle (°)", "Range (m)")
 
 
-def spot_plot(spot: Spot) -> str:
+def spot_plot(spot: FocalSpot) -> str:
     maps = {} if spot.measured.is_a_line else {"Measured": spot.measured, "Predicted": spot.predicted}
     peak = spot.measured.peak
     both = zip(_POLAR, spot.measured.cuts(peak), spot.predicted.cuts(peak), strict=True)

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from testbed._core.scoring import place_errors
 from testbed._formats.runs.table import Columns, as_columns, held_beams, training_row
 from testbed._formats.runs.training import Training
 from testbed.algorithms._types import Floats
@@ -26,7 +27,7 @@ _COLUMNS = {
 
 
 @dataclass(frozen=True, kw_only=True)
-class Summary:
+class SchemeSummary:
     """One scheme in one setup. Errors are medians over the sources found; NaN where nothing is known."""
 
     scheme: str
@@ -49,7 +50,7 @@ def scored(trainings: Iterable[Training]) -> Columns:
     )
 
 
-def summarise(table: Columns) -> list[Summary]:
+def summarise(table: Columns) -> list[SchemeSummary]:
     groups: dict[tuple[str, str], list[int]] = {}
     for row, key in enumerate(zip(table.get("settings", ()), table.get("scheme", ()), strict=True)):
         groups.setdefault(key, []).append(row)
@@ -75,19 +76,19 @@ def mean(values: Floats) -> float:
 
 def _scored_row(training: Training) -> dict[str, object]:
     row: dict[str, Any] = training_row(training)
-    # Past the Rayleigh distance all ranges are alike, and a far-field beam is no error.
-    found_m, true_m = np.minimum([row["range_m"], row["true_range_m"]], training.array.rayleigh_m)
+    found, truth = training.estimate, training.truth
+    error_m = place_errors(training.array, found, truth)["range_error_m"] if found and truth else math.nan
     return row | {
         "settings": settings_words(training.settings),
         "missed": training.estimate is not None and not training.estimate.detected,
         "angle_error_deg": abs(row["angle_deg"] - row["true_angle_deg"]),
-        "range_error_m": abs(found_m - true_m),
+        "range_error_m": abs(error_m),
     }
 
 
-def _summary(table: Columns) -> Summary:
+def _summary(table: Columns) -> SchemeSummary:
     failed = table["state"] == "failed"
-    return Summary(
+    return SchemeSummary(
         scheme=table["scheme"][0],
         settings=table["settings"][0],
         trainings=len(failed),
@@ -102,7 +103,7 @@ def _summary(table: Columns) -> Summary:
     )
 
 
-def summary_cells(summaries: list[Summary]) -> tuple[list[str], dict[str, list[list[str]]]]:
+def summary_cells(summaries: list[SchemeSummary]) -> tuple[list[str], dict[str, list[list[str]]]]:
     """A header, and each setup's rows of text. A column in which nothing is known is left out."""
     known = {key: form for key, form in _COLUMNS.items() if any(_cell(each, key) for each in summaries)}
     groups: dict[str, list[list[str]]] = {}
@@ -111,6 +112,6 @@ def summary_cells(summaries: list[Summary]) -> tuple[list[str], dict[str, list[l
     return [heading for heading, _ in known.values()], groups
 
 
-def _cell(summary: Summary, key: str) -> str:
+def _cell(summary: SchemeSummary, key: str) -> str:
     value = getattr(summary, key)
     return "" if isinstance(value, float) and math.isnan(value) else format(value, _COLUMNS[key][1])

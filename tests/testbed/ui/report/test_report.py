@@ -6,9 +6,10 @@ from scipy.optimize import brentq
 from scipy.special import fresnel
 
 import testbed
-from testbed._formats.runs.report import error_plots, write_report
-from testbed._formats.runs.spots import find_spots
-from testbed._formats.runs.summary import scored, summarise
+from testbed._ui.report import error_plots
+from testbed._ui.report.page import write_report
+from testbed._ui.report.spots import find_spots
+from testbed._ui.report.summary import scored, summarise
 
 HOSTILE = "<script>alert(1)</script> $\\bad{$"
 SMALL = {"array.elements": 128, "source.snr_db": 40}

@@ -1,0 +1,1 @@
+"""What a run shows: its summary, its focal spots, and the page that draws them."""

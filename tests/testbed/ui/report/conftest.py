@@ -1,0 +1,1 @@
+from tests.testbed.formats.runs.conftest import record  # noqa: F401
