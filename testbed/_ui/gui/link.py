@@ -19,9 +19,9 @@ from testbed._jobs.station import (
     Station,
     Stop,
     Subscription,
-    open_station,
 )
 from testbed._jobs.station.commands import CAMPAIGN_JOBS
+from testbed._remote.opening import open_station
 from testbed._rigs.opening import is_address
 from testbed._ui.gui.model import Model
 from testbed.drivers._config.settings import explain
@@ -119,7 +119,7 @@ class StationLink:
         if self.station is not None and self._subscription is not None:
             for message in self._subscription.take():
                 self._take(message)
-            self.model.planned, self.model.scores = self.station.planned, self.station.scores
+            self.model.planned, self.model.scores = self.station.results.places, self.station.results.scores
 
     def notice(self) -> Notice | None:
         state, silence_s = self.state, self._silence_s()

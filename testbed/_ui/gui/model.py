@@ -9,14 +9,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from testbed._core.events import Finished, Probed, Started
-from testbed._jobs.station import Message, Missed, Score, Spot, State
+from testbed._jobs.station import FocusReading, Message, Missed, Score, State
 from testbed._jobs.station.commands import CAMPAIGN_JOBS
 from testbed._ui.gui.training import ShownTraining
-from testbed._ui.wording import is_far
 from testbed.algorithms._calibration.correction import Calibration
 from testbed.algorithms._geometry.contracts import Aperture
 from testbed.algorithms._geometry.places import Place
 from testbed.algorithms._results import Estimate
+from testbed.algorithms._theory.pattern import is_far
 from testbed.algorithms._types import Complexes, Floats
 from testbed.drivers._contracts import Truth
 
@@ -42,7 +42,7 @@ class Model:
         self.version = 0
         self.state: State | None = None
         self.scores: Sequence[Score] = ()
-        self.planned: Sequence[tuple[float, float]] = ()
+        self.planned: Sequence[Place] = ()
         self.remark = ""  # why there is no estimate
         self._start_afresh(array)
 
@@ -51,7 +51,7 @@ class Model:
         self.arriving: ShownTraining | None = None
         self.last: ShownTraining | None = None
         self.beam: HeldBeam | None = None
-        self.spot: Spot | None = None
+        self.spot: FocusReading | None = None
         self.truth: Truth | None = None
         self.sweeps: deque[Floats] = deque(maxlen=PAST_SWEEPS)
         self.trail: deque[Place] = deque(maxlen=_TRAIL)
@@ -87,7 +87,8 @@ class Model:
     @property
     def source_moved(self) -> bool:
         """Whether the source is known to have left the place at which it was last looked for."""
-        return not self.running and self.last is not None and _place(self.last.truth) != _place(self.truth)
+        then, now = (each and each.place for each in (self.last and self.last.truth, self.truth))
+        return not self.running and self.last is not None and then != now
 
     def take(self, message: Message) -> None:
         self.version += 1
@@ -139,9 +140,9 @@ class Model:
             step = math.ceil(len(amplitudes) / _WATERFALL_COLUMNS)
             self.sweeps.append(np.maximum.reduceat(amplitudes, np.arange(0, len(amplitudes), step)))
         if found.detected:
-            self.beam = HeldBeam(found.weights, place_of(found), training.calibration)
+            self.beam = HeldBeam(found.weights, found.place, training.calibration)
         if self.placed:
-            self.trail.append(place_of(found))
+            self.trail.append(found.place)
 
     def _follow(self, state: State) -> None:
         before, self.state = self.state, state
@@ -158,18 +159,10 @@ class Model:
             self.spot = self.beam = None
         elif state.spot and state.beam is not None and (before is None or state.spot != before.spot):
             self.spot = state.spot
-            self.beam = HeldBeam(state.beam, place_of(state.spot), state.calibration)
+            self.beam = HeldBeam(state.beam, state.spot.place, state.calibration)
         if state.problem and state.problem.kind != "input" and state.link == "open":
             self.faulted |= self.last is not None and (before is None or state.problem != before.problem)
         if state.job is None:
             self._missed = False
             if self.last and before and before.job not in (None, "script"):
                 self.arriving = None  # a training was stopped part of the way, or a check is over
-
-
-def place_of(known: Estimate | Truth | Spot) -> Place:
-    return Place(known.sine, known.range_m)
-
-
-def _place(truth: Truth | None) -> Place | None:
-    return truth.place if truth else None

@@ -1,6 +1,5 @@
 """Stepping through a run file. It is read in the background, and may still be growing."""
 
-from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 
@@ -18,13 +17,6 @@ from testbed.algorithms._errors import InputError
 _LOOK_BACK = 16  # trainings before the one on show, for the trail and the waterfall
 
 
-@dataclass(frozen=True)
-class _Contents:
-    run: Run
-    notes: tuple[str, ...]
-    scores: list[Score]
-
-
 class Replay:
     """`model` shows training number `index` of `count`, once it has been read."""
 
@@ -32,50 +24,47 @@ class Replay:
         self.background = Background()
         self.model: Model | None = None
         self.index = self.count = 0
-        self._contents: _Contents | None = None
-
-    @property
-    def caption(self) -> str:
-        """The file's name, and the operator's notes."""
-        return " · ".join([self._contents.run.path.name, *self._contents.notes]) if self._contents else ""
+        self.caption = ""  # the file's name, and the operator's notes
+        self._run: Run | None = None
+        self._scores: list[Score] = []
 
     def open(self, path: Path) -> None:
         self.background.ask(self, partial(_read, path), self._opened)
 
     def go_to(self, index: int) -> None:
-        if self._contents is not None:
+        if self._run is not None:
             self.index = max(0, min(index, self.count - 1))
-            self.background.ask(self, partial(_step, self._contents, self.index), self._stepped)
+            self.background.ask(self, partial(_step, self._run, self.index), self._stepped)
 
     def leave(self) -> None:
         self.background.cancel(self)
-        self.model = self._contents = None
+        self.model = self._run = None
 
-    def _opened(self, contents: _Contents) -> None:
-        self._contents = contents
+    def _opened(self, contents: tuple[Run, str, list[Score]]) -> None:
+        self._run, self.caption, self._scores = contents
         self.go_to(0)
 
     def _stepped(self, step: tuple[Model, int]) -> None:
         self.model, self.count = step
+        self.model.scores = self._scores
 
 
-def _read(path: Path) -> _Contents:
+def _read(path: Path) -> tuple[Run, str, list[Score]]:
     run = load_run(path)
     if not len(run):
         raise InputError(f"{path} holds no trainings yet.")
-    return _Contents(run, run.notes, stored_scores(run))
+    return run, " · ".join([path.name, *run.notes]), stored_scores(run)
 
 
-def _step(contents: _Contents, index: int) -> tuple[Model, int]:
-    shown = contents.run[index]
+def _step(run: Run, index: int) -> tuple[Model, int]:
+    shown = run[index]
     model = Model(shown.array)
-    for stored in (*(contents.run[each] for each in range(max(0, index - _LOOK_BACK), index)), shown):
+    for stored in (*(run[each] for each in range(max(0, index - _LOOK_BACK), index)), shown):
         if stored.array == shown.array:
             model.show(_training(stored))
-    model.scores = contents.scores
     remarks = {"failed": f"This training failed. {shown.cause}", "unfinished": "This training was cut short."}
     model.remark = remarks.get(shown.state, "These probes were taken with no estimate.")
-    return model, len(contents.run)
+    return model, len(run)
 
 
 def _training(stored: Stored) -> ShownTraining:

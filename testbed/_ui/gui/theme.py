@@ -121,8 +121,12 @@ QProgressBar::chunk {{ background: {sky}; }}
 #title QToolButton {{ color: {faint}; border: none; border-radius: 3px; padding: 1px 3px; }}
 #title QToolButton:hover, #title QToolButton:checked {{ color: {ink}; background: {window}; }}
 #title QToolButton::menu-indicator {{ image: none; }}
-QLabel#heading {{ font-weight: bold; }}
-QLabel#remark {{ color: {faint}; }}
+QLabel#heading, QLabel#fail, QLabel#warn, QLabel#pass {{ font-weight: bold; }}
+QLabel#remark, QLabel#unknown {{ color: {faint}; }}
+QLabel#notes, QLabel#alarms {{ background: {paper}; font-size: 14px; }}
+QLabel#alarms, QLabel#warn {{ color: {estimate}; }}
+QLabel#fail {{ color: {alarm}; }}
+QLabel#pass {{ color: {truth}; }}
 QLabel#empty {{ color: {faint}; background: {paper}; }}
 QLabel#stale {{ background: {veil}; }}
 QLabel#stamp {{ color: white; background: {alarm}; padding: 1px 4px; margin: 2px 10px; }}

@@ -23,6 +23,13 @@ def label(text: str = "", style: str = "", *, wrap: bool = False) -> QLabel:
     return made
 
 
+def set_style(widget: QWidget, style: str) -> None:
+    """Change it to another of the style sheet's names."""
+    if widget.objectName() != style:
+        widget.setObjectName(style)
+        widget.style().polish(widget)
+
+
 def button(text: str, hint: str, clicked: Callable[[], object]) -> QPushButton:
     made = named(QPushButton(text), text, hint)
     made.clicked.connect(lambda: clicked())

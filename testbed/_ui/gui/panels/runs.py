@@ -4,7 +4,7 @@ from datetime import datetime
 
 from PySide6.QtWidgets import QComboBox, QLineEdit
 
-from testbed._jobs.station import Record, ResumeCampaign, RunCampaign, State, StopRecording
+from testbed._jobs.station import ResumeCampaign, RunCampaign, StartRecording, State, StopRecording
 from testbed._jobs.station.commands import CAMPAIGN_JOBS
 from testbed._ui.gui.link import StationLink
 from testbed._ui.gui.panels.panel import Form
@@ -58,9 +58,8 @@ class RunsPanel(Form):
         recording = self.link.state.recording is not None
         self.record.setChecked(recording)  # until the station says otherwise
         with self.link.reporting():
-            self.link.send(
-                StopRecording() if recording else Record(file=self._new_file("live"), note=self.note.text())
-            )
+            start = StartRecording(file=self._new_file("live"), note=self.note.text())
+            self.link.send(StopRecording() if recording else start)
 
     def _browse(self) -> None:
         fill = self.campaign.setCurrentText

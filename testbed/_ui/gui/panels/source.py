@@ -74,8 +74,8 @@ class SourcePanel(Form):
             jog.setEnabled(movable)
         for control in (self.go, *self._arrows, self.angle_step, self.range_step):
             control.setEnabled(movable)
-        if place := source or state.truth:
-            self.where.follow(Place(place.sine, place.range_m))
+        if known := source or state.truth:
+            self.where.follow(known.place)
         if state.places != self._places:
             self._places = state.places
             self.recorded.clear()

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
 
 import numpy as np
 from PySide6.QtGui import QColor
@@ -17,29 +16,21 @@ from testbed._ui.gui.views.plot import VIRIDIS, shades
 from testbed._ui.gui.views.shapes import Marks
 from testbed._ui.gui.views.view import PlotView
 from testbed._ui.gui.widgets import tooltip
-from testbed._ui.units import degrees, room_xy
+from testbed._ui.units import degrees, places_xy
 from testbed.algorithms._geometry.contracts import Aperture
+from testbed.algorithms._geometry.places import Place
+from testbed.algorithms._types import Floats
 
 _SCORES_A_FRAME = 2000
 
 
-@dataclass
-class _Tally:
-    found: int = 0
-    missed: int = 0
-    angle_deg2: float = 0.0
-    range_m2: float = 0.0
-
-    def add(self, array: Aperture, score: Score) -> None:
-        """Ranges are capped at the Rayleigh distance, as in every other table of errors."""
-        if math.isnan(score.sine):
-            self.missed += 1
-            return
-        self.found += 1
-        self.angle_deg2 += math.degrees(math.asin(score.sine) - math.asin(score.true_sine)) ** 2
-        self.range_m2 += (
-            min(score.range_m, array.rayleigh_m) - min(score.true_range_m, array.rayleigh_m)
-        ) ** 2
+def _tally(array: Aperture, found: Place | None, truth: Place) -> Floats:
+    """One training, as it adds to a place's sums: found, missed, and angle and range errors squared."""
+    if found is None:
+        return np.array([0.0, 1, 0, 0])
+    # Ranges are capped at the Rayleigh distance, as in every other table of errors.
+    error_m = min(found.range_m, array.rayleigh_m) - min(truth.range_m, array.rayleigh_m)
+    return np.array([1, 0, (found.angle_deg - truth.angle_deg) ** 2, error_m**2])
 
 
 class CampaignView(PlotView):
@@ -60,24 +51,23 @@ class CampaignView(PlotView):
         self._missed = plot.add(Marks("alarm", symbol="x", size=11))
         plot.add(Marks("ink", symbol="t1", size=10)).put([0], [0])
         self._shades = [QColor(*shade) for shade in shades(VIRIDIS).tolist()]
-        self._tallies: dict[str, dict[tuple[float, float], _Tally]] = {}
+        self._tallies: dict[str, dict[Place, Floats]] = {}
         self._counted: list[Score] = []
 
     def edition(self, model: Model) -> object:
         return model.array, len(model.planned), len(model.scores), model.scores[:1]
 
-    def draw(self, model: Model) -> str | None:
-        assert model.array is not None
-        self._count(model.array, model.scores)
+    def draw(self, model: Model, array: Aperture) -> str | None:
+        self._count(array, model.scores)
         tallies = self._tallies.get(self.scheme.currentText(), {})
-        waiting = [place for place in model.planned if place not in tallies and place[1] < math.inf]
+        waiting = [place for place in model.planned if place not in tallies and place.range_m < math.inf]
         if model.state and model.state.campaign and len(model.scores) >= model.state.campaign.total:
             waiting = []  # a stage stops near each planned place, not on it
         if model.scores and model.scores[0].scheme == SCAN:
             return "A focal-spot scan makes no estimates. `testbed campaign report` draws its map."
         if not tallies and not waiting:
             return "No campaign has results at known places. Start one on the Runs tab."
-        rows = [(*place, *vars(tally).values()) for place, tally in tallies.items()]
+        rows = [(place.sine, place.range_m, *tally) for place, tally in tallies.items()]
         sines, ranges_m, found, missed, *squares = np.reshape(rows, (-1, 6)).T
         with np.errstate(invalid="ignore"):
             angle_deg, range_m = np.sqrt(squares / found)
@@ -86,22 +76,21 @@ class CampaignView(PlotView):
             **{"found": found.astype(int), "missed": missed.astype(int)},
             **{"angle_rms_deg": angle_deg, "range_rms_m": range_m},
         }
-        x_m, y_m = room_xy(*np.reshape([*tallies, *waiting], (-1, 2)).T)
+        x_m, y_m = places_xy([*tallies, *waiting])
         self.plot.follow(x=(min(x_m.min(), -0.1 * y_m.max()), max(x_m.max(), 0.1 * y_m.max())))
         self.plot.follow(y=(0, y_m.max() + 1e-3))
         self._planned.put(x_m[len(tallies) :], y_m[len(tallies) :])
         x_m, y_m = x_m[: len(tallies)], y_m[: len(tallies)]
         self._missed.put(x_m[missed > 0], y_m[missed > 0])
 
-        name, errors, unit = (
-            ("angle", angle_deg, "°") if self.in_angle.isChecked() else ("range", range_m, " m")
-        )
+        in_angle = self.in_angle.isChecked()
+        name, errors, unit = ("angle", angle_deg, "°") if in_angle else ("range", range_m, " m")
         logs = np.log10(np.maximum(errors[found > 0], 1e-9))
         low, high = (math.floor(logs.min()), math.floor(logs.max()) + 1) if len(logs) else (-2, 0)
         self._errors.colours = [self._shades[int(255 * (log - low) / (high - low))] for log in logs]
         self._errors.size = min(24, max(5, 170 / math.sqrt(len(tallies) + len(waiting))))
         self._errors.put(x_m[found > 0], y_m[found > 0])
-        self.legend.explain(
+        self.explain(
             Ramp(f"{name} error, rms {10.0**low:g}", VIRIDIS, f"{10.0**high:g}{unit}"),
             *([Swatch("✕", "alarm", "missed")] if missed.any() else []),
             *([Swatch("○", "faint", "to do")] if waiting else []),
@@ -116,10 +105,10 @@ class CampaignView(PlotView):
             self.scheme.clear()
         for score in scores[done : done + _SCORES_A_FRAME]:
             self._counted.append(score)
-            if math.isfinite(score.true_sine + score.true_range_m):
+            if (truth := score.true_place) and math.isfinite(truth.range_m):
                 if score.scheme not in self._tallies:
                     self.scheme.addItem(score.scheme)
                 places = self._tallies.setdefault(score.scheme, {})
-                places.setdefault((score.true_sine, score.true_range_m), _Tally()).add(array, score)
+                places[truth] = places.get(truth, 0) + _tally(array, score.place, truth)
         if len(self._counted) < len(scores):
             self.redraw()

@@ -1,20 +1,14 @@
 """What the doctor found, and what to change."""
 
-from PySide6.QtCore import Qt
-from PySide6.QtWidgets import QFrame, QGridLayout, QScrollArea, QWidget
+from PySide6.QtWidgets import QFormLayout, QFrame, QScrollArea, QWidget
 
 from testbed._jobs.bring_up import Diagnosis
 from testbed._ui.gui.model import Model
-from testbed._ui.gui.theme import Colour, Theme
 from testbed._ui.gui.views.view import View
 from testbed._ui.gui.widgets import column, label
+from testbed.algorithms._geometry.contracts import Aperture
 
-_VERDICTS: dict[str, tuple[str, Colour]] = {
-    "fail": ("✕ fail", "alarm"),
-    "warn": ("▲ warn", "estimate"),
-    "pass": ("✓ pass", "truth"),
-    "unknown": ("? unknown", "faint"),
-}
+_VERDICTS = {"fail": "✕ fail", "warn": "▲ warn", "pass": "✓ pass", "unknown": "? unknown"}
 
 
 class DoctorView(View):
@@ -31,11 +25,7 @@ class DoctorView(View):
         """A report is of its own time, and is most wanted after a fault."""
         super().present(model, stale=False)
 
-    def restyle(self, theme: Theme) -> None:
-        super().restyle(theme)
-        self._diagnosis = None
-
-    def draw(self, model: Model) -> str | None:
+    def draw(self, model: Model, array: Aperture) -> str | None:
         state = model.state
         if state is None or state.diagnosis is None:
             return "Checking…" if state and state.job == "doctor" else "Run the doctor from the Rig tab."
@@ -43,25 +33,17 @@ class DoctorView(View):
             self._diagnosis = state.diagnosis
             keys = "name", "status", "finding", "cure"
             self.data = {key: [getattr(check, key) for check in state.diagnosis.checks] for key in keys}
-            self._scroll.setWidget(self._page(state.diagnosis))
+            self._scroll.setWidget(_page(state.diagnosis))
         return None
 
-    def _page(self, diagnosis: Diagnosis) -> QWidget:
-        page = QFrame()
-        page.setObjectName("card")
-        grid = QGridLayout(page)
-        grid.setColumnStretch(1, 1)
-        grid.setVerticalSpacing(3)
-        for status, (word, role) in _VERDICTS.items():
-            for check in (each for each in diagnosis.checks if each.status == status):
-                verdict, row = label(word, "heading"), grid.rowCount()
-                verdict.setStyleSheet(f"color: {self.theme.colour(role).name()}")
-                grid.addWidget(verdict, row, 0, Qt.AlignmentFlag.AlignTop)
-                name = check.name.replace("_", " ").capitalize()
-                grid.addWidget(
-                    label(f"{name}: {check.finding}", "" if check.cure else "remark", wrap=True), row, 1
-                )
-                if check.cure:
-                    grid.addWidget(label(check.cure, "heading", wrap=True), row + 1, 1)
-        grid.setRowStretch(grid.rowCount(), 1)
-        return page
+
+def _page(diagnosis: Diagnosis) -> QWidget:
+    form = QFormLayout(page := QFrame(), verticalSpacing=3)
+    page.setObjectName("card")
+    for check in sorted(diagnosis.checks, key=lambda check: list(_VERDICTS).index(check.status)):
+        finding = f"{check.name.replace('_', ' ').capitalize()}: {check.finding}"
+        verdict = label(_VERDICTS[check.status], check.status)
+        form.addRow(verdict, label(finding, "" if check.cure else "remark", wrap=True))
+        if check.cure:
+            form.addRow("", label(check.cure, "heading", wrap=True))
+    return page

@@ -10,7 +10,7 @@ from testbed._ui.gui.views.legend import Swatch
 from testbed._ui.gui.views.shapes import Curve, Marks
 from testbed._ui.gui.views.view import NO_BEAM, PlotView
 from testbed._ui.units import decibels
-from testbed.algorithms._geometry.contracts import beam_at
+from testbed.algorithms._geometry.contracts import Aperture, beam_at
 
 _FLOOR_DB = -30
 
@@ -34,9 +34,8 @@ class ElementsView(PlotView):
         self._phases = self._phase_plot.add(Marks("heard", size=2, smooth=False))
         self._gains = self._gain_plot.add(Curve("heard", smooth=False))
 
-    def draw(self, model: Model) -> str | None:
-        array, beam = model.array, model.beam
-        assert array is not None
+    def draw(self, model: Model, array: Aperture) -> str | None:
+        beam = model.beam
         if self.calibrated.isChecked():
             user = model.state or model.last  # a run file has no state
             calibration = user.calibration if user else None
@@ -61,5 +60,5 @@ class ElementsView(PlotView):
         )
         self._phase_plot.follow(x=(-0.5, array.elements - 0.5), y=(-230, 230), margin=0)
         self._gain_plot.follow(y=(max(_FLOOR_DB, min(-3, gains_db.min())), max(3, gains_db.max())))
-        self.legend.explain(Swatch("▪", "heard", meaning))
+        self.explain(Swatch("▪", "heard", meaning))
         return None

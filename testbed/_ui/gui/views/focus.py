@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 
 from testbed._ui.gui.background import Background
-from testbed._ui.gui.model import Model, place_of
+from testbed._ui.gui.model import Model
 from testbed._ui.gui.views import glow
 from testbed._ui.gui.views.legend import Ramp, Swatch
 from testbed._ui.gui.views.plot import Limits, cell_centres, paint
@@ -35,9 +35,9 @@ class FocusView(PlotView):
         self._source = plot.add(Marks("truth", symbol="o", size=16, hollow=True))
         plot.box.sigRangeChanged.connect(lambda: self.redraw())
 
-    def draw(self, model: Model) -> str | None:
-        array, beam, truth = model.array, model.beam, model.truth
-        if array is None or beam is None:
+    def draw(self, model: Model, array: Aperture) -> str | None:
+        beam, truth = model.beam, model.truth
+        if beam is None:
             self.forget()
             self._heat.clear()
             return NO_BEAM
@@ -58,9 +58,9 @@ class FocusView(PlotView):
         found = model.placed
         ends = [Place(found.sine, range_m) for range_m in found.range_interval or ()] if found else []
         _put(self._source, beam.place, [truth.place] if truth else [])
-        _put(self._estimate, beam.place, [place_of(found)] if found else [])
+        _put(self._estimate, beam.place, [found.place] if found else [])
         _put(self._interval, beam.place, ends)
-        self.legend.explain(
+        self.explain(
             Ramp(f"−{glow.DEPTH_DB}", self.theme.glow, "0 dB"),
             *([Swatch("━●━", "estimate", "estimate, 95 %")] if found and found.range_interval else []),
             *([Swatch("○", "truth", "source")] if truth else []),

@@ -1,17 +1,17 @@
 """The line above a plot that says what its marks and colours mean."""
 
+import html
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from PySide6.QtCore import QRectF, Qt
-from PySide6.QtGui import QColor, QLinearGradient, QPainter, QPaintEvent
-from PySide6.QtWidgets import QWidget
+from PySide6.QtCore import Qt
+from PySide6.QtGui import QColor
+from PySide6.QtWidgets import QLabel
 
-from testbed._ui.gui.theme import DARK, Colour
-from testbed._ui.gui.widgets import tooltip
+from testbed._ui.gui.theme import Colour, Theme
+from testbed._ui.gui.views.plot import shades
 
-_RAMP_PX = 54
-_GAP_PX = 10
+_RAMP_STEP = 17  # of the 256 shades, so that both ends are among those shown
 
 
 @dataclass(frozen=True)
@@ -20,6 +20,9 @@ class Swatch:
     role: Colour
     meaning: str
 
+    def markup(self, theme: Theme) -> str:
+        return f"<font color={theme.colour(self.role).name()}>{self.glyph}</font>&nbsp;{_whole(self.meaning)}"
+
 
 @dataclass(frozen=True)
 class Ramp:
@@ -27,48 +30,31 @@ class Ramp:
     colours: tuple[str, ...]
     high: str
 
+    def markup(self, theme: Theme) -> str:
+        colours = [QColor(*shade) for shade in shades(self.colours)[::_RAMP_STEP].tolist()]
+        steps = (colour.name(QColor.NameFormat.HexArgb) for colour in colours)
+        ramp = "".join(f"<span style='background: {step}; font-size: 9px'>&nbsp;</span>" for step in steps)
+        return _whole(f"{self.low} ") + ramp + _whole(f" {self.high}")
 
-class Legend(QWidget):
+
+class Legend(QLabel):
     """Entries that do not fit are left to its tooltip, so the first should matter most."""
 
     def __init__(self) -> None:
-        super().__init__()
-        self.theme = DARK
+        super().__init__(textFormat=Qt.TextFormat.RichText, wordWrap=True)
         self.entries: Sequence[Swatch | Ramp] = ()
-        self.setFixedHeight(self.fontMetrics().height() + 2)
+        self.setObjectName("remark")
+        self.setAlignment(Qt.AlignmentFlag.AlignTop | Qt.AlignmentFlag.AlignLeft)
+        self.setFixedHeight(self.fontMetrics().height())
+        self.setMinimumWidth(1)
+        self.setContentsMargins(10, 0, 0, 0)
 
-    def explain(self, *entries: Swatch | Ramp) -> None:
-        if entries != self.entries:
-            self.entries = entries
-            self.setToolTip(tooltip("\n".join(map(_words, entries))))
-            self.update()
-
-    def paintEvent(self, _: QPaintEvent) -> None:
-        with QPainter(self) as painter:
-            x = float(_GAP_PX)
-            for entry in self.entries:
-                ramp_px = _RAMP_PX if isinstance(entry, Ramp) else 0
-                if x + self.fontMetrics().horizontalAdvance(_words(entry)) + ramp_px > self.width():
-                    break
-                if isinstance(entry, Swatch):
-                    x = self._write(painter, x, f"{entry.glyph} ", entry.role)
-                    x = self._write(painter, x, entry.meaning, "faint") + _GAP_PX
-                else:
-                    x = self._ramp(painter, self._write(painter, x, f"{entry.low} ", "faint"), entry)
-                    x = self._write(painter, x, f" {entry.high}", "faint") + _GAP_PX
-
-    def _write(self, painter: QPainter, x: float, text: str, role: Colour) -> float:
-        painter.setPen(self.theme.colour(role))
-        painter.drawText(QRectF(x, 0, self.width(), self.height()), Qt.AlignmentFlag.AlignVCenter, text)
-        return x + self.fontMetrics().horizontalAdvance(text)
-
-    def _ramp(self, painter: QPainter, x: float, ramp: Ramp) -> float:
-        gradient = QLinearGradient(x, 0, x + _RAMP_PX, 0)
-        for index, colour in enumerate(ramp.colours):
-            gradient.setColorAt(index / (len(ramp.colours) - 1), QColor(colour))
-        painter.fillRect(QRectF(x, self.height() / 2 - 4, _RAMP_PX, 8), gradient)
-        return x + _RAMP_PX
+    def explain(self, theme: Theme, entries: Sequence[Swatch | Ramp]) -> None:
+        self.entries, parts = entries, [entry.markup(theme) for entry in entries]
+        self.setText("&nbsp;&nbsp; ".join(parts))
+        self.setToolTip("<br>".join(parts))
 
 
-def _words(entry: Swatch | Ramp) -> str:
-    return f"{entry.glyph} {entry.meaning}" if isinstance(entry, Swatch) else f"{entry.low} … {entry.high}"
+def _whole(text: str) -> str:
+    """As HTML that is never broken across lines."""
+    return html.escape(text).replace(" ", "&nbsp;")

@@ -38,9 +38,9 @@ class LikelihoodView(PlotView):
         plot.box.sigRangeChangedManually.connect(lambda: self.redraw())
         plot.box.sigYRangeChanged.connect(lambda _, y: plot.item.getAxis("left").setTicks([_range_ticks(y)]))
 
-    def draw(self, model: Model) -> str | None:
-        array, last, found = model.array, model.last, model.found
-        if array is None or last is None or found is None or found.gain is None or not last.probes:
+    def draw(self, model: Model, array: Aperture) -> str | None:
+        last, found = model.last, model.found
+        if last is None or found is None or found.gain is None or not last.probes:
             self.forget()
             self._map.clear()
             if last and found and found.gain is None:
@@ -82,7 +82,7 @@ class LikelihoodView(PlotView):
         self._estimate.put([found.angle_deg], [1 / found.range_m])
         truths = [last.truth] if last.truth else []
         self._source.put(degrees([each.sine for each in truths]), [1 / each.range_m for each in truths])
-        self.legend.explain(
+        self.explain(
             Ramp(f"log-likelihood −{float(f'{10**decades:.1g}'):,.0f}", VIRIDIS, "0"),
             *(Swatch("○", "ink", "source") for _ in truths),
         )

@@ -7,15 +7,16 @@ from PySide6.QtCore import QRect, Qt
 from PySide6.QtGui import QFont, QFontMetrics, QPainter, QPaintEvent
 from PySide6.QtWidgets import QScrollArea, QSizePolicy, QWidget
 
-from testbed._ui.gui.model import Model, place_of
-from testbed._ui.gui.theme import Colour, Theme
+from testbed._ui.gui.model import Model
+from testbed._ui.gui.theme import Colour
 from testbed._ui.gui.training import ShownTraining
-from testbed._ui.gui.views.view import View, ViewData
-from testbed._ui.gui.widgets import label, named, row
+from testbed._ui.gui.views.view import View
+from testbed._ui.gui.widgets import label, named, row, set_style
 from testbed._ui.units import decibels, duration_words
-from testbed._ui.wording import angle_words, is_far, range_words
+from testbed._ui.wording import angle_words, range_words
 from testbed.algorithms._geometry.contracts import Aperture
 from testbed.algorithms._results import Estimate
+from testbed.algorithms._theory.pattern import is_far
 from testbed.algorithms._theory.scoring import gain_over_dft_db, predicted_gain_db
 
 _NOTHING = "–"
@@ -69,15 +70,11 @@ class Readouts(View):
     def __init__(self) -> None:
         super().__init__()
         self.angle = Readout(self, "Angle", "+00.0000°", "From broadside, with its 95 % interval", "estimate")
-        self.range = Readout(
-            self, "Range", "00.00 m", "From the array's centre, with its 95 % interval", "estimate"
-        )
-        self.gain = Readout(
-            self, "Gain", "+00.0 dB", "What the found beam wins over the best beam of a DFT sweep"
-        )
+        self.range = Readout(self, "Range", "00.00 m", "From the centre, with its 95 % interval", "estimate")
+        self.gain = Readout(self, "Gain", "+00.0 dB", "What the found beam wins over a DFT sweep's best")
         self.probes = Readout(self, "Probes", "000", "How many beams the training measured")
         self.time = Readout(self, "Time", "000 ms", "How long the training took, and how long ago it ended")
-        self.notes = label(wrap=True)
+        self.notes = label(style="notes", wrap=True)
         self.notes.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Preferred)
         scroll = QScrollArea(widgetResizable=True)
         scroll.setWidget(self.notes)
@@ -87,36 +84,26 @@ class Readouts(View):
         for widget, share in zip((*self._tiles, scroll), (245, 190, 208, 90, 168, 330), strict=True):
             layout.addWidget(widget, share)
         self.setMinimumSize(600, 70)
-        self._alarmed: bool | None = None
 
     def edition(self, model: Model) -> object:
         """Digits that changed with every frame could not be read. The age changes even when idle."""
         return int(time.monotonic() * _READINGS_PER_S), None if model.running else model.version
 
-    def restyle(self, theme: Theme) -> None:
-        super().restyle(theme)
-        self._alarmed = None
-
-    def draw(self, model: Model) -> str | None:
-        array, last, found = model.array, model.last, model.found
-        assert array is not None
+    def draw(self, model: Model, array: Aperture) -> str | None:
+        last, found = model.last, model.found
         self.angle.read(*angle_words(found) if found else ())
         self.range.read(*range_words(array, found) if found else ())
         self.gain.read(*_gain_words(array, last, found) if last and found else ())
         self.probes.read(*(f"{last.estimate.probes:,}", last.scheme) if last and last.estimate else ())
         self.time.read(*_time_words(last) if last else ())
         self._note(array, model)
+        rows = [(each.name, each.value, each.remark) for each in self._tiles]
+        rows.append(("Notes", self.notes.text(), ""))
+        self.data = dict(zip(("readout", "value", "remark"), zip(*rows, strict=True), strict=True))
         return None
 
     def superseded(self, model: Model) -> bool:
         return model.source_moved
-
-    def columns(self) -> ViewData:
-        rows = [
-            *((tile.name, tile.value, tile.remark) for tile in self._tiles),
-            ("Notes", self.notes.text(), ""),
-        ]
-        return dict(zip(("readout", "value", "remark"), zip(*rows, strict=True), strict=True))
 
     def _note(self, array: Aperture, model: Model) -> None:
         estimate, spot = model.last and model.last.estimate, model.spot
@@ -128,16 +115,13 @@ class Readouts(View):
         notes = [f"▲ {alarm}" for alarm in alarms]
         if spot:
             heard = f"{decibels(spot.amplitude):.1f} dB{', clipped' if spot.clipped else ''}"
-            notes.insert(0, f"Focused by hand on {place_of(spot)}: {heard}.")
+            notes.insert(0, f"Focused by hand on {spot.place}: {heard}.")
         if model.found and is_far(array, model.found):
             notes.append("Far field: the range is only a lower bound.")
         elif model.found and not notes:
             notes.append("Near field. No warnings.")
         self.notes.setText("\n".join(notes) or model.remark or "Not trained yet.")
-        if self._alarmed != bool(alarms):
-            self._alarmed = bool(alarms)
-            colour = self.theme.estimate if alarms else self.theme.ink
-            self.notes.setStyleSheet(f"color: {colour}; background: {self.theme.paper}; font-size: 14px")
+        set_style(self.notes, "alarms" if alarms else "notes")
 
 
 def _gain_words(array: Aperture, training: ShownTraining, found: Estimate) -> tuple[str, str]:

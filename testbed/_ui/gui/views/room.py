@@ -8,7 +8,7 @@ import pyqtgraph as pg
 from PySide6.QtCore import QPointF, Qt, Signal
 
 from testbed._ui.gui.background import Background
-from testbed._ui.gui.model import Model, place_of
+from testbed._ui.gui.model import Model
 from testbed._ui.gui.theme import Theme
 from testbed._ui.gui.training import NO_PROBES
 from testbed._ui.gui.views import glow
@@ -17,11 +17,10 @@ from testbed._ui.gui.views.plot import Item, Limits, cell_centres, paint, steady
 from testbed._ui.gui.views.shapes import Curve, Marks, Words
 from testbed._ui.gui.views.view import PlotView, ViewData
 from testbed._ui.units import decibels, near_field_edge, places_xy, room_xy
-from testbed._ui.wording import is_far
 from testbed.algorithms._geometry.contracts import Aperture
 from testbed.algorithms._geometry.places import Place
 from testbed.algorithms._results import Estimate
-from testbed.algorithms._theory.pattern import modified_rayleigh_m
+from testbed.algorithms._theory.pattern import is_far, modified_rayleigh_m
 from testbed.algorithms._types import Floats
 
 _MOST_PIXELS = 700  # a side of the heat map
@@ -69,9 +68,8 @@ class RoomView(PlotView):
         super().unzoom()
         self._depth = None
 
-    def draw(self, model: Model) -> str | None:
-        array, truth, spot = model.array, model.truth, model.spot
-        assert array is not None
+    def draw(self, model: Model, array: Aperture) -> str | None:
+        truth, spot = model.truth, model.spot
         boundary_m = float(modified_rayleigh_m(array))
         if not self.source.moving:
             self._frame(array, model, boundary_m)
@@ -88,9 +86,9 @@ class RoomView(PlotView):
         spots = [spot] if spot and math.isfinite(spot.range_m) else []
         self._spot_level.texts = [f"{decibels(each.amplitude):.1f} dB" for each in spots]
         for shape in (self._spot, self._spot_level):
-            shape.put(*places_xy(map(place_of, spots)))
+            shape.put(*places_xy(each.place for each in spots))
         self._draw_heat(array, model)
-        self.legend.explain(
+        self.explain(
             Swatch("●", "estimate", "estimate"),
             *([Swatch("○", "truth", "source")] if truth else []),
             Swatch("┅", "outline", "near field" + ("" if focused.any() else f", to {boundary_m:.3g} m")),
@@ -101,7 +99,7 @@ class RoomView(PlotView):
 
     def columns(self) -> ViewData:
         known = {"estimate": self.model.found, "source": self.model.truth, "focus": self.model.spot}
-        places = [*self.model.trail, *(place_of(each) for each in known.values() if each)]
+        places = [*self.model.trail, *(each.place for each in known.values() if each)]
         marks = ["trail"] * len(self.model.trail) + [name for name, each in known.items() if each]
         with np.errstate(invalid="ignore"):
             x_m, y_m = places_xy(places)
@@ -110,7 +108,7 @@ class RoomView(PlotView):
 
     def _frame(self, array: Aperture, model: Model, boundary_m: float) -> None:
         """Choose how much of the room to show, and draw what depends on that alone."""
-        places = [place_of(each) for each in (model.truth, model.placed, model.spot) if each]
+        places = [each.place for each in (model.truth, model.placed, model.spot) if each]
         x_m, y_m = places_xy(place for place in places if place.range_m < math.inf)
         reach_m = max(2 * array.aperture_m, 1.25 * y_m.max(initial=0), 2.2 * np.abs(x_m).max(initial=0))
         if self.whole_field.isChecked() or not len(x_m):

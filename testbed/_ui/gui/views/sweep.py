@@ -147,9 +147,9 @@ class SweepView(PlotView):
         self._dots = close.add(Marks("heard", size=4))
         self._held: ShownTraining | None = None
 
-    def draw(self, model: Model) -> str | None:
+    def draw(self, model: Model, array: Aperture) -> str | None:
         shown = model.under_way or model.last
-        if shown is None or model.array is None:
+        if shown is None:
             return WAITING
         if np.isnan(shown.every.sines).all():
             unaimed = f"{shown.probes:,} probes, with beams that are not aimed in any one direction."
@@ -169,8 +169,8 @@ class SweepView(PlotView):
         wide = np.flatnonzero(np.abs(aimed.widths) > _NUMBERED_WIDTH)[:_MOST_NUMBERED]
         self._numbers.texts = [str(index + 1) for index in wide]
         scale.put(self._numbers, aimed.sines[wide], aimed.amplitudes[wide])
-        self._draw_close_up(scale, model.array, last)
-        self.legend.explain(*self._marks(last), *self._outline.draw(scale, model.array, last))
+        self._draw_close_up(scale, array, last)
+        self.explain(*self._marks(last), *self._outline.draw(scale, array, last))
         return None
 
     def superseded(self, model: Model) -> bool:

@@ -16,10 +16,11 @@ from testbed._ui.gui.background import Background
 from testbed._ui.gui.launch import check_picture_path
 from testbed._ui.gui.model import Model
 from testbed._ui.gui.theme import DARK, Theme
-from testbed._ui.gui.views.legend import Legend
+from testbed._ui.gui.views.legend import Legend, Ramp, Swatch
 from testbed._ui.gui.views.plot import Plot
-from testbed._ui.gui.widgets import action, column, label
+from testbed._ui.gui.widgets import action, column, label, set_style
 from testbed.algorithms._errors import InputError
+from testbed.algorithms._geometry.contracts import Aperture
 
 ViewData = Mapping[str, ArrayLike]
 WAITING = "Nothing has been measured yet."
@@ -42,7 +43,7 @@ class View(QFrame):
         self.data: ViewData = {}
         self._drawn: object = None
 
-    def draw(self, model: Model) -> str | None:
+    def draw(self, model: Model, array: Aperture) -> str | None:
         """Draw the model, or return the reason why there is nothing to show."""
         raise NotImplementedError
 
@@ -68,7 +69,7 @@ class View(QFrame):
         empty = self.veil.empty
         if self.outdated:
             self._drawn = self.edition(model)
-            empty = self.draw(model) if model.array else "No rig is connected."
+            empty = self.draw(model, model.array) if model.array else "No rig is connected."
         self.veil.cover(empty=empty, stale=stale or self.superseded(model))
 
     def redraw(self) -> None:
@@ -119,6 +120,10 @@ class PlotView(View):
         self.plots[-1].name_axes(x, y)
         return self.plots[-1]
 
+    def explain(self, *entries: Swatch | Ramp) -> None:
+        if entries != self.legend.entries:
+            self.legend.explain(self.theme, entries)
+
     def compute(
         self, subject: tuple[object, ...], work: Callable[[], Any], then: Callable[[Any], Any]
     ) -> None:
@@ -148,7 +153,7 @@ class PlotView(View):
     def restyle(self, theme: Theme) -> None:
         super().restyle(theme)
         self.forget()
-        self.legend.theme = theme
+        self.legend.explain(theme, self.legend.entries)
         self.canvas.setBackground(theme.paper)
         for plot in self.plots:
             plot.restyle(theme)
@@ -165,15 +170,14 @@ class Veil(QLabel):
         self.setAlignment(Qt.AlignmentFlag.AlignCenter)
         self.setAttribute(Qt.WidgetAttribute.WA_TransparentForMouseEvents)
         self._stamp = label("STALE", "stamp")
-        column(self).addWidget(self._stamp, 0, Qt.AlignmentFlag.AlignTop | Qt.AlignmentFlag.AlignRight)
+        column(self).addWidget(self._stamp, 0, Qt.AlignmentFlag.AlignBottom | Qt.AlignmentFlag.AlignRight)
         self._stamp.hide()
 
     def cover(self, *, empty: str | None, stale: bool) -> None:
         if (empty, stale) != (self.empty, self.stale):
             self.empty, self.stale = empty, stale
             self.setText(empty or "")
-            self.setObjectName("empty" if empty else "stale")
-            self.style().polish(self)
+            set_style(self, "empty" if empty else "stale")
             self._stamp.setVisible(not empty)
             self.setVisible(bool(empty or stale))
         if self.isVisible():

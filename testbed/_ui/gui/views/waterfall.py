@@ -8,6 +8,7 @@ from testbed._ui.gui.views.legend import Ramp
 from testbed._ui.gui.views.plot import VIRIDIS, Limits, cell_centres, paint, steady
 from testbed._ui.gui.views.view import WAITING, PlotView
 from testbed._ui.units import decibels
+from testbed.algorithms._geometry.contracts import Aperture
 
 _DEPTH_DB = 30
 
@@ -25,7 +26,7 @@ class WaterfallView(PlotView):
         self._image = plot.image()
         self._levels: Limits | None = None
 
-    def draw(self, model: Model) -> str | None:
+    def draw(self, model: Model, array: Aperture) -> str | None:
         if not model.sweeps:
             return "The last training took no sweep." if model.last and model.last.probes else WAITING
         count = len(model.sweeps[-1])
@@ -38,5 +39,5 @@ class WaterfallView(PlotView):
         paint(self._image, fractions, VIRIDIS, (-1, 1), (-0.5, rows - 0.5))
         room_for = min(size for size in (8, 20, 50, PAST_SWEEPS) if size >= rows)
         self.plot.follow(x=(-1, 1), y=(-0.5, room_for - 0.5), margin=0)
-        self.legend.explain(Ramp(f"level {low_db:.0f}", VIRIDIS, f"{high_db:.0f} dB"))
+        self.explain(Ramp(f"level {low_db:.0f}", VIRIDIS, f"{high_db:.0f} dB"))
         return None

@@ -5,7 +5,8 @@ from contextlib import contextmanager
 import pytest
 
 from testbed import RigError
-from testbed._jobs.station import ResumeCampaign, Train, open_station
+from testbed._jobs.station import ResumeCampaign, Train
+from testbed._remote.opening import open_station
 from testbed._remote.server import Server
 from testbed._ui.gui import link
 
@@ -129,6 +130,6 @@ def test_a_screenshot_fails_for_its_own_training_and_not_for_an_earlier_job(open
         take_screenshot(link.Target(address), Train(scheme="coarse"), tmp_path / "shot.png")
 
         assert station.state.trainings == 1 and (tmp_path / "shot.png").exists()
-        station.bench.rig.measure = lambda _: []
+        station.owner.rig.measure = lambda _: []
         with pytest.raises(RigError, match=r"0 amplitudes|bad reading"):
             take_screenshot(link.Target(address), Train(), tmp_path / "shot.png")
