@@ -54,8 +54,5 @@ class Heatmap:
     values: Floats
 
     def rows(self) -> Iterator[tuple[object, ...]]:
-        curves = [
-            Curve(f"{range_m:g} m", self.sines, row)
-            for range_m, row in zip(self.ranges_m, self.values, strict=True)
-        ]
-        return Chart("Sine", self.label, curves).rows()
+        for range_m, row in zip(self.ranges_m, self.values, strict=True):
+            yield from Chart("Sine", self.label, [Curve(f"{range_m:g} m", self.sines, row)]).rows()

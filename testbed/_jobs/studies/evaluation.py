@@ -108,7 +108,9 @@ def evaluate(
                 raise InputError("Only simulated and replayed rigs can be shared among workers.")
             pool = Workers(1)
         sources = choose_sources(abilities, source_sine, source_range_m, places)
-        trials = _default_trials(sources, users) if trials is None else trials
+        listed = len(sources.places) if isinstance(sources, Listed) and users == 1 else 0
+        if trials is None:
+            trials = listed if listed > 1 else DEFAULT_TRIALS
         trials = whole_number("trials", trials, 1, MAX_TRAININGS // (users * len(entrants)))
         drawn, seeds = draw(sources, trials, users, seed)
         _check_reach(abilities, drawn)
@@ -121,12 +123,6 @@ def draw(sources: Sources, trials: int, users: int, seed: int) -> tuple[Floats, 
     for_places, for_seeds = np.random.default_rng(seed).spawn(2)
     # Seeds stay below 10¹⁵, which a spreadsheet keeps exactly.
     return sources.draw(trials, users, for_places), for_seeds.integers(2**48, size=(trials, users))
-
-
-def _default_trials(sources: Sources, users: int) -> int:
-    if isinstance(sources, Listed) and len(sources.places) > 1 and users == 1:
-        return len(sources.places)
-    return DEFAULT_TRIALS
 
 
 def _check(study: Study, abilities: Abilities, users: int) -> None:

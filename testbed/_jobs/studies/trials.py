@@ -10,13 +10,13 @@ import numpy as np
 
 from testbed._core.controller import Controller
 from testbed._core.scoring import beam_scores, measured_scores, place_errors
-from testbed._formats.records import Record, estimate_cells
+from testbed._formats.records import estimate_cells
 from testbed._jobs.studies.entrants import Entrant
 from testbed.algorithms._calibration.correction import Calibration
 from testbed.algorithms._errors import InputError
 from testbed.algorithms._geometry.contracts import Aperture
 from testbed.algorithms._geometry.places import Place
-from testbed.algorithms._results import Estimate, Span
+from testbed.algorithms._results import Span
 from testbed.algorithms._theory.pattern import is_far
 from testbed.algorithms._theory.precoding import precode, user_rates
 from testbed.algorithms._types import Complexes, Floats, Indices
@@ -85,9 +85,11 @@ class Study:
         else:
             scores = [beam_scores(rig.array, found, truth) for found in founds]
         for row, found, score in zip(rows, founds, scores, strict=True):
-            cells = _cells(rig.array, found, truth) | score
+            cells = estimate_cells(found) | place_errors(rig.array, found, truth) | score
+            cells["far"] = found.detected and is_far(rig.array, found)
             for name in cells.keys() & set(rows.dtype.names):
                 row[name] = cells[name]
+        rows.true_sine, rows.true_range_m = truth.sine, truth.range_m
         return truth
 
 
@@ -118,9 +120,3 @@ def whitened_channel(truth: Truth | None) -> Complexes:
             "on the simulator with a finite source.snr_db, or on a replay with replay.snr_db set."
         )
     return truth.channel / math.sqrt(truth.noise_power)
-
-
-def _cells(array: Aperture, found: Estimate, truth: Truth) -> Record:
-    stated = {"true_sine": truth.sine, "true_range_m": truth.range_m}
-    far = found.detected and is_far(array, found)
-    return estimate_cells(found) | place_errors(array, found, truth) | stated | {"far": far}

@@ -14,9 +14,12 @@ from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, CancelledError, Executor, Future, wait
 from contextlib import ExitStack, contextmanager
-from dataclasses import dataclass
+from functools import partial
 from types import FunctionType
 from typing import Any, Self, TypeVar
+
+import cloudpickle
+from threadpoolctl import threadpool_limits
 
 from testbed._base.extras import import_extra
 from testbed.algorithms._checks import whole_number
@@ -34,7 +37,7 @@ _ORPHANS_END_AFTER_S = 120
 _CONNECT_S = 10
 
 
-class Workers:
+class Workers(ExitStack):
     """By default every core, once the work proves long enough. This process counts as one worker."""
 
     def __init__(self, count: int | None = None, executor: Executor | None = None) -> None:
@@ -45,19 +48,15 @@ class Workers:
             )
         if executor is not None and count is not None:
             raise InputError("Give either a number of workers, or an executor or scheduler, not both.")
+        super().__init__()
         self._count = None if count is None else whole_number("workers", count, 1, MAX_WORKERS)
         self._executor, self._lends_a_hand = executor, executor is None
         self._ahead = 0 if executor is None else _JOBS_AHEAD_ON_AN_EXECUTOR
-        self._cleanup, self._owns_a_pool = ExitStack(), False
+        self._owns_a_pool = False
 
     def __enter__(self) -> Self:
-        from threadpoolctl import threadpool_limits
-
-        self._cleanup.enter_context(threadpool_limits(1))
+        self.enter_context(threadpool_limits(1))
         return self
-
-    def __exit__(self, *_: object) -> None:
-        self._cleanup.close()
 
     def run(self, jobs: Sequence[Callable[[], _T]]) -> Iterator[tuple[int, _T]]:
         """Each job's index and result, as they finish."""
@@ -77,9 +76,9 @@ class Workers:
                     wait(away, timeout=1, return_when=FIRST_COMPLETED)  # Windows hears no Ctrl-C in a wait
                 for future in [each for each in away if each.done()]:
                     index, result = away.pop(future), future.result()
-                    if isinstance(result, _Failed):
+                    if isinstance(result, ChildProcessError):
                         # A fault in the job itself now raises here, with its own traceback.
-                        cause, result = result.cause, jobs[index]()
+                        cause, result = str(result), jobs[index]()
                         self._stay_here(cause)
                     yield index, result
         finally:
@@ -98,8 +97,10 @@ class Workers:
 
         self._count = self._count or loky.cpu_count()
         if others := min(self._count, jobs_left) - 1:
-            pool = loky.ProcessPoolExecutor(others, initializer=_ignore_ctrl_c, timeout=_ORPHANS_END_AFTER_S)
-            self._cleanup.callback(pool.shutdown, kill_workers=True)
+            # The terminal tells every process of a Ctrl-C, but only the first should answer.
+            deaf = partial(signal.signal, signal.SIGINT, signal.SIG_IGN)
+            pool = loky.ProcessPoolExecutor(others, initializer=deaf, timeout=_ORPHANS_END_AFTER_S)
+            self.callback(pool.shutdown, kill_workers=True)
             self._executor, self._ahead, self._owns_a_pool = pool, _JOBS_AHEAD * others, True
 
     def _send(self, job: Callable[[], object]) -> Future[Any] | None:
@@ -142,31 +143,19 @@ def cluster(address: str | None) -> Iterator[Executor | None]:
             raise RigError(f"The Dask scheduler at {address} was lost, or dropped the work.") from None
 
 
-@dataclass(frozen=True)
-class _Failed:
-    cause: str
-
-
 def _pack(job: Callable[[], object]) -> bytes:
     """The job, with the code of a lab's own functions: a worker may not have their files."""
-    import cloudpickle
-
-    registered = []
 
     class Packer(cloudpickle.Pickler):  # type: ignore[misc]
         def reducer_override(self, part: object) -> Any:
             name = part.__module__ if isinstance(part, FunctionType | type) else None
             if name and _is_a_labs_own(name) and name not in cloudpickle.list_registry_pickle_by_value():
                 cloudpickle.register_pickle_by_value(sys.modules[name])
-                registered.append(sys.modules[name])
+                registered.callback(cloudpickle.unregister_pickle_by_value, sys.modules[name])
             return super().reducer_override(part)
 
-    packed = io.BytesIO()
-    try:
-        Packer(packed).dump(job)
-    finally:
-        for module in registered:
-            cloudpickle.unregister_pickle_by_value(module)
+    with ExitStack() as registered:
+        Packer(packed := io.BytesIO()).dump(job)
     return packed.getvalue()
 
 
@@ -177,16 +166,9 @@ def _is_a_labs_own(module: str) -> bool:
 
 
 def _run_packed(packed: bytes) -> object:
-    from threadpoolctl import threadpool_limits
-
     try:
         job = pickle.loads(packed)
         with threadpool_limits(1):
             return job()
     except Exception as error:  # it may be only that this process lacks a module or a file
-        return _Failed(f"{type(error).__name__}: {error}")
-
-
-def _ignore_ctrl_c() -> None:
-    """The terminal tells every process, but only the first should answer."""
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
+        return ChildProcessError(f"{type(error).__name__}: {error}")

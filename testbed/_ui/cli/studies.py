@@ -2,7 +2,6 @@
 
 import inspect
 import math
-from collections.abc import Callable
 from datetime import timedelta
 from functools import partial
 from pathlib import Path
@@ -15,8 +14,7 @@ from testbed._formats.configs import DEFAULT_RIG
 from testbed._jobs import studies as _studies
 from testbed._jobs.studies.evaluation import DEFAULT_SCHEMES
 from testbed._jobs.studies.paper import EXPERIMENTS, choose_experiments
-from testbed._jobs.studies.paper.findings import Finding
-from testbed._jobs.studies.paper.runner import Runner
+from testbed._jobs.studies.paper.runner import run_experiments
 from testbed._jobs.studies.paper.setting import Setting
 from testbed._jobs.studies.workers import Workers, cluster
 from testbed._ui.cli import shared
@@ -134,33 +132,27 @@ def reproduce(
     setting = Setting.checked(source_sine, source_range, seed, quick)
     from testbed._ui.figures.reproduction import ResultsFolder  # loads Matplotlib
 
-    with cluster(scheduler) as executor, Workers(workers, executor) as pool:
+    with cluster(scheduler) as executor, Workers(workers, executor) as pool, shared.progress_bar() as bar:
         folder = ResultsFolder(out, setting)
         if kept := [name for name in chosen if name in folder.comparisons]:
             shared.say(f"Kept from an earlier run: {', '.join(kept)}.")
             folder.write_page()
-        _run_experiments([name for name in chosen if name not in kept], setting, pool, folder.add)
+        bar.speed_estimate_period = math.inf  # jobs differ, so only the whole run tells the pace
+        task, new = bar.add_task("Experiments", total=100), [name for name in chosen if name not in kept]
+        for name, finding in run_experiments(
+            new, setting, pool, lambda done, known: bar.update(task, completed=100 * done / known)
+        ):
+            folder.add(name, finding)
+            left_s = bar.tasks[0].time_remaining if bar.disable else None  # a log has no bar
+            bar.console.print(
+                f"Finished {name}" + (f"; about {timedelta(0, left_s)} left." if left_s else ".")
+            )
     records = [each for name in chosen for each in folder.comparisons[name]]
     if as_json:
         shared.print_json(records)
     else:
         print_comparisons(records)
     shared.say(f"Sources {setting.sources}. Figures and reasons: {folder.page}")
-
-
-def _run_experiments(
-    names: list[str], setting: Setting, pool: Workers, keep: Callable[[str, Finding], None]
-) -> None:
-    with shared.progress_bar() as progress:
-        progress.speed_estimate_period = math.inf  # jobs differ, so only the whole run tells the pace
-        bar = progress.add_task("Experiments", total=100)
-        runner = Runner(setting, pool, lambda done, known: progress.update(bar, completed=100 * done / known))
-        for name, finding in runner.run(names):
-            keep(name, finding)
-            left_s = progress.tasks[0].time_remaining if progress.disable else None  # a log has no bar
-            progress.console.print(
-                f"Finished {name}" + (f"; about {timedelta(0, left_s)} left." if left_s else ".")
-            )
 
 
 def _parse_place(text: str) -> tuple[float, float]:

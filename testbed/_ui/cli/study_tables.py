@@ -39,7 +39,7 @@ def summary_document(result: Evaluation, summary: Summary) -> dict[str, Any]:
 
 
 def print_evaluation(result: Evaluation) -> None:
-    first, output = result[0], console()
+    first, names, output = result[0], [each.scheme for each in result], console()
     users = f" of {first.users} users" if first.users > 1 else ""
     output.print(
         f"{first.trials:,} trials{users}, seed {first.seed}; sources {first.sources}.", soft_wrap=True
@@ -57,7 +57,7 @@ def print_evaluation(result: Evaluation) -> None:
         "Net\nrate": [_number(each.net_rate, ".2f") for each in result],
     }
     shown = {title: cells for title, cells in columns.items() if set(cells) != {"-"}}
-    _print_columns({"\nScheme": [each.scheme for each in result]} | shown)
+    print_table(["\nScheme", *shown], zip(names, *shown.values(), strict=True))
     key = "Rates in bit/s/Hz; gain over the best DFT beam."
     if "Held\n%" in shown:
         key += " Held: how often the 95 % intervals of sine/range held the truth."
@@ -67,13 +67,8 @@ def print_evaluation(result: Evaluation) -> None:
         titles = {"sine_mse": "Sine MSE", "range_mse": "Range MSE m²", "rate_loss": "Rate lost"}
         if first.net_rate is not None:
             titles["net_rate"] = "Net rate"
-        others = [each.scheme for each in result[1:]]
-        apart = {title: [_apart(result, name, metric) for name in others] for metric, title in titles.items()}
-        _print_columns({"Scheme": others} | apart)
-
-
-def _print_columns(columns: dict[str, list[str]]) -> None:
-    print_table(list(columns), zip(*columns.values(), strict=True))
+        rows = ([name, *(_apart(result, name, metric) for metric in titles)] for name in names[1:])
+        print_table(["Scheme", *titles.values()], rows)
 
 
 def _number(value: float | None, form: str) -> str:

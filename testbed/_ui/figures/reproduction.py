@@ -55,8 +55,8 @@ class ResultsFolder:
             setting=self._setting,
             release=version("nearfield-testbed"),
             experiments=experiments,
-            comparisons=[each for section in experiments for each in section["comparisons"]],
-            missing=[name for name in EXPERIMENTS if name not in self.comparisons],
+            comparisons=self.comparisons,
+            names=EXPERIMENTS,
             ours_in_words=ours_in_words,
             verdict=verdict,
         )
@@ -65,13 +65,7 @@ class ResultsFolder:
     def _section(self, name: str) -> dict[str, Any]:
         title, _, text = (inspect.getdoc(EXPERIMENTS[name]) or name).partition("\n\n")
         image = base64.b64encode(self._files(name)[0].read_bytes()).decode()
-        return {
-            "name": name,
-            "title": title,
-            "text": text,
-            "image": image,
-            "comparisons": self.comparisons[name],
-        }
+        return {"name": name, "title": title, "text": text, "image": image}
 
     def _files(self, name: str) -> list[Path]:
         return [self.path / f"{name}.{suffix}" for suffix in ("png", "pdf", "csv")]

@@ -2,7 +2,6 @@
 
 import math
 import sys
-from dataclasses import replace
 from functools import partial
 from types import FrameType
 from typing import Any
@@ -16,10 +15,10 @@ from testbed._jobs.studies.paper.setting import (
     BASELINES,
     COMPARED,
     PROPOSED,
+    Computation,
     Experiment,
     Outcomes,
     Setting,
-    Trainings,
 )
 from testbed._jobs.studies.statistics import Statistic, averaged
 from testbed.algorithms import _schemes
@@ -40,7 +39,9 @@ def compute(setting: Setting) -> Experiment:
     """
     schemes = (*PROPOSED, *BASELINES)
     counts = yield {
-        (scheme, size): [partial(_ranges_weighed, job) for job in _trainings(setting, scheme, size)]
+        (scheme, size): [
+            partial(_ranges_weighed, job, scheme, size) for job in _trainings(setting, scheme, size)
+        ]
         for scheme in schemes
         for size in _SIZES
     }
@@ -94,12 +95,12 @@ def _against_size(label: str, samples: Outcomes, schemes: tuple[str, ...]) -> Ch
     return Chart("Elements, N", label, curves, "xy", _SIZES)
 
 
-def _trainings(setting: Setting, scheme: str, size: int) -> list[Trainings]:
+def _trainings(setting: Setting, scheme: str, size: int) -> list[Computation]:
     count = 2 if scheme == "exhaustive" else 5 if setting.quick else 50  # a search of everything never varies
     return setting.trainings(scheme, 20, count=count, array=Array(size, ARRAY.frequency))
 
 
-def _ranges_weighed(job: Trainings) -> Floats:
+def _ranges_weighed(job: Computation, scheme: str, size: int) -> Floats:
     """For each training: the values that its scheme takes from closed forms, plus its later probes."""
     closed_forms, values = (range_from_width.__code__, pattern_gain.__code__), 0
 
@@ -108,13 +109,13 @@ def _ranges_weighed(job: Trainings) -> Floats:
         if event == "return" and frame.f_code in closed_forms and frame.f_back:
             values += np.size(result) * frame.f_back.f_globals["__name__"].startswith(_schemes.__name__)
 
-    swept = 0 if job.scheme == "exhaustive" else job.array.elements  # it has no step for the angle alone
-    counts, before = [], sys.getprofile()
+    swept = 0 if scheme == "exhaustive" else size  # it has no step for the angle alone
+    counts, before, (*alike, trials) = [], sys.getprofile(), job.arguments
     sys.setprofile(count)
     try:
-        for trial in range(job.first, job.stop):
+        for trial in trials:
             values = 0
-            spent = replace(job, first=trial, stop=trial + 1)().probes[0]
+            spent = job.function(*alike, range(trial, trial + 1)).probes[0]
             counts.append(values + spent - swept)
     finally:
         sys.setprofile(before)

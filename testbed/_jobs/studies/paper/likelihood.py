@@ -1,7 +1,6 @@
 """Maximum likelihood: its starting values, its surface, and how near it comes to the bound."""
 
 import math
-from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
@@ -9,7 +8,15 @@ import numpy as np
 from testbed._jobs.studies.charts import Chart, Curve, Heatmap
 from testbed._jobs.studies.evaluation import draw
 from testbed._jobs.studies.paper.findings import Comparison, Finding, at_least, at_most, roughly, within
-from testbed._jobs.studies.paper.setting import ARRAY, SNR_LABEL, Experiment, Setting, Workload, simulator
+from testbed._jobs.studies.paper.setting import (
+    ARRAY,
+    SNR_LABEL,
+    Computation,
+    Experiment,
+    Setting,
+    Workload,
+    simulator,
+)
 from testbed._jobs.studies.statistics import Statistic, averaged, mean_of, resampled
 from testbed._jobs.training import estimate
 from testbed.algorithms._inference.annealing import paper_start, start_beams
@@ -142,38 +149,31 @@ def _sweeps(setting: Setting, count: int) -> Floats:
 
 
 def _fits(setting: Setting) -> Workload:
-    return {snr: [_Fits(setting, snr, source) for source in range(_SOURCES)] for snr in setting.snrs_db}
+    return {db: [Computation(_fit, (setting, db, at)) for at in range(_SOURCES)] for db in setting.snrs_db}
 
 
-@dataclass(frozen=True)
-class _Fits:
-    """A job: one source's squared errors and their bounds, by estimator, parameter and run."""
+def _fit(setting: Setting, snr_db: float, source: int) -> Floats:
+    """One source's squared errors and their bounds, by estimator, parameter and run."""
+    places, seeds = draw(setting.sources, _SOURCES, 1, setting.seed)
+    sine, range_m = places[source, 0].tolist()
+    rig, span = simulator(snr_db, sine, range_m), (setting.range_m[0], ARRAY.rayleigh_m)
+    rig.reseed(int(seeds[source, 0]))
+    gain, noise_power = ARRAY.wavelength_m / (4 * math.pi * range_m), rig.scene.noise_power
+    truth = _parameters(sine, range_m, gain, noise_power)
 
-    setting: Setting
-    snr_db: float
-    source: int
+    jacobian = np.eye(4)
+    jacobian[_D, 1:3] = _ROOT_N * gain, _ROOT_N * range_m
+    spread = cramer_rao(ARRAY, ARRAY.sweep(), sine, range_m, gain=gain, noise_power=noise_power)
+    least = np.diag(jacobian @ spread @ jacobian.T)
 
-    def __call__(self) -> Floats:
-        places, seeds = draw(self.setting.sources, _SOURCES, 1, self.setting.seed)
-        sine, range_m = places[self.source, 0].tolist()
-        rig, span = simulator(self.snr_db, sine, range_m), (self.setting.range_m[0], ARRAY.rayleigh_m)
-        rig.reseed(int(seeds[self.source, 0]))
-        gain, noise_power = ARRAY.wavelength_m / (4 * math.pi * range_m), rig.scene.noise_power
-        truth = _parameters(sine, range_m, gain, noise_power)
-
-        jacobian = np.eye(4)
-        jacobian[_D, 1:3] = _ROOT_N * gain, _ROOT_N * range_m
-        spread = cramer_rao(ARRAY, ARRAY.sweep(), sine, range_m, gain=gain, noise_power=noise_power)
-        least = np.diag(jacobian @ spread @ jacobian.T)
-
-        runs = []
-        for _ in range(10 if self.setting.quick else 100):
-            heard = rig.measure(ARRAY.sweep())
-            found = estimate(ARRAY, heard, range_m=span, averaged=False)
-            fitted = _parameters(found.sine, found.range_m, found.gain, found.noise_power)
-            start = _parameters(*paper_start(ARRAY, heard, span))
-            runs.append([(fitted - truth) ** 2, (start - truth) ** 2, least])
-        return np.moveaxis(np.array(runs), 0, -1)[None]
+    runs = []
+    for _ in range(10 if setting.quick else 100):
+        heard = rig.measure(ARRAY.sweep())
+        found = estimate(ARRAY, heard, range_m=span, averaged=False)
+        fitted = _parameters(found.sine, found.range_m, found.gain, found.noise_power)
+        start = _parameters(*paper_start(ARRAY, heard, span))
+        runs.append([(fitted - truth) ** 2, (start - truth) ** 2, least])
+    return np.moveaxis(np.array(runs), 0, -1)[None]
 
 
 def _parameters(sine: float, range_m: float, gain: float | None, noise_power: float | None) -> Floats:

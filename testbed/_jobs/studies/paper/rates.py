@@ -28,7 +28,6 @@ from testbed._jobs.studies.trials import TrialRows, share_the_array
 from testbed.algorithms._theory.pattern import modified_rayleigh_m
 from testbed.algorithms._theory.scoring import rate
 from testbed.algorithms._types import Floats, Indices
-from testbed.drivers._contracts import Truth
 
 _FULL = "Full channel knowledge"
 _RATE_LABEL, _LOSS_LABEL = "Rate (bit/s/Hz)", "Rate lost (bit/s/Hz)"
@@ -204,12 +203,6 @@ def far_field(setting: Setting) -> Experiment:
     return Finding([Chart("Range (m)", "Rate (% of the full rate)", [*map(grouped, shares)])], comparisons)
 
 
-def _truth(snr_db: float, sine: float, range_m: float) -> Truth:
-    truth = simulator(snr_db, sine, range_m).truth
-    assert truth is not None
-    return truth
-
-
 def _far_field_rate(sine: float, range_m: float) -> float:
     scene = simulator(20, sine, range_m).scene
     return rate(ARRAY.focus(sine, math.inf)[0], scene.channel, scene.noise_power)
@@ -241,7 +234,8 @@ def _shared_rates(
 def _serve(rows: TrialRows, snr_db: float, users: int) -> TrialRows:
     groups = rows.copy().reshape(-1, 1, users)
     for group in groups:
-        share_the_array(ARRAY, [_truth(snr_db, row.true_sine, row.true_range_m) for row in group[0]], group)
+        truths = [simulator(snr_db, row.true_sine, row.true_range_m).truth for row in group[0]]
+        share_the_array(ARRAY, [truth for truth in truths if truth], group)
     return groups.ravel()
 
 

@@ -1,7 +1,7 @@
 """Running experiments, with the work that they share done once."""
 
 import inspect
-from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
+from collections.abc import Callable, Generator, Iterator, Sequence
 from contextlib import closing
 from itertools import chain
 from typing import Any
@@ -10,54 +10,47 @@ import numpy as np
 
 from testbed._jobs.studies.paper import EXPERIMENTS
 from testbed._jobs.studies.paper.findings import Finding
-from testbed._jobs.studies.paper.setting import Computation, Experiment, Outcomes, Setting, Workload
+from testbed._jobs.studies.paper.setting import Outcomes, Setting, Workload
 from testbed._jobs.studies.workers import Workers
 
 
-class Runner:
-    """`on_progress` is told the jobs done, and the jobs known of."""
+def run_experiments(
+    names: Sequence[str], setting: Setting, workers: Workers, on_progress: Callable[[int, int], object]
+) -> Iterator[tuple[str, Finding]]:
+    """Each finding, as soon as it is whole. `on_progress` is told the jobs done, and the jobs known of."""
+    known: set[object] = set()
+    results: dict[object, Any] = {}
 
-    def __init__(self, setting: Setting, workers: Workers, on_progress: Callable[[int, int], object]) -> None:
-        self._setting, self._workers, self._on_progress = setting, workers, on_progress
-        self._known: set[Computation] = set()
-        self._results: dict[Computation, Any] = {}
+    def work(*workloads: Workload) -> Generator[None, None, None]:
+        """The first step takes on those jobs that are new, and each further step finishes one."""
+        jobs = dict.fromkeys(job for workload in workloads for job in chain(*workload.values()))
+        known.update(new := [job for job in jobs if job not in known])
+        yield
+        for index, result in workers.run(new):
+            results[new[index]] = result
+            on_progress(len(results), len(known))
+            yield
 
-    def run(self, names: Sequence[str]) -> Iterator[tuple[str, Finding]]:
-        """Each finding, as soon as it is whole."""
-        # With every first request in one queue, the time left is known, and no worker waits for a figure.
-        experiments = [EXPERIMENTS[name] for name in names]
-        first = [next(each(self._setting)) for each in experiments if inspect.isgeneratorfunction(each)]
-        with closing(self._work(job for request in first for job in chain(*request.values()))) as queue:
-            next(queue)
-            for name, experiment in zip(names, experiments, strict=True):
-                outcome = experiment(self._setting)
-                yield name, outcome if isinstance(outcome, Finding) else self._follow(outcome, queue)
-
-    def _follow(self, plan: Experiment, queue: Iterator[None]) -> Finding:
-        request = next(plan)
-        while True:
-            answer = self._answer(request, queue)
-            try:
-                request = plan.send(answer)
-            except StopIteration as end:
-                finding: Finding = end.value
-                return finding
-
-    def _answer(self, request: Workload, queue: Iterator[None]) -> Outcomes:
-        jobs = list(chain(*request.values()))
-        steps = chain(self._work(jobs), queue)
-        for job in jobs:
-            while job not in self._results:
+    def answer(workload: Workload) -> Outcomes:
+        steps = chain(work(workload), queue)
+        for job in chain(*workload.values()):
+            while job not in results:
                 next(steps)
-        joined = {key: np.concatenate([self._results[job] for job in each]) for key, each in request.items()}
+        joined = {key: np.concatenate([results[job] for job in jobs]) for key, jobs in workload.items()}
         return {key: each.view(np.recarray) if each.dtype.names else each for key, each in joined.items()}
 
-    def _work(self, jobs: Iterable[Computation]) -> Generator[None, None, None]:
-        """The first step takes on those jobs that are new, and each further step finishes one."""
-        new = [job for job in dict.fromkeys(jobs) if job not in self._known]
-        self._known.update(new)
-        yield
-        for index, result in self._workers.run(new):
-            self._results[new[index]] = result
-            self._on_progress(len(self._results), len(self._known))
-            yield
+    # With every first workload in one queue, the time left is known, and no worker waits for a figure.
+    experiments = [EXPERIMENTS[name] for name in names]
+    first = [next(each(setting)) for each in experiments if inspect.isgeneratorfunction(each)]
+    with closing(work(*first)) as queue:
+        next(queue)
+        for name, experiment in zip(names, experiments, strict=True):
+            state, outcomes = experiment(setting), None
+            while not isinstance(state, Finding):
+                try:
+                    workload = next(state) if outcomes is None else state.send(outcomes)
+                except StopIteration as end:
+                    state = end.value
+                else:
+                    outcomes = answer(workload)
+            yield name, state

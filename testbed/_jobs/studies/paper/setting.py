@@ -40,9 +40,19 @@ WHOLE_BINS = (
     "So refined does no better than coarse."
 )
 
-# Jobs that compare equal are run once, whichever experiments ask for them. Each gives an array.
-Computation = Callable[[], Any]
-Workload = Mapping[Any, Sequence[Computation]]
+
+@dataclass(frozen=True)
+class Computation:
+    """A call that gives an array. Those that compare equal are run once, whichever experiments ask."""
+
+    function: Callable[..., Any]
+    arguments: tuple[Any, ...]
+
+    def __call__(self) -> Any:
+        return self.function(*self.arguments)
+
+
+Workload = Mapping[Any, Sequence[Callable[[], Any]]]
 Outcomes = dict[Any, Any]
 Experiment = Generator[Workload, Outcomes, Finding]
 
@@ -58,23 +68,12 @@ def simulator(
     return SimulatedRig(Scene(array, Source(sine=sine, range_m=range_m, snr_db=snr_db), Impairments()))
 
 
-@dataclass(frozen=True)
-class Trainings:
-    """A job: one scheme on the sources from `first` up to `stop`."""
-
-    scheme: str
-    snr_db: float
-    array: Aperture
-    sources: Sources
-    range_m: Span
-    seed: int
-    first: int
-    stop: int
-
-    def __call__(self) -> TrialRows:
-        places, seeds = draw(self.sources, self.stop, 1, self.seed)
-        study = Study(simulator(self.snr_db, array=self.array), enter(self.scheme, {}), self.range_m)
-        return study.run(self.first, places[self.first :], seeds[self.first :]).ravel()
+def _train(
+    scheme: str, snr_db: float, array: Aperture, sources: Sources, near_m: float, seed: int, trials: range
+) -> TrialRows:
+    places, seeds = draw(sources, trials.stop, 1, seed)
+    study = Study(simulator(snr_db, array=array), enter(scheme, {}), (near_m, math.inf))
+    return study.run(trials.start, places[trials.start :], seeds[trials.start :]).ravel()
 
 
 @dataclass(frozen=True)
@@ -118,14 +117,14 @@ class Setting:
         count: int | None = None,
         sources: Sources | None = None,
         array: Aperture = ARRAY,
-    ) -> list[Trainings]:
+    ) -> list[Computation]:
         """On another array, ranges scale with its Rayleigh distance, so that the sources are as near."""
         name, scale = scheme.partition(",")[0], array.rayleigh_m / ARRAY.rayleigh_m
         near_m, far_m = (scale * each for each in self.sources.range_m)
         sources = sources or Uniform(self.sources.sine, (near_m, far_m))
         count, step = count or self.count(name), _TRAININGS_A_JOB.get(name, 100)
-        alike = (scheme + _PAPER_OPTIONS.get(name, ""), snr_db, array, sources, (near_m, math.inf), self.seed)
-        return [Trainings(*alike, first, min(first + step, count)) for first in range(0, count, step)]
+        alike = (scheme + _PAPER_OPTIONS.get(name, ""), snr_db, array, sources, near_m, self.seed)
+        return [Computation(_train, (*alike, range(count)[at : at + step])) for at in range(0, count, step)]
 
     def against_snr(self, schemes: Iterable[str]) -> Workload:
         """Keyed by scheme and SNR."""

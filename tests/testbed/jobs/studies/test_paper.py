@@ -15,7 +15,7 @@ import testbed
 from testbed._jobs.studies.charts import Chart, Curve
 from testbed._jobs.studies.paper import EXPERIMENTS, choose_experiments
 from testbed._jobs.studies.paper.findings import Comparison, Finding, about, at_least, at_most, roughly
-from testbed._jobs.studies.paper.runner import Runner
+from testbed._jobs.studies.paper.runner import run_experiments
 from testbed._jobs.studies.paper.setting import Setting
 from testbed._jobs.studies.statistics import Statistic, resampled
 from testbed._jobs.studies.workers import Workers
@@ -35,7 +35,7 @@ class Tiny(Setting):
 
 def run(names, on_progress=lambda *_: None):
     with Workers(1) as workers:
-        return dict(Runner(Tiny(quick=True), workers, on_progress).run(names))
+        return dict(run_experiments(names, Tiny(quick=True), workers, on_progress))
 
 
 @pytest.fixture(scope="module")
