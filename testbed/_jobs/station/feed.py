@@ -13,7 +13,7 @@ from weakref import WeakSet
 
 from testbed._core.events import Probed
 from testbed._jobs.station.commands import Command
-from testbed._jobs.station.state import CampaignResults, Message, Missed, Score, State
+from testbed._jobs.station.state import CampaignResults, Message, Missed, State
 from testbed.algorithms._geometry.beams import Dense
 from testbed.drivers._closing import Closing
 
@@ -83,14 +83,6 @@ class Station(Closing):
         self.state, self.results = state, CampaignResults()
         self._changed = threading.Condition()
         self._subscriptions: WeakSet[Subscription] = WeakSet()
-
-    @property
-    def planned(self) -> list[tuple[float, float]]:
-        return [(place.sine, place.range_m) for place in self.results.places]
-
-    @property
-    def scores(self) -> list[Score]:
-        return self.results.scores
 
     @abstractmethod
     def send(self, command: Command) -> Future[None]:
