@@ -1,14 +1,12 @@
 """How the board's elements and phases lie against the array's."""
 
-from dataclasses import dataclass
-from functools import cached_property
 from typing import Annotated, Literal
 
 import numpy as np
 from pydantic import BeforeValidator
 
 from testbed.algorithms._errors import InputError
-from testbed.algorithms._types import Complexes, Indices
+from testbed.algorithms._types import Complexes
 
 
 def _is_an_order(given: object) -> object:
@@ -30,23 +28,17 @@ def order_of(given: ElementOrder, elements: int) -> tuple[int, ...]:
     return given
 
 
-@dataclass(frozen=True)
 class BoardWiring:
     """Both methods work on the last axis, and each undoes the other."""
 
-    phase_sign: int
-    order: tuple[int, ...]
+    def __init__(self, phase_sign: int, order: tuple[int, ...]) -> None:
+        self._phase_sign, self._order, self._places = phase_sign, np.array(order), np.argsort(order)
 
     def to_board(self, weights: Complexes) -> Complexes:
-        return self._signed(weights if self._places is None else weights[..., self._places])
+        return self._signed(weights.take(self._places, axis=-1))
 
     def from_board(self, weights: Complexes) -> Complexes:
-        return self._signed(weights if self._places is None else weights[..., self._places.argsort()])
-
-    @cached_property
-    def _places(self) -> Indices | None:
-        """Where each of the board's elements stands; None if they are in order."""
-        return None if self.order == tuple(sorted(self.order)) else np.argsort(self.order)
+        return self._signed(weights.take(self._order, axis=-1))
 
     def _signed(self, weights: Complexes) -> Complexes:
-        return weights if self.phase_sign > 0 else weights.conj()
+        return weights if self._phase_sign > 0 else weights.conj()

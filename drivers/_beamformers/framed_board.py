@@ -3,14 +3,15 @@
 import re
 import secrets
 import time
+from binascii import crc_hqx
 from contextlib import ExitStack
+from dataclasses import dataclass
 
 import numpy as np
 
 from testbed.algorithms._geometry.contracts import Aperture
 from testbed.algorithms._types import Complexes, Indices
 from testbed.drivers._beamformers.board import BoardSettings, SerialBoard
-from testbed.drivers._beamformers.frames import SEQUENCES, Frame, parse_frame
 from testbed.drivers._beamformers.shifters import changed_elements
 from testbed.drivers._transports.link import LinkFault, Rejection
 from testbed.drivers._transports.port import Port
@@ -21,7 +22,33 @@ _ELEMENTS_PER_FRAME = 64
 _FRAME_COST = 8  # an exchange takes as long as this many elements' codes
 _OFF = 0xFF
 _HELLO_EVERY_S = 0.1
+_SEQUENCES = 0x10000
+_FRAME = re.compile(r"\$(?P<body>(?P<sequence>[0-9A-F]{4}) (?P<text>[ -#%-)+-~]+))\*(?P<crc>[0-9A-F]{4})$")
 _HELLO = re.compile(r"(?P<elements>\d+) (?P<bits>\d+) (?P<slots>\d+) (?P<name>.+)")
+
+
+@dataclass(frozen=True)
+class Frame:
+    """`$`, a sequence number, words, `*` and a CRC. docs/hardware.md has the rest."""
+
+    sequence: int
+    text: str
+
+    def line(self) -> str:
+        body = f"{self.sequence:04X} {self.text}"
+        return f"${body}*{_crc(body):04X}"
+
+
+def parse_frame(line: str) -> Frame | None:
+    """The frame that ends the line, whatever noise is before it; None unless its CRC holds."""
+    found = _FRAME.search(line)
+    if found is None or _crc(found["body"]) != int(found["crc"], 16):
+        return None
+    return Frame(int(found["sequence"], 16), found["text"])
+
+
+def _crc(body: str) -> int:
+    return crc_hqx(body.encode("ascii"), 0xFFFF)
 
 
 class FramedBoardSettings(BoardSettings):
@@ -34,7 +61,7 @@ class FramedBoard(SerialBoard):
     def __init__(self, name: str, settings: FramedBoardSettings, array: Aperture) -> None:
         super().__init__(name, settings, array)
         self._settings = settings
-        self._sequence = secrets.randbelow(SEQUENCES)  # unlike those of whoever had the port before
+        self._sequence = secrets.randbelow(_SEQUENCES)  # unlike those of whoever had the port before
         self._codebook: dict[int, Indices] = {}
         self.codebook_slots = 0
 
@@ -98,7 +125,7 @@ class FramedBoard(SerialBoard):
         return parse_power(dbm), flag == "CLIP"
 
     def _next(self, text: str) -> Frame:
-        self._sequence = (self._sequence + 1) % SEQUENCES
+        self._sequence = (self._sequence + 1) % _SEQUENCES
         return Frame(self._sequence, text)
 
     def _ask(self, port: Port, text: str) -> str:

@@ -58,5 +58,22 @@ class EmulatedBench:
         return min(dbm, self.ceiling_dbm)
 
 
+class StandIn:
+    """An ideal instrument, which takes the place of a lab's own class in any role."""
+
+    identity = "an ideal stand-in"
+
+    def __init__(self, bench: EmulatedBench) -> None:
+        self._bench, self.clipped, self.move_to = bench, False, bench.scene.move_to
+
+    def apply(self, weights: Complexes) -> None:
+        self._bench.weights = weights.copy()
+
+    def read(self) -> float:
+        dbm = self._bench.power_dbm()
+        self.clipped = dbm >= self._bench.ceiling_dbm
+        return float(10 ** ((dbm - 30) / 20))
+
+
 def _dbm(amplitude: float) -> float:
     return max(_SOURCE_DBM + 20 * math.log10(amplitude), _FLOOR_DBM) if amplitude else _FLOOR_DBM

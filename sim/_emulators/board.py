@@ -2,9 +2,8 @@
 
 import binascii
 import re
-from collections.abc import Sequence
-from dataclasses import dataclass
 from string import Formatter
+from typing import Any
 
 import numpy as np
 
@@ -16,39 +15,33 @@ _SLOTS = 256
 _BASES = {"x": 16, "X": 16, "b": 2}
 
 
-@dataclass(frozen=True)
-class ShifterSpec:
-    phase_bits: int
-    attenuator_steps: int
-    attenuator_step_db: float
-    switches: bool
-
-
 class _Board(LineDevice):
     """Codes are staged, with a row (phase, attenuation) for each element, and take effect on a latch."""
 
     boot_s: float | None = 0.03
 
-    def __init__(self, bench: EmulatedBench, parts: ShifterSpec) -> None:
+    def __init__(self, bench: EmulatedBench, settings: Any) -> None:
         super().__init__()
-        self._bench, self._parts = bench, parts
+        self._bench, self._settings = bench, settings
         self.power_up()
 
     def power_up(self) -> None:
-        self._staged = np.tile([0, self._parts.attenuator_steps], (len(self._bench.weights), 1))
+        self._staged = np.tile([0, self._settings.attenuator_steps], (len(self._bench.weights), 1))
         self._latch()
 
     def _stage(self, element: int, phase: int, attenuation: int) -> None:
-        parts = self._parts
-        possible = 0 <= attenuation <= parts.attenuator_steps or (attenuation == _OFF and parts.switches)
-        if not (possible and 0 <= element < len(self._staged) and 0 <= phase < 2**parts.phase_bits):
+        settings = self._settings
+        possible = 0 <= attenuation <= settings.attenuator_steps or (
+            attenuation == _OFF and settings.switches
+        )
+        if not (possible and 0 <= element < len(self._staged) and 0 <= phase < 2**settings.phase_bits):
             raise ValueError("out of range")
         self._staged[element] = phase, attenuation
 
     def _latch(self) -> None:
         phase, attenuation = self._staged.T
-        sizes = 10 ** (-attenuation * self._parts.attenuator_step_db / 20) * (attenuation != _OFF)
-        self._bench.set_elements(sizes * np.exp(2j * np.pi * phase / 2**self._parts.phase_bits))
+        sizes = 10 ** (-attenuation * self._settings.attenuator_step_db / 20) * (attenuation != _OFF)
+        self._bench.set_elements(sizes * np.exp(2j * np.pi * phase / 2**self._settings.phase_bits))
 
 
 class EmulatedFramedBoard(_Board):
@@ -74,9 +67,8 @@ class EmulatedFramedBoard(_Board):
         match words:
             case ["HELLO"]:
                 self._greeted = True
-                return (
-                    f"OK 1 {len(self._staged)} {self._parts.phase_bits} {_SLOTS} emulated phase-shifter board"
-                )
+                size = f"{len(self._staged)} {self._settings.phase_bits} {_SLOTS}"
+                return f"OK 1 {size} emulated phase-shifter board"
             case _ if not self._greeted:
                 return "ERR RESET"
             case ["SET", first, digits] if len(digits) <= 4 * 64:
@@ -102,30 +94,15 @@ def _crc(body: str) -> str:
     return f"{binascii.crc_hqx(body.encode('ascii', 'replace'), 0xFFFF):04X}"
 
 
-@dataclass(frozen=True)
-class BoardCommands:
-    """A lab's commands, as its config has them."""
-
-    setup: Sequence[str]
-    element: str | None
-    beam: str | None
-    latch: str | None
-    reply: str | None
-    rssi: str | None
-    rssi_reply: str
-    first_element: int
-    separator: str
-    line_end: str
-
-
 class EmulatedTemplateBoard(_Board):
     """It reads commands by running their templates backward."""
 
     greeting = ("ready",)
 
-    def __init__(self, bench: EmulatedBench, parts: ShifterSpec, dialect: BoardCommands) -> None:
-        super().__init__(bench, parts)
-        self._dialect, self.line_end = dialect, dialect.line_end
+    def __init__(self, bench: EmulatedBench, settings: Any) -> None:
+        super().__init__(bench, settings)
+        dialect = self._dialect = settings.commands
+        self.line_end, self.boot_s = dialect.line_end, self.boot_s if settings.boot_s else None
         self._fields: list[tuple[str, str]] = []
         pattern = ""
         for text, name, spec, _ in Formatter().parse(dialect.element or dialect.beam or ""):
@@ -162,9 +139,9 @@ class EmulatedTemplateBoard(_Board):
         for n, numbers in enumerate(zip(*columns.values(), strict=True)):
             row = dict(zip(columns, numbers, strict=True))
             element = row["element"] - self._dialect.first_element if "element" in row else n
-            phase = row.get("phase", row.get("phase_deg", 0) / 360 * 2**self._parts.phase_bits)
+            phase = row.get("phase", row.get("phase_deg", 0) / 360 * 2**self._settings.phase_bits)
             attenuation = row.get(
-                "attenuation", row.get("attenuation_db", 0) / self._parts.attenuator_step_db
+                "attenuation", row.get("attenuation_db", 0) / self._settings.attenuator_step_db
             )
             self._stage(round(element), round(phase), round(attenuation) if row.get("on", 1) else _OFF)
 

@@ -4,15 +4,18 @@ An `ok` means only that a move is queued, and the first report after it may stil
 it wakes locked. A reset in motion loses the position, and a limit switch silences it until a reset.
 """
 
+import cmath
+import math
 import re
 import time
 from collections import deque
-from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from testbed.algorithms._types import Floats
+from testbed.sim._emulators.bench import EmulatedBench
 from testbed.sim._emulators.lines import LineDevice
 
 _AXES = "XYZ"
@@ -30,24 +33,18 @@ class _QueuedMove:
 
 
 class EmulatedGrbl(LineDevice):
-    """`carriage` is where the axes really are, and `on_move` hears of each change."""
+    """`carriage` is where the axes really are."""
 
     boot_s: float | None = 0.03
 
-    def __init__(
-        self,
-        travel: Mapping[str, tuple[float, float]],
-        on_move: Callable[[Mapping[str, float]], None],
-        *,
-        homes: bool,
-        speedup: float,
-    ) -> None:
+    def __init__(self, bench: EmulatedBench, settings: Any, speedup: float) -> None:
         super().__init__()
-        self.travel = np.array([travel.get(name.lower(), (0.0, 0.0)) for name in _AXES])
-        self._on_move, self._homes, self.speedup = on_move, homes, speedup
-        self.carriage: Floats = self.travel.mean(axis=1) if homes else np.zeros(3)
+        self._bench, self._settings, self.speedup = bench, settings, speedup
+        axes, self._homes = settings.axes, settings.home
+        self.travel = np.array([axes[name].travel if name in axes else (0.0, 0.0) for name in _AXES.lower()])
+        self.carriage: Floats = self.travel.mean(axis=1) if self._homes else np.zeros(3)
         self.work_offset: Floats | None = None  # with one, reports give WPos, as under $10=0
-        self.greeting = ("", _BANNER, *[_LOCKED] * homes)
+        self.greeting = ("", _BANNER, *[_LOCKED] * self._homes)
         self.power_up()
 
     @property
@@ -167,7 +164,7 @@ class EmulatedGrbl(LineDevice):
         self.carriage = np.clip(
             wanted, self.travel[:, 0] - _SWITCH_BEYOND, self.travel[:, 1] + _SWITCH_BEYOND
         )
-        self._on_move(dict(zip(_AXES.lower(), self.carriage.tolist(), strict=True)))
+        self._carry_the_source()
         if (self.carriage != wanted).any():
             self._forget_the_queue()
             self.state, self._is_halted = "Alarm", True
@@ -179,3 +176,16 @@ class EmulatedGrbl(LineDevice):
         if self.state != "Home" or not self._moves:
             self.state = "Run" if self._moves else "Idle"
         return []
+
+    def _carry_the_source(self) -> None:
+        """A point is a complex number: ahead + j·across, in metres."""
+        point, turn_deg = complex(*reversed(self._settings.origin_m)), 0.0
+        for name, axis in self._settings.axes.items():
+            at = self.carriage[_AXES.index(name.upper())]
+            if axis.degrees_per_unit:
+                turn_deg += (at - axis.broadside_at) * axis.degrees_per_unit
+            else:
+                point += cmath.rect(at / 1000, math.radians(axis.direction_deg))
+        self._bench.scene.move_to(
+            math.sin(cmath.phase(point) - math.radians(turn_deg)), max(abs(point), 1e-3)
+        )

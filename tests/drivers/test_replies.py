@@ -6,7 +6,7 @@ import pytest
 from hypothesis import assume, given
 from hypothesis import strategies as st
 
-from testbed.drivers._beamformers.frames import Frame, parse_frame
+from testbed.drivers._beamformers.framed_board import Frame, parse_frame
 from testbed.drivers._stages.grbl_replies import Complaint, Greeting, Ok, StatusReport, parse_reply
 from testbed.drivers._transports.link import LinkFault
 from testbed.drivers._transports.port import Lines

@@ -1,6 +1,7 @@
 """Starting an emulator for each instrument of a layout, all in one simulated room."""
 
 import math
+from contextlib import ExitStack
 from dataclasses import replace
 from typing import Any
 
@@ -26,27 +27,17 @@ class Emulation:
         self.emulators: dict[str, Emulator[Any]] = {}
         self.models: dict[str, Any] = {}
         self.overrides: dict[str, dict[str, object]] = {}
-        try:
-            for part in layout.parts.values():
-                self._start(part)
-        except BaseException:
-            self.close()
-            raise
-        parts = {
-            role: part.with_settings(**self.overrides.get(role, {})) for role, part in layout.parts.items()
-        }
-        self.layout = Layout(layout.array, parts)
+        with ExitStack() as started:
+            parts = {role: self._start(part, started) for role, part in layout.parts.items()}
+            self.layout, self.close = Layout(layout.array, parts), started.pop_all().close
 
-    def close(self) -> None:
-        for emulator in self.emulators.values():
-            emulator.close()
-
-    def _start(self, part: Part) -> None:
+    def _start(self, part: Part, started: ExitStack) -> Part:
         if part.built_in is None or part.built_in.emulator is None:
-            return
+            return part
         surroundings = Surroundings(self.bench, self._array, part.emulated, self.models.get("beamformer"))
         device = self.models[part.role] = part.built_in.emulator(part.settings, surroundings)
         emulator = self.emulators[part.role] = device.serve(self.bench.lock, over_tcp=part.emulated.tcp)
+        started.callback(emulator.close)
         if (fault := part.emulated.fault) is not None:
             every = part.emulated.fault_every
             emulator.faults.inject(
@@ -56,6 +47,7 @@ class Emulation:
         unset = isinstance(part.settings, PowerSettings) and part.settings.clip_dbm is None
         if unset and math.isfinite(self.bench.ceiling_dbm):
             keys["clip_dbm"] = self.bench.ceiling_dbm
+        return replace(part, settings=part.settings.model_copy(update=keys))
 
 
 def _bench(config: RigConfig, layout: Layout) -> EmulatedBench:

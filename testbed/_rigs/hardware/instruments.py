@@ -12,7 +12,7 @@ from testbed._rigs.hardware.layout import Layout, Part
 from testbed._rigs.hardware.locks import claim
 from testbed.drivers._contracts import RigError
 from testbed.drivers._transports.link import Instrument, LinkSettings, log
-from testbed.sim._emulators.stand_ins import StandIn
+from testbed.sim._emulators.bench import StandIn
 
 # The stage is first to be opened and first to be made safe, since either stops it.
 ROLES = ("positioner", "beamformer", "receiver")

@@ -2,8 +2,8 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, replace
-from typing import Any, Self
+from dataclasses import dataclass
+from typing import Any
 
 from testbed._base.plugins import names_a_file
 from testbed._formats.configs import RigConfig, Table
@@ -15,7 +15,6 @@ from testbed.algorithms._geometry.contracts import Aperture
 from testbed.drivers._config.settings import validate
 from testbed.drivers._roles import BeamformerSettings, PartSettings, PositionerSettings, ReceiverSettings
 from testbed.drivers._transports.link import LinkSettings
-from testbed.drivers._wiring import BoardWiring, order_of
 
 
 @dataclass(frozen=True)
@@ -41,9 +40,6 @@ class Part:
                 "in the config or with --set, or add --emulate to run without hardware."
             )
 
-    def with_settings(self, **changes: object) -> Self:
-        return replace(self, settings=self.settings.model_copy(update=changes))
-
 
 @dataclass(frozen=True)
 class Layout:
@@ -62,12 +58,6 @@ class Layout:
     def positioner(self) -> PositionerSettings | None:
         settings = self.parts["positioner"].settings if "positioner" in self.parts else None
         return settings if isinstance(settings, PositionerSettings) else None
-
-    @property
-    def wiring(self) -> BoardWiring:
-        return BoardWiring(
-            self.beamformer.phase_sign, order_of(self.beamformer.element_order, self.array.elements)
-        )
 
 
 def read_layout(config: RigConfig) -> Layout:

@@ -6,7 +6,6 @@ from typing import Any, Generic, TypeVar
 
 from testbed.algorithms._geometry.contracts import Aperture
 from testbed.drivers._beamformers.adar1000 import Adar1000, Adar1000Settings
-from testbed.drivers._beamformers.board import BoardSettings
 from testbed.drivers._beamformers.framed_board import FramedBoard, FramedBoardSettings
 from testbed.drivers._beamformers.phaser import Phaser, PhaserSettings
 from testbed.drivers._beamformers.template_board import TemplateBoard, TemplateBoardSettings
@@ -15,7 +14,7 @@ from testbed.drivers._receivers.pluto import Pluto, PlutoSettings
 from testbed.drivers._receivers.rssi import Rssi, RssiSettings
 from testbed.drivers._roles import PartSettings
 from testbed.drivers._stages.grbl import GrblSettings, GrblStage
-from testbed.sim._emulators import adar1000, board, carriage, grbl, meter, phaser, pluto
+from testbed.sim._emulators import adar1000, board, grbl, meter, phaser, pluto
 from testbed.sim._emulators.bench import EmulatedBench
 from testbed.sim._emulators.serving import Device
 
@@ -50,20 +49,6 @@ class Driver(Generic[_S]):
     chosen_by: str | None = None
 
 
-def _shifters(settings: BoardSettings) -> board.ShifterSpec:
-    return board.ShifterSpec(
-        settings.phase_bits, settings.attenuator_steps, settings.attenuator_step_db, settings.switches
-    )
-
-
-def _template_board(settings: TemplateBoardSettings, at: Surroundings) -> Device:
-    commands = board.BoardCommands(**settings.commands.model_dump())
-    theirs = board.EmulatedTemplateBoard(at.bench, _shifters(settings), commands)
-    if not settings.boot_s:
-        theirs.boot_s = None
-    return theirs
-
-
 def _pluto(settings: PlutoSettings, at: Surroundings) -> Device:
     front = at.beamformer if isinstance(at.beamformer, phaser.EmulatedPhaser) else None
     radio = pluto.EmulatedPluto(
@@ -82,30 +67,24 @@ def _meter(settings: MeterSettings, at: Surroundings) -> Device:
     return meter.EmulatedMeter(at.bench, setup=setup, query=settings.query, unit=settings.unit)
 
 
-def _grbl(settings: GrblSettings, at: Surroundings) -> Device:
-    axes, (across, ahead) = settings.axes.items(), settings.origin_m
-    mover = carriage.Carriage(
-        at.bench.scene,
-        complex(ahead, across),
-        slides={name: axis.direction_deg for name, axis in axes if axis.direction_deg is not None},
-        turntables={name: (a.broadside_at, a.degrees_per_unit) for name, a in axes if a.degrees_per_unit},
-    )
-    travel = {name: axis.travel for name, axis in axes}
-    return grbl.EmulatedGrbl(travel, mover.carry, homes=settings.home, speedup=at.table.speedup)
-
-
 DRIVERS: dict[str, list[Driver[Any]]] = {
     "beamformer": [
         Driver("phaser", PhaserSettings, Phaser, lambda _, at: phaser.EmulatedPhaser(at.bench)),
         Driver(
             "adar1000", Adar1000Settings, Adar1000, lambda s, at: adar1000.EmulatedChips(at.bench, s.chips)
         ),
-        Driver("serial", TemplateBoardSettings, TemplateBoard, _template_board, chosen_by="commands"),
+        Driver(
+            "serial",
+            TemplateBoardSettings,
+            TemplateBoard,
+            lambda s, at: board.EmulatedTemplateBoard(at.bench, s),
+            chosen_by="commands",
+        ),
         Driver(
             "serial",
             FramedBoardSettings,
             FramedBoard,
-            lambda s, at: board.EmulatedFramedBoard(at.bench, _shifters(s)),
+            lambda s, at: board.EmulatedFramedBoard(at.bench, s),
         ),
     ],
     "receiver": [
@@ -113,5 +92,9 @@ DRIVERS: dict[str, list[Driver[Any]]] = {
         Driver("scpi", MeterSettings, ScpiMeter, _meter),
         Driver("rssi", RssiSettings, Rssi, None, takes_beamformer=True),
     ],
-    "positioner": [Driver("grbl", GrblSettings, GrblStage, _grbl)],
+    "positioner": [
+        Driver(
+            "grbl", GrblSettings, GrblStage, lambda s, at: grbl.EmulatedGrbl(at.bench, s, at.table.speedup)
+        )
+    ],
 }

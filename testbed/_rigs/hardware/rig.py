@@ -4,7 +4,7 @@ import math
 from collections.abc import Mapping
 from dataclasses import replace
 from numbers import Real
-from typing import Any, Self
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -14,23 +14,27 @@ from testbed.algorithms._errors import InputError
 from testbed.algorithms._geometry.beams import as_beams, sweep_of
 from testbed.algorithms._geometry.places import Place
 from testbed.algorithms._types import Complexes, Flags, Floats
+from testbed.drivers._closing import Closing
 from testbed.drivers._contracts import RigError, Truth
 from testbed.drivers._receivers.tone import ToneReceiver
 from testbed.drivers._roles import PositionerSettings
 from testbed.drivers._transports.link import log
+from testbed.drivers._wiring import BoardWiring, order_of
 
 _FREQUENCY_TOLERANCE = 1e-3
 _LEAST_PROBES_UNHEARD = 64
 _FULL_WIDTH = 2.0  # in sine
 
 
-class HardwareRig:
+class HardwareRig(Closing):
     """It has the members of a stage, and those of an emulated room, only if it has the thing itself."""
 
     def __init__(self, instruments: Instruments) -> None:
         self._instruments, layout = instruments, instruments.layout
         self._beamformer, self._receiver = instruments.opened["beamformer"], instruments.opened["receiver"]
-        self._wiring, self._settle_s = layout.wiring, layout.beamformer.settle_s
+        board = layout.beamformer
+        self._wiring = BoardWiring(board.phase_sign, order_of(board.element_order, layout.array.elements))
+        self._settle_s = board.settle_s
         self._slots = getattr(self._beamformer, "codebook_slots", 0)
         self.array = layout.array
         self.takes_descriptions = self._slots > 0
@@ -92,12 +96,6 @@ class HardwareRig:
     def close(self) -> None:
         """Stop the stage, turn transmitters off, and let go of every instrument."""
         self._instruments.close()
-
-    def __enter__(self) -> Self:
-        return self
-
-    def __exit__(self, *_: object) -> None:
-        self.close()
 
     def _reseed(self, seed: int) -> None:
         self.emulation.bench.reseed(seed)
