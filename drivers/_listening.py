@@ -1,13 +1,13 @@
 """Probing a channel that is known in full, as the simulated and replayed rigs do."""
 
-from typing import Self
 
 import numpy as np
 
 from testbed.algorithms._types import Complexes, Floats
+from testbed.drivers._closing import Closing
 
 
-class OfflineRig:
+class OfflineRig(Closing):
     """What those two share: seeded noise, and nothing to release."""
 
     takes_descriptions = True
@@ -17,12 +17,6 @@ class OfflineRig:
 
     def close(self) -> None:
         """There is nothing to release."""
-
-    def __enter__(self) -> Self:
-        return self
-
-    def __exit__(self, *_: object) -> None:
-        self.close()
 
 
 def add_noise(field: Complexes, noise_power: float, rng: np.random.Generator, *, averages: int = 1) -> Floats:

@@ -11,8 +11,8 @@ from typing import Any, Literal, Self
 from pydantic import Field, ValidationInfo, field_validator, model_validator
 
 from testbed._base.files import path_from
-from testbed._base.text import read_text
 from testbed._base.plugins import names_a_file
+from testbed._base.text import read_text
 from testbed._base.toml import parse_toml
 from testbed.algorithms._errors import InputError, suggestion
 from testbed.algorithms._geometry.contracts import LIGHT_M_PER_S
