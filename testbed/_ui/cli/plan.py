@@ -8,6 +8,7 @@ from typing import Annotated
 import numpy as np
 import typer
 
+from testbed._base.output_kinds import PLOT
 from testbed._formats.configs import DEFAULT_RIG, load_rig_config, parse_assignments
 from testbed._jobs.planning import Duration, Resolution, durations, resolution, telling_ranges_m
 from testbed._rigs.hardware import probe_seconds
@@ -29,6 +30,7 @@ _MOST_SNR_DB = 150
 
 @commands.command()
 def plan(
+    context: typer.Context,
     rig: shared.RigArgument = DEFAULT_RIG,
     sine: Annotated[
         list[float] | None, typer.Option(help="A direction for the table; repeat it for more.")
@@ -40,13 +42,14 @@ def plan(
         float | None, typer.Option(help="The time of one probe. By default, the instruments' own, or 1 ms.")
     ] = None,
     plot: Annotated[Path | None, typer.Option(help="Draw a map of the errors to this file.")] = None,
+    force: shared.ForceOption = False,
     assignments: shared.SetOption = None,
     # No instrument is touched anyway.
     emulate: Annotated[bool, typer.Option("--emulate", hidden=True)] = False,
     as_json: shared.JsonOption = False,
 ) -> None:
     """Say where this array's near field is, what it can resolve there, and how long a training takes."""
-    shared.check_plot(plot)
+    figure = plot and shared.output(context, plot, PLOT, force)
     overrides = parse_assignments(assignments or [])
     array, config = array_of(rig, overrides), None if is_address(rig) else load_rig_config(rig, overrides)
     source = config.source if config else Source()
@@ -65,10 +68,10 @@ def plan(
         shared.print_json({**_limits_m(array), "probe_s": probe_s, "places": places, "trainings": times})
     else:
         _print_plan(array, source, places, times, probe_s)
-    if plot is not None:
+    if figure:
         from testbed._ui.figures.plan import plot_plan
 
-        plot_plan(plot, array, source)
+        plot_plan(figure, array, source)
 
 
 def _limits_m(array: Aperture) -> dict[str, float]:

@@ -1,9 +1,10 @@
 """The arguments, output and exit statuses that every command shares."""
 
+import re
 import sys
 import tempfile
 from collections.abc import Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from enum import IntEnum
 from pathlib import Path
 from typing import Annotated, Any
@@ -14,8 +15,10 @@ from rich.console import Console, RenderableType
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeRemainingColumn
 from rich.table import Table
 
+from testbed._base.output_kinds import PLOT, OutputKind
+from testbed._base.outputs import Output
 from testbed._core.events import Event, Listener, Probed
-from testbed._formats.configs import parse_assignments
+from testbed._formats.configs import DEFAULT_RIG, find_config, load_rig_config, parse_assignments
 from testbed._formats.records import to_json
 from testbed._rigs.opening import OpenRig, open_rig
 from testbed.algorithms._errors import InputError
@@ -56,6 +59,9 @@ CalibrationOption = Annotated[
 EmulateOption = Annotated[
     bool, typer.Option("--emulate", help="Run a hardware rig's drivers against emulators.")
 ]
+ForceOption = Annotated[
+    bool, typer.Option("--force", help="Replace a file of another kind, though never a run or an input.")
+]
 JsonOption = Annotated[bool, typer.Option("--json", help="Print one JSON document.")]
 
 
@@ -76,9 +82,9 @@ def print_table(headings: Sequence[str], rows: Iterable[Sequence[RenderableType]
         table.add_column(heading, justify="left" if index < left else "right")
     for row in rows:
         table.add_row(*row)
-    output = console()
-    output.width = 10_000
-    output.print(table)
+    wide = console()
+    wide.width = 10_000
+    wide.print(table)
 
 
 def print_json(document: Any) -> None:
@@ -136,7 +142,24 @@ def check_writable(path: Path) -> None:
 
 def check_plot(path: Path | None) -> None:
     if path is not None:
-        from testbed._ui.figures.style import check_figure_path
+        Output(path, PLOT)
 
-        check_figure_path(path)
-        check_writable(path)
+
+def output(context: typer.Context, path: Path, kind: OutputKind, force: bool, *inputs: object) -> Output:
+    """An output that is none of the files in the command's other arguments, its rig's config, or `inputs`."""
+    given = {name: value for name, value in context.params.items() if value and name != "note"}
+    own = next((name for name, value in given.items() if _is_path(value, path)), None)
+    others = [value for name, value in given.items() if name != own]
+    # A file may also be named inside KEY=VALUE, or before a scheme's own options.
+    words = [each for value in others for each in (value if isinstance(value, list | tuple) else [value])]
+    parts = [re.split(r"\s*[=,]\s*[\"']?|[\"']$", word) for word in words if isinstance(word, str)]
+    config: list[object] = []
+    with suppress(InputError):  # the command itself will say what is wrong with its rig
+        rig = given.get("rig", DEFAULT_RIG)
+        config += [find_config(rig)]
+        config += [load_rig_config(rig, parse_assignments(given.get("assignments", ())))]
+    return Output(path, kind, force=force, inputs=[others, parts, config, inputs])
+
+
+def _is_path(value: object, path: Path) -> bool:
+    return isinstance(value, str | Path) and Path(value) == path

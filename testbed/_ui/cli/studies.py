@@ -9,7 +9,7 @@ from typing import Annotated
 
 import typer
 
-from testbed._base.files import write_csv
+from testbed._base.output_kinds import TRIALS
 from testbed._formats.configs import DEFAULT_RIG
 from testbed._jobs import studies as _studies
 from testbed._jobs.studies.evaluation import DEFAULT_SCHEMES
@@ -39,6 +39,7 @@ SchedulerOption = Annotated[str | None, _of_sharing(metavar="ADDRESS", help="Run
 
 @commands.command()
 def evaluate(
+    context: typer.Context,
     rig: shared.RigArgument = DEFAULT_RIG,
     scheme: Annotated[
         list[str] | None,
@@ -62,6 +63,7 @@ def evaluate(
     range_m: shared.RangeOption = None,
     calibration: shared.CalibrationOption = None,
     out: Annotated[Path | None, typer.Option(help="Write every training's result to this CSV file.")] = None,
+    force: shared.ForceOption = False,
     workers: WorkersOption = None,
     scheduler: SchedulerOption = None,
     assignments: shared.SetOption = None,
@@ -73,10 +75,7 @@ def evaluate(
     if taken := options.keys() & inspect.signature(_studies.evaluate).parameters.keys():
         key = min(taken)
         raise InputError(f"--option cannot set {key}. If a scheme has that option: --scheme NAME,{key}=VALUE")
-    if out is not None:
-        shared.check_writable(out)
-        if out.suffix.lower() != ".csv":
-            raise InputError(f"Cannot write {out}: its name must end in .csv.")
+    saved = out and shared.output(context, out, TRIALS, force)
     with (
         cluster(scheduler) as executor,
         shared.opened(rig, assignments, emulate) as opened,
@@ -104,9 +103,9 @@ def evaluate(
         shared.print_json([summary_document(result, summary) for summary in result])
     else:
         print_evaluation(result)
-    if out is not None:
+    if saved:
         rows = ((summary.scheme, *row.item()) for summary in result for row in summary.results)
-        write_csv(out, ["scheme", *(result[0].results.dtype.names or ())], rows)
+        saved.write_csv(["scheme", *(result[0].results.dtype.names or ())], rows)
 
 
 @commands.command()
@@ -120,6 +119,7 @@ def reproduce(
     seed: StudySeedOption = 0,
     source_sine: SourceSineOption = None,
     source_range: SourceRangeOption = None,
+    force: shared.ForceOption = False,
     workers: WorkersOption = None,
     scheduler: SchedulerOption = None,
     as_json: shared.JsonOption = False,
@@ -133,7 +133,7 @@ def reproduce(
     from testbed._ui.figures.reproduction import ResultsFolder  # loads Matplotlib
 
     with cluster(scheduler) as executor, Workers(workers, executor) as pool, shared.progress_bar() as bar:
-        folder = ResultsFolder(out, setting)
+        folder = ResultsFolder(out, setting, chosen, force=force)
         if kept := [name for name in chosen if name in folder.comparisons]:
             shared.say(f"Kept from an earlier run: {', '.join(kept)}.")
             folder.write_page()
@@ -152,7 +152,7 @@ def reproduce(
         shared.print_json(records)
     else:
         print_comparisons(records)
-    shared.say(f"Sources {setting.sources}. Figures and reasons: {folder.page}")
+    shared.say(f"Sources {setting.sources}. Figures and reasons: {folder.page.path}")
 
 
 def _parse_place(text: str) -> tuple[float, float]:

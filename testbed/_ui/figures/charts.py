@@ -3,13 +3,13 @@
 import math
 from collections.abc import Sequence
 from itertools import cycle
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from testbed._base.outputs import Output
 from testbed._jobs.studies.charts import Chart, Curve, Heatmap
 from testbed._ui.figures.style import save_figure, styled_figure
 from testbed._ui.palette import COLOURS
@@ -29,7 +29,7 @@ _OTHER_LOOKS = (("blue", "o"), ("vermilion", "s"), ("green", "^"))
 _PANEL_IN = (4.2, 3.3)
 
 
-def plot_charts(charts: Sequence[Chart | Heatmap], paths: Sequence[Path]) -> None:
+def plot_charts(charts: Sequence[Chart | Heatmap], outputs: Sequence[Output]) -> None:
     count = len(charts)
     rows, columns = (2, 2) if count == 4 else (1, count)
     with styled_figure(max(5.6, _PANEL_IN[0] * columns), _PANEL_IN[1] * rows + 0.6) as figure:
@@ -39,8 +39,8 @@ def plot_charts(charts: Sequence[Chart | Heatmap], paths: Sequence[Path]) -> Non
             else:
                 _draw_chart(axes, chart)
         _add_legend(figure)
-        for path in paths:
-            save_figure(figure, path)
+        for output in outputs:
+            save_figure(figure, output)
             figure.set_layout_engine("none")  # laying it out takes most of the time
 
 

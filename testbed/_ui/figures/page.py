@@ -5,6 +5,8 @@ from typing import Any
 
 import jinja2
 
+from testbed._base.output_kinds import STAMP
+
 _PACKAGE = Path(__file__).parents[2]
 
 
@@ -17,4 +19,4 @@ def render_page(template: str, **values: Any) -> str:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    return environment.get_template(template).render(**values)
+    return environment.get_template(template).render(stamp=STAMP, **values)

@@ -1,10 +1,9 @@
 """The map of the errors that an array can reach."""
 
-from pathlib import Path
-
 import numpy as np
 from matplotlib.colors import LogNorm
 
+from testbed._base.outputs import Output
 from testbed._jobs.planning import resolution
 from testbed._ui.figures.style import save_figure, styled_figure
 from testbed.algorithms._geometry.contracts import Aperture
@@ -13,7 +12,7 @@ from testbed.algorithms._theory.pattern import modified_rayleigh_m
 from testbed.sim._scene import Source
 
 
-def plot_plan(path: Path, array: Aperture, source: Source) -> None:
+def plot_plan(output: Output, array: Aperture, source: Source) -> None:
     angles_deg = np.linspace(-75, 75, 31)
     sines = np.sin(np.radians(angles_deg))
     ranges_m = np.geomspace(
@@ -36,4 +35,4 @@ def plot_plan(path: Path, array: Aperture, source: Source) -> None:
             f"Cramér–Rao bound: {array.elements} elements at {array.frequency / 1e9:.4g} GHz, "
             f"{source.snr_db:g} dB at {source.snr_range_m:g} m"
         )
-        save_figure(figure, path)
+        save_figure(figure, output)

@@ -4,12 +4,14 @@ import base64
 import hashlib
 import inspect
 import json
+from collections.abc import Sequence
 from importlib import resources
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
-from testbed._base.files import write_csv, write_text
+from testbed._base.output_kinds import PAPER_INDEX, PAPER_PAGE, PLOT, csv_headed
+from testbed._base.outputs import Output
 from testbed._base.text import read_text
 from testbed._formats.records import Record, plain, to_json
 from testbed._jobs.studies.charts import COLUMNS
@@ -22,26 +24,34 @@ from testbed.algorithms._errors import InputError
 
 FORMAT_VERSION = 1
 _MAX_INDEX_BYTES = 2**22
+_KINDS = (PLOT, PLOT, csv_headed("a table of the paper's results", COLUMNS))
 
 
 class ResultsFolder:
     """`comparisons` holds, by experiment, what this code has found here with this setting."""
 
-    def __init__(self, path: Path, setting: Setting) -> None:
+    def __init__(self, path: Path, setting: Setting, names: Sequence[str], *, force: bool = False) -> None:
+        """`names` are the experiments that may be added."""
         try:
             path.mkdir(parents=True, exist_ok=True)
         except OSError as error:
             raise InputError(f"Cannot make the folder {path}: {error.strerror}.") from None
-        self.path, self.page, self._index = path, path / "index.html", path / "comparisons.json"
+        self.path, self._index = path, path / "comparisons.json"
         self._setting = setting
         self._stamp = {"version": FORMAT_VERSION, "setting": plain(setting), "code": _code_digest()}
         self.comparisons = self._read_index()
+        self.page = Output(path / "index.html", PAPER_PAGE, force=force)
+        self._index_output = Output(self._index, PAPER_INDEX, force=force)
+        self._outputs = {
+            name: [Output(*each, force=force) for each in zip(self._files(name), _KINDS, strict=True)]
+            for name in names
+        }
 
     def add(self, name: str, finding: Finding) -> None:
-        png, pdf, csv = self._files(name)
+        png, pdf, csv = self._outputs[name]
         self._write_index()  # first, so that an index of another setting never vouches for the new files
         plot_charts(finding.charts, [png, pdf])
-        write_csv(csv, COLUMNS, (row for chart in finding.charts for row in chart.rows()))
+        csv.write_csv(COLUMNS, (row for chart in finding.charts for row in chart.rows()))
         self.comparisons[name] = [plain(each.record() | {"experiment": name}) for each in finding.comparisons]
         self._write_index()
         self.write_page()
@@ -60,7 +70,7 @@ class ResultsFolder:
             ours_in_words=ours_in_words,
             verdict=verdict,
         )
-        write_text(self.page, page)
+        self.page.write_text(page)
 
     def _section(self, name: str) -> dict[str, Any]:
         title, _, text = (inspect.getdoc(EXPERIMENTS[name]) or name).partition("\n\n")
@@ -72,7 +82,7 @@ class ResultsFolder:
 
     def _write_index(self) -> None:
         stamp = self._stamp | {"experiments": self.comparisons}
-        write_text(self._index, to_json(stamp | {"digest": _digest(self.comparisons)}, indent=1))
+        self._index_output.write_text(to_json(stamp | {"digest": _digest(self.comparisons)}, indent=1))
 
     def _read_index(self) -> dict[str, list[Record]]:
         """What is damaged, or from other code or another setting, is simply run again."""

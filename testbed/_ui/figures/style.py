@@ -10,11 +10,9 @@ import matplotlib as mpl
 from matplotlib.figure import Figure
 from matplotlib.rcsetup import cycler
 
-from testbed._base.files import replacing
+from testbed._base.output_kinds import PLOT, STAMP
+from testbed._base.outputs import Output
 from testbed._ui.palette import COLOURS
-from testbed.algorithms._errors import InputError
-
-FORMATS = (".png", ".pdf", ".svg")
 
 
 @contextmanager
@@ -38,14 +36,10 @@ def styled_figure(width_in: float = 6.4, height_in: float = 4.0) -> Iterator[Fig
         yield Figure(figsize=(width_in, height_in), layout="constrained")
 
 
-def check_figure_path(path: Path) -> None:
-    if path.suffix.lower() not in FORMATS:
-        raise InputError(f"Cannot draw to {path}: its name must end in {', '.join(FORMATS)}.")
-
-
-def save_figure(figure: Figure, path: Path) -> None:
-    with replacing(path) as scratch:
-        figure.savefig(scratch)
+def save_figure(figure: Figure, output: Output | Path) -> None:
+    output = output if isinstance(output, Output) else Output(output, PLOT)
+    with output.writing() as scratch:
+        figure.savefig(scratch, metadata={"Software" if output.suffix == ".png" else "Creator": STAMP})
 
 
 def data_uri(figure: Figure) -> str:

@@ -88,10 +88,10 @@ class TestEveryExperiment:
             assert {"focus", "adaptive", "Full"} < curves.keys()
 
     def test_has_a_section_on_a_page_that_stands_alone(self, findings, tmp_path):
-        folder = ResultsFolder(tmp_path, Tiny())
+        folder = ResultsFolder(tmp_path, Tiny(), list(findings))
         for name in ("surface", "sample-rate-range"):
             folder.add(name, findings[name])
-        page = html.unescape(folder.page.read_text("utf-8"))
+        page = html.unescape(folder.page.path.read_text("utf-8"))
         assert page.count('src="data:image/png;base64,') == page.count("src=") == 2
         assert all(each.name in page for each in findings["sample-rate-range"].comparisons)
         assert "uniform in sine -0.5 to 0.5 and range 5 to 20 m" in page and "Not run: pattern" in page
@@ -127,12 +127,12 @@ def test_the_bootstrap_gives_a_means_standard_error():
 
 
 def test_a_folder_keeps_only_whole_results_of_the_same_setting(tmp_path):
-    ResultsFolder(tmp_path, Setting()).add("rounds", FINDING)
+    ResultsFolder(tmp_path, Setting(), ["rounds"]).add("rounds", FINDING)
     index = tmp_path / "comparisons.json"
     stored = index.read_text()
     assert "&lt;b&gt;" in (tmp_path / "index.html").read_text("utf-8")
-    assert list(ResultsFolder(tmp_path, Setting()).comparisons) == ["rounds"]
-    assert not ResultsFolder(tmp_path, Setting(seed=1)).comparisons
+    assert list(ResultsFolder(tmp_path, Setting(), ["rounds"]).comparisons) == ["rounds"]
+    assert not ResultsFolder(tmp_path, Setting(seed=1), ["rounds"]).comparisons
 
     for damaged in (
         stored[:100],
@@ -141,13 +141,13 @@ def test_a_folder_keeps_only_whole_results_of_the_same_setting(tmp_path):
         stored.replace('"code": "', '"code": "0'),
     ):
         index.write_text(damaged)
-        assert not ResultsFolder(tmp_path, Setting()).comparisons
+        assert not ResultsFolder(tmp_path, Setting(), ["rounds"], force=damaged == "[]").comparisons
     index.write_text(stored)
     (tmp_path / "rounds.pdf").unlink()
-    assert not ResultsFolder(tmp_path, Setting()).comparisons
+    assert not ResultsFolder(tmp_path, Setting(), ["rounds"]).comparisons
     index.write_text(json.dumps({"version": 2}))
     with pytest.raises(testbed.InputError, match="version 2, newer"):
-        ResultsFolder(tmp_path, Setting())
+        ResultsFolder(tmp_path, Setting(), ["rounds"])
 
 
 def test_bad_input_is_refused(tmp_path):
@@ -156,7 +156,7 @@ def test_bad_input_is_refused(tmp_path):
         (lambda: choose_experiments(["rates"]), "Did you mean 'rate'"),
         (lambda: Setting.checked(None, (0.01, 20), 0, False), "between 1 m"),
         (lambda: Setting.checked((0.5, -0.5), None, 0, False), "lower first"),
-        (lambda: ResultsFolder(tmp_path / "file", Setting()), "Cannot make the folder"),
+        (lambda: ResultsFolder(tmp_path / "file", Setting(), ["rounds"]), "Cannot make the folder"),
     ]:
         with pytest.raises(testbed.InputError, match=cause):
             call()
