@@ -22,6 +22,7 @@ import cloudpickle
 from threadpoolctl import threadpool_limits
 
 from testbed._base.extras import import_extra
+from testbed._base.interrupts import ctrl_c_withheld
 from testbed.algorithms._checks import whole_number
 from testbed.algorithms._errors import InputError
 from testbed.drivers._contracts import RigError
@@ -110,7 +111,8 @@ class Workers(ExitStack):
         except (pickle.PicklingError, TypeError, AttributeError) as error:
             self._stay_here(str(error))
             return None
-        return self._executor.submit(_run_packed, packed)
+        with ctrl_c_withheld():  # a pool starts its processes now
+            return self._executor.submit(_run_packed, packed)
 
     def _stay_here(self, cause: str) -> None:
         if self._ahead:

@@ -2,22 +2,41 @@
 
 import logging
 import os
-import signal
 import sys
 from importlib.metadata import version
-from typing import Annotated, NoReturn
+from typing import Annotated, Any, NoReturn
 
 import typer
+from typer.core import TyperGroup
 
 from testbed._base.extras import MissingExtra
+from testbed._base.interrupts import interruptible
 from testbed._base.plugins import blame
 from testbed._core.control import Stopped
 from testbed._ui.cli import bring_up, campaign, configs, emulate, estimate, gui, plan, remote, studies, train
 from testbed._ui.cli.shared import Status, say
+from testbed._ui.cli.terminal import printable_streams
 from testbed.algorithms._errors import InputError
 from testbed.drivers._contracts import RigError
 
+
+class _Program(TyperGroup):
+    def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
+        _hide_flag_types(self, ctx)
+        return super().parse_args(ctx, args)
+
+
+def _hide_flag_types(command: Any, context: typer.Context) -> None:
+    """Typer's help would put `<bool>` beside each flag, as if it took a value."""
+    for parameter in command.get_params(context):
+        if getattr(parameter, "is_flag", False):
+            parameter.metavar = ""
+    for each in getattr(command, "commands", {}).values():
+        _hide_flag_types(each, context)
+
+
 app = typer.Typer(
+    cls=_Program,
     name="testbed",
     help="Near-field beam training: find a source's angle and range from amplitudes, and focus on it.",
     no_args_is_help=True,
@@ -44,11 +63,15 @@ def _options(
 
 
 def main() -> None:
-    """Run a command, and turn each failure into one message and an exit status."""
-    signal.signal(signal.SIGTERM, _terminate)
     for stream in (sys.stdout, sys.stderr):
         if reconfigure := getattr(stream, "reconfigure", None):
             reconfigure(errors="replace")  # a legacy code page lacks some of our symbols
+    with interruptible(), printable_streams():
+        _run()
+
+
+def _run() -> None:
+    """Run a command, and turn each failure into one message and an exit status."""
     try:
         app(prog_name="testbed")
     except InputError as error:
@@ -61,11 +84,6 @@ def main() -> None:
         if os.environ.get("TESTBED_TRACEBACK"):
             raise
         _fail(f"{blame(error)}. Set TESTBED_TRACEBACK=1 to see more.", Status.FAILED)
-
-
-def _terminate(number: int, _: object) -> NoReturn:
-    """Unwind, so that every `with` block leaves its hardware safe."""
-    raise SystemExit(128 + number)
 
 
 def _fail(message: str, status: Status) -> NoReturn:

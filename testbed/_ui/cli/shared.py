@@ -11,7 +11,7 @@ from typing import Annotated, Any
 
 import typer
 from rich import box
-from rich.console import Console, RenderableType
+from rich.console import RenderableType
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeRemainingColumn
 from rich.table import Table
 
@@ -21,6 +21,8 @@ from testbed._core.events import Event, Listener, Probed
 from testbed._formats.configs import DEFAULT_RIG, find_config, load_rig_config, parse_assignments
 from testbed._formats.records import to_json
 from testbed._rigs.opening import OpenRig, open_rig
+from testbed._ui.cli.terminal import console as console
+from testbed._ui.cli.terminal import printable_streams
 from testbed.algorithms._errors import InputError
 
 
@@ -65,11 +67,6 @@ ForceOption = Annotated[
 JsonOption = Annotated[bool, typer.Option("--json", help="Print one JSON document.")]
 
 
-def console(*, stderr: bool = False) -> Console:
-    """Markup is off, so that users' text stays text. Style with `rich.text.Text`."""
-    return Console(stderr=stderr, markup=False, highlight=False, emoji=False)
-
-
 def say(text: str) -> None:
     """A line for the operator on standard error, never wrapped."""
     console(stderr=True).print(text, soft_wrap=True)
@@ -109,9 +106,10 @@ def progress_bar(*, transient: bool = True) -> Iterator[Progress]:
         TimeRemainingColumn(),
     )
     errors = console(stderr=True)
-    with Progress(
+    progress = Progress(
         *columns, console=errors, transient=transient, disable=not errors.is_terminal, redirect_stdout=False
-    ) as progress:
+    )
+    with progress, printable_streams():  # again, since the bar takes over standard error
         yield progress
 
 

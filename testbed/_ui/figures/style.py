@@ -2,38 +2,69 @@
 
 import base64
 import io
+import re
+import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from typing import Any
 
 import matplotlib as mpl
+from matplotlib.backend_bases import RendererBase
 from matplotlib.figure import Figure
+from matplotlib.font_manager import fontManager
 from matplotlib.rcsetup import cycler
 
 from testbed._base.output_kinds import PLOT, STAMP
 from testbed._base.outputs import Output
 from testbed._ui.palette import COLOURS
 
+_STYLE: dict[str, Any] = {
+    "axes.prop_cycle": cycler(color=list(COLOURS.values())),
+    "axes.grid": True,
+    "axes.axisbelow": True,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.titlesize": "medium",
+    "grid.alpha": 0.3,
+    "image.cmap": "viridis",
+    "legend.fontsize": "small",
+    "pdf.fonttype": 42,
+    "savefig.dpi": 200,
+}
+# Those of Linux, Windows and macOS that have Chinese, Japanese or Korean, which Matplotlib's own lacks.
+_FALLBACK_FONTS = (
+    *("WenQuanYi Micro Hei", "WenQuanYi Zen Hei", "Droid Sans Fallback", "Noto Sans CJK SC"),
+    *("Noto Sans CJK JP", "Microsoft YaHei", "Yu Gothic", "Malgun Gothic", "Arial Unicode MS", "Heiti TC"),
+)
+
+
+class _StyledFigure(Figure):
+    """It keeps its style when it is drawn later, as in a notebook."""
+
+    def draw(self, renderer: RendererBase) -> None:
+        with _styled():
+            super().draw(renderer)
+
+    def savefig(self, *arguments: Any, **options: Any) -> None:
+        with _styled():
+            super().savefig(*arguments, **options)
+
+
+@contextmanager
+def _styled() -> Iterator[None]:
+    installed = set(fontManager.get_font_names())
+    family = ["sans-serif", *(name for name in _FALLBACK_FONTS if name in installed)]
+    with mpl.rc_context(_STYLE | {"font.family": family}), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
+        yield
+
 
 @contextmanager
 def styled_figure(width_in: float = 6.4, height_in: float = 4.0) -> Iterator[Figure]:
-    """A figure to draw on, and to save, inside the block."""
-    with mpl.rc_context(
-        {
-            "axes.prop_cycle": cycler(color=list(COLOURS.values())),
-            "axes.grid": True,
-            "axes.axisbelow": True,
-            "axes.spines.top": False,
-            "axes.spines.right": False,
-            "axes.titlesize": "medium",
-            "grid.alpha": 0.3,
-            "image.cmap": "viridis",
-            "legend.fontsize": "small",
-            "pdf.fonttype": 42,
-            "savefig.dpi": 200,
-        }
-    ):
-        yield Figure(figsize=(width_in, height_in), layout="constrained")
+    """A figure to draw on inside the block. A character that no installed font has is drawn as a box."""
+    with _styled():
+        yield _StyledFigure(figsize=(width_in, height_in), layout="constrained")
 
 
 def save_figure(figure: Figure, output: Output | Path) -> None:
@@ -51,4 +82,4 @@ def data_uri(figure: Figure) -> str:
 
 def literal(text: str) -> str:
     """Users' text for a label, which Matplotlib must not read as maths."""
-    return text.replace("$", r"\$")
+    return re.sub("[\x00-\x09\x0b-\x1f\x7f-\x9f]", " ", text).replace("$", r"\$")

@@ -224,7 +224,7 @@ def test_an_emulated_source_moves_without_a_stage():
 
 
 def test_a_served_simulator_gives_the_numbers_of_a_local_one(tmp_path):
-    from testbed._jobs.station import open_station
+    from testbed._remote.opening import open_station
     from testbed._remote.server import Server
 
     with open_station("sim-512") as local, Server(local, "tcp://127.0.0.1:0", folder=tmp_path) as server:
