@@ -5,11 +5,11 @@ from typing import Annotated
 
 import typer
 
+from testbed._base.output_kinds import PICTURE, RUN
 from testbed._core.schemes import checked_options, find_scheme
 from testbed._formats.calibrations import as_calibration
 from testbed._formats.configs import DEFAULT_RIG, load_rig_config, parse_assignments
 from testbed._formats.runs import load_run
-from testbed._formats.runs.database import is_run_file
 from testbed._jobs.station import Train
 from testbed._rigs.opening import is_address
 from testbed._ui.cli import shared
@@ -21,6 +21,7 @@ commands = typer.Typer()
 
 @commands.command()
 def gui(
+    context: typer.Context,
     subject: Annotated[
         str,
         typer.Argument(
@@ -29,7 +30,7 @@ def gui(
     ] = DEFAULT_RIG,
     screenshot: Annotated[
         Path | None,
-        typer.Option(help="Train once, save the window to this picture, and exit. It needs no display."),
+        typer.Option(help="Train once, save the window (PNG, JPEG, SVG or PDF), and exit. Needs no display."),
     ] = None,
     scheme: shared.SchemeOption = "focus",
     option: shared.OptionOption = None,
@@ -38,16 +39,17 @@ def gui(
     calibration: shared.CalibrationOption = None,
     assignments: shared.SetOption = None,
     emulate: shared.EmulateOption = False,
+    force: shared.ForceOption = False,
 ) -> None:
     """Watch and drive a rig in a live window, or step through a run file."""
-    from testbed._ui.gui.launch import check_picture_path, start_qt
+    from testbed._ui.gui.launch import start_qt
     from testbed._ui.gui.link import Target
 
     options = checked_options(find_scheme(scheme), shared.scheme_arguments(option), name=scheme)
     training = {"scheme": scheme, "options": options, "seed": seed, "range_m": range_m}
     first = validate(Train, training | {"continuous": screenshot is None}, "The training")
     opened: Target | Path
-    if not is_address(subject) and is_run_file(subject):
+    if not is_address(subject) and RUN.recognises(Path(subject)):
         if assignments or emulate or calibration:
             raise InputError(
                 f"{subject} is shown as it was recorded, so it takes no --set, --emulate or --calibration. "
@@ -59,12 +61,10 @@ def gui(
         if not is_address(subject):
             load_rig_config(subject, opened.overrides)  # a mistake is better told here than in a banner
 
-    if screenshot is not None:
-        check_picture_path(screenshot)
-        shared.check_writable(screenshot)
+    out = shared.output(context, screenshot, PICTURE, force) if screenshot else None
     start_qt(on_screen=screenshot is None)
     from testbed._ui.gui.session import run_window, take_screenshot
 
-    if screenshot is None:
+    if out is None:
         raise typer.Exit(run_window(opened, first))
-    take_screenshot(opened, first, screenshot)
+    take_screenshot(opened, first, out)

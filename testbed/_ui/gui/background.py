@@ -44,4 +44,5 @@ class Background:
             then(answer.result())
 
     def close(self) -> None:
-        self._worker.shutdown(cancel_futures=True)
+        """What was begun is finished: it may be writing a file."""
+        self._worker.shutdown()

@@ -3,17 +3,17 @@
 import time
 
 from PySide6.QtCore import QSignalBlocker, Qt
-from PySide6.QtWidgets import QFrame, QProgressBar, QSizePolicy, QSlider, QStatusBar, QToolBar
+from PySide6.QtWidgets import QFrame, QProgressBar, QSizePolicy, QSlider, QStatusBar, QToolBar, QWidget
 
 from testbed._jobs.station import State
 from testbed._jobs.station.commands import CAMPAIGN_JOBS
 from testbed._ui.gui.link import Notice, StationLink
 from testbed._ui.gui.replay import Replay
-from testbed._ui.gui.widgets import action, button, label, row, tooltip
+from testbed._ui.gui.widgets import action, button, column, label, named, row, tooltip
 from testbed._ui.units import duration_words
 
 _MOST_CHARACTERS = 400
-_MARGINS = 12, 4, 6, 4
+_MARGINS = 12, 1, 4, 1
 _DOING = {
     "train": "Training",
     "doctor": "Checking the rig",
@@ -32,21 +32,16 @@ def fixed_bar(name: str) -> QToolBar:
     return bar
 
 
-class _Strip(QFrame):
-    """A coloured band across the window, in a bar of its own."""
+class NoticeBar(QFrame):
+    """The one strip that takes room from the plots. Its tooltip has the whole of a long text."""
 
-    def __init__(self, name: str) -> None:
+    def __init__(self, link: StationLink) -> None:
         super().__init__()
         self.setObjectName("banner")
-        self.setProperty("fault", False)
         self.setSizePolicy(QSizePolicy.Policy.Expanding, QSizePolicy.Policy.Preferred)
-        self.bar = fixed_bar(name)
+        self.bar = fixed_bar("notices")
         self.bar.addWidget(self)
-
-
-class NoticeBar(_Strip):
-    def __init__(self, link: StationLink) -> None:
-        super().__init__("notices")
+        self.bar.setContentsMargins(0, 0, 0, 0)
         self._link = link
         self.notice: Notice | None = None
         self.text = label(wrap=True)
@@ -78,32 +73,43 @@ class NoticeBar(_Strip):
         self.style().polish(self)
 
 
-class Stepper(_Strip):
-    """While it shows, the views are of a run file, and not live."""
+class Stepper(QFrame):
+    """While it shows, in the place of the job's buttons, the views are of a run file and not live."""
 
     def __init__(self, replay: Replay) -> None:
-        super().__init__("replay")
+        super().__init__()
+        self.setObjectName("banner")
+        self.setProperty("fault", False)
+        self.setSizePolicy(QSizePolicy.Policy.Expanding, QSizePolicy.Policy.Preferred)
         self._replay = replay
         self.back = action(self, "Previous training", "", lambda: replay.go_to(replay.index - 1), key="PgUp")
         self.on = action(self, "Next training", "", lambda: replay.go_to(replay.index + 1), key="PgDown")
-        self.caption, self.place = label(), label()
-        self.caption.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Preferred)
-        self.slider = QSlider(Qt.Orientation.Horizontal)
+        self.play = action(self, "Play or pause", "", lambda: replay.play(not replay.playing), key="F8")
+        self.caption, self.axes, self.place = label(), label(style="axes"), label()
+        column(words := QWidget(), self.caption, self.axes)
+        words.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Preferred)
+        self.slider = named(QSlider(Qt.Orientation.Horizontal), "Training", "Drag it through the run")
         self.slider.valueChanged.connect(replay.go_to)
+        self._play = button("Play", "Show one training after another (F8)", self.play.trigger)
+        self._play.setFixedWidth(64)
         back = button("◀", "The previous training (Page Up)", self.back.trigger)
         on = button("▶", "The next training (Page Down)", self.on.trigger)
         leave = button("Back to live", "Close the run file", replay.leave)
-        layout = row(self, self.caption, self.place, back, self.slider, on, leave, margins=_MARGINS)
-        layout.setStretchFactor(self.caption, 3)
+        layout = row(self, words, self.place, self._play, back, self.slider, on, leave, margins=(12, 0, 4, 0))
+        layout.setStretchFactor(words, 5)
         layout.setStretchFactor(self.slider, 2)
 
     def present(self) -> None:
         replay = self._replay
-        self.bar.setVisible(replay.model is not None)
+        for each in (self.back, self.on, self.play):
+            each.setEnabled(replay.model is not None)
         if replay.model is not None:
-            self.caption.setText(f"Replay of {' '.join(replay.caption.split())[:_MOST_CHARACTERS]}")
-            self.caption.setToolTip(tooltip(replay.caption[: 5 * _MOST_CHARACTERS]))
+            for line, text in ((self.caption, f"Replay of {replay.caption}"), (self.axes, replay.axes)):
+                brief = " ".join(text[:_MOST_CHARACTERS].split())
+                line.setText(line.fontMetrics().elidedText(brief, Qt.TextElideMode.ElideRight, line.width()))
+                line.setToolTip(tooltip(text[: 5 * _MOST_CHARACTERS]))
             self.place.setText(f"Training {replay.index + 1:,} of {replay.count:,}")
+            self._play.setText("Pause" if replay.playing else "Play")
             with QSignalBlocker(self.slider):
                 self.slider.setMaximum(replay.count - 1)
                 self.slider.setValue(replay.index)
@@ -124,7 +130,7 @@ class StatusLine(QStatusBar):
 
     def present(self, link: StationLink) -> None:
         state, arriving = link.state, link.model.under_way
-        self.rig.setText(_rig_words(state, emulated=bool(link.target and link.target.emulate)))
+        self.rig.setText(_rig_words(link))
         self.doing.setText(_doing_words(state))
         done = total = 0
         if state.campaign and state.job in CAMPAIGN_JOBS:
@@ -137,11 +143,13 @@ class StatusLine(QStatusBar):
         self.progress.setValue(done)
 
 
-def _rig_words(state: State, *, emulated: bool) -> str:
+def _rig_words(link: StationLink) -> str:
+    state, emulated = link.state, link.target and link.target.emulate
     words = [f"{state.name} (emulated)" if emulated else state.name]
     if array := state.array:
         words.append(f"{array.elements} elements at {array.frequency / 1e9:g} GHz")
-        words.append("calibrated" if state.calibration else "not calibrated")
+        calibrated = "calibrated, not saved" if link.unsaved else "calibrated"
+        words.append(calibrated if state.calibration else "not calibrated")
     if state.recording:
         words.append(f"● recording to {state.recording}")
     return "  ·  ".join(words)

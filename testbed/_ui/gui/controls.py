@@ -1,9 +1,9 @@
 """The tabs of controls, and the bar that always holds Stop."""
 
-from PySide6.QtWidgets import QFrame, QScrollArea, QSizePolicy, QTabWidget, QWidget
+from PySide6.QtWidgets import QFrame, QScrollArea, QStackedWidget, QTabWidget, QWidget
 
 from testbed._jobs.station import Focus, Pause, Resume, State, Station, Stop, Train
-from testbed._ui.gui.bars import fixed_bar
+from testbed._ui.gui.bars import Stepper, fixed_bar
 from testbed._ui.gui.link import StationLink, Target
 from testbed._ui.gui.panels.impairments import ImpairmentsPanel
 from testbed._ui.gui.panels.panel import Form
@@ -13,7 +13,7 @@ from testbed._ui.gui.panels.runs import RunsPanel
 from testbed._ui.gui.panels.scheme import SchemePanel
 from testbed._ui.gui.panels.source import SourcePanel
 from testbed._ui.gui.replay import Replay
-from testbed._ui.gui.widgets import action, column
+from testbed._ui.gui.widgets import action, column, row, tool
 from testbed.algorithms._geometry.places import Place
 
 
@@ -24,7 +24,8 @@ class Controls(QTabWidget):
         self._starts_itself = first.continuous
         self._started_on: Station | None = None
         self.scheme, self.source = SchemePanel(link, first), SourcePanel(link)
-        self.impairments, self.rig, self.runs = ImpairmentsPanel(link), RigPanel(link), RunsPanel(link)
+        self.impairments, self.rig = ImpairmentsPanel(link), RigPanel(link)
+        self.runs = RunsPanel(link, replay)
         self.picker = RigPicker(link, target)
         self.addTab(_page(self.scheme, self.source), "Train")
         self.addTab(_page(self.impairments), "Faults")
@@ -43,19 +44,22 @@ class Controls(QTabWidget):
         )
         self.bar_actions = [self.stop, self.once, self.continuous, self.pause, self.runs.record]
         # Stop comes first, so that no narrow window can push it off the bar.
-        self.bar, gap = fixed_bar("job"), QWidget()
-        self.bar.addActions(self.bar_actions)
+        self.bar, self.stepper, live = fixed_bar("job"), Stepper(replay), QWidget()
+        self.bar.addAction(self.stop)
         self.bar.widgetForAction(self.stop).setObjectName("stop")
-        gap.setSizePolicy(QSizePolicy.Policy.Expanding, QSizePolicy.Policy.Preferred)
-        self.bar.addWidget(gap)
-        self.bar.addWidget(self.picker)
+        layout = row(live, *map(tool, self.bar_actions[1:]), self.picker)
+        layout.insertStretch(layout.count() - 1)
+        self._parts = QStackedWidget()
+        self._parts.addWidget(live)
+        self._parts.addWidget(self.stepper)
+        self.bar.addWidget(self._parts)
         self.present(link.state)
 
     def present(self, state: State) -> None:
         usable = state.link == "open" and state.controller is None
         for panel in (self.scheme, self.source, self.impairments, self.rig, self.runs):
             panel.present(state)
-        for panel in (self.source, self.rig, self.runs):
+        for panel in (self.source, self.rig):
             panel.setEnabled(usable)
         for switch in (self.once, self.continuous, self.runs.record):
             switch.setEnabled(usable)
@@ -67,6 +71,10 @@ class Controls(QTabWidget):
             # Real hardware, and a server's rig, wait to be asked.
             if self._starts_itself and state.source is not None and not self._link.remote:
                 self._train(continuous=True)
+
+    def present_replay(self) -> None:
+        self._parts.setCurrentIndex(self._replay.model is not None)
+        self.stepper.present()
 
     def focus_on(self, place: Place) -> None:
         if self._replay.model is None:

@@ -1,18 +1,21 @@
 """The dock round each view, with its tools and its menu, and where the docks go at first."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from functools import partial
-from pathlib import Path
 
 from PySide6.QtCore import Qt
 from PySide6.QtWidgets import QDockWidget, QFrame, QMainWindow, QMenu, QTabWidget, QToolButton, QWidget
 
+from testbed._base.output_kinds import OutputKind
+from testbed._ui.gui.dialogs import choose_output
 from testbed._ui.gui.link import StationLink
+from testbed._ui.gui.pictures import choose_picture
 from testbed._ui.gui.views.readouts import Readouts
-from testbed._ui.gui.views.view import PlotView, View, save_picture
-from testbed._ui.gui.widgets import choose_file, label, named, row
+from testbed._ui.gui.views.view import PlotView, View
+from testbed._ui.gui.widgets import label, named, row
 
 SIZE = 1366, 768
+_DATA = OutputKind("a view's data", (), lambda _: False)  # only the dialog's question lets it replace a file
 _ACROSS, _DOWN = Qt.Orientation.Horizontal, Qt.Orientation.Vertical
 _SPLITS = (
     ("Readouts", "Controls", _DOWN),
@@ -42,14 +45,11 @@ class Dock(QDockWidget):
 class ViewDock(Dock):
     def __init__(self, view: View, link: StationLink) -> None:
         super().__init__(view.title, view)
-        self._link = link
         name = view.title.lower()
         self.menu = QMenu(self)
-        self.menu.addAction(
-            "Save picture…",
-            lambda: self._save("Pictures (*.png *.jpg)", f"{name}.png", partial(save_picture, view, scale=2)),
-        )
-        self.menu.addAction("Save data…", lambda: self._save("Tables (*.csv)", f"{name}.csv", view.save_data))
+        self.menu.addAction("Save picture…", lambda: choose_picture(view, link, name))
+        data = partial(choose_output, self, link, _DATA, "Tables (*.csv)", f"{name}.csv", view.save_data)
+        self.menu.addAction("Save data…", data)
         if isinstance(view, PlotView):
             self.menu.addAction("Undo zoom", view.unzoom)
         self.menu.addSeparator()
@@ -73,9 +73,6 @@ class ViewDock(Dock):
         more.setMenu(self.menu)
         layout.addWidget(more, 0, Qt.AlignmentFlag.AlignTop)
         return bar
-
-    def _save(self, kinds: str, name: str, write: Callable[[Path], None]) -> None:
-        choose_file(self, f"Save {self.windowTitle()}", kinds, self._link.reporting()(write), save_as=name)
 
 
 def arrange(window: QMainWindow, docks: Mapping[str, Dock]) -> None:

@@ -2,10 +2,8 @@
 
 import os
 import sys
-from pathlib import Path
 
 from testbed._base.extras import MissingExtra, import_extra
-from testbed.algorithms._errors import InputError
 
 _LIBRARIES = (
     "On Debian or Ubuntu, run: sudo apt-get install libegl1 libgl1 libglib2.0-0 libdbus-1-3 libxkbcommon0 "
@@ -32,6 +30,7 @@ def start_qt(*, on_screen: bool) -> None:
             raise MissingExtra(f"There is no display to open a window on. {_WITHOUT_A_DISPLAY}")
 
     from PySide6.QtCore import QtMsgType, qInstallMessageHandler
+    from PySide6.QtGui import QFontInfo
     from PySide6.QtWidgets import QApplication
 
     def explain_failure(kind: QtMsgType, _: object, text: str) -> None:
@@ -54,9 +53,5 @@ def start_qt(*, on_screen: bool) -> None:
     QApplication.setStyle("Fusion")
     font = QApplication.font()
     font.setPixelSize(12)  # the layout is made to fit 1366 × 768 at this size
+    font.setFamily(QFontInfo(font).family())  # not Qt's alias for it, which an SVG's reader would not know
     QApplication.setFont(font)
-
-
-def check_picture_path(path: Path) -> None:
-    if path.suffix.lower() not in (".png", ".jpg", ".jpeg"):
-        raise InputError(f"Cannot save a picture as {path}: its name must end in .png or .jpg.")

@@ -10,6 +10,7 @@ from pydantic import ValidationError
 
 from testbed._formats.calibrations import CalibrationLike
 from testbed._jobs.station import (
+    Calibrate,
     Command,
     Message,
     Problem,
@@ -19,12 +20,15 @@ from testbed._jobs.station import (
     Station,
     Stop,
     Subscription,
+    UseCalibration,
 )
 from testbed._jobs.station.commands import CAMPAIGN_JOBS
 from testbed._remote.opening import open_station
 from testbed._rigs.opening import is_address
 from testbed._ui.gui.model import Model
+from testbed.algorithms._calibration.correction import Calibration
 from testbed.drivers._config.settings import explain
+from testbed.drivers._contracts import RigError
 
 PATIENCE_S = 3.0
 
@@ -61,7 +65,11 @@ class StationLink:
         self._opening: Future[Station] | None = None
         self._heard_s = time.monotonic()
         self.complaint: Problem | None = None
+        self.news = ""  # of something that went well
+        self.unsaved: Calibration | None = None  # made from this window, and in no file yet
         self._dismissed: Problem | None = None
+        self._refusal: Problem | None = None  # a complaint that holds only while the job runs
+        self._calibrating = False
 
     @property
     def state(self) -> State:
@@ -80,9 +88,8 @@ class StationLink:
 
     def connect(self, target: Target) -> None:
         if self.state.job in CAMPAIGN_JOBS and not self.remote:
-            self.complaint = Problem(
-                "input", "A campaign is running on this rig. Stop it before you connect."
-            )
+            self._refusal = Problem("input", "A campaign is running on this rig. Stop it before you connect.")
+            self.complaint = self._refusal
             return
         self.target, self.complaint, self._heard_s = target, None, time.monotonic()
         self._let_go()
@@ -92,7 +99,9 @@ class StationLink:
         self._opening = self._opener.submit(open_station, target.rig, **options)
 
     def send(self, command: Command) -> None:
-        self.complaint = None
+        self.complaint, self.news = None, ""
+        if isinstance(command, Calibrate | UseCalibration):
+            self._calibrating = isinstance(command, Calibrate)
         if self.target and isinstance(command, Reconnect) and self.station is None:
             self.connect(self.target)
         elif self.station is None:
@@ -120,6 +129,8 @@ class StationLink:
             for message in self._subscription.take():
                 self._take(message)
             self.model.planned, self.model.scores = self.station.results.places, self.station.results.scores
+        if self.complaint is self._refusal and self.state.job is None:
+            self.complaint = None
 
     def notice(self) -> Notice | None:
         state, silence_s = self.state, self._silence_s()
@@ -140,12 +151,14 @@ class StationLink:
             return Notice(state.prompt, fault=False, offer=("Continue", Resume()))
         if state.controller:
             return Notice(f"{state.controller} is in control. You can watch, and stop.", fault=False)
-        return None
+        return Notice(self.news, fault=False, passing=True) if self.news else None
 
     def dismiss(self) -> None:
+        self.news = ""
         self.complaint, self._dismissed = None, self.state.problem
 
     def complain(self, error: BaseException) -> None:
+        self.news = ""
         if isinstance(error, ValidationError):
             self.complaint = Problem("input", explain(error, error.title))
         else:
@@ -171,6 +184,10 @@ class StationLink:
             self._heard_s = time.monotonic()
         if isinstance(message, State) and (self.state.link, message.link) == ("lost", "open"):
             self.complaint, self._heard_s = None, time.monotonic()
+        if isinstance(message, State) and self._calibrating and (made := message.calibration):
+            before = self.state.calibration
+            if before is None or before.date != made.date:
+                self.unsaved, self._calibrating = made, False
         self.model.take(message)
 
     def _silence_s(self) -> float:
@@ -182,6 +199,8 @@ class StationLink:
     def _answered(self, answer: Future[None]) -> None:
         if (error := answer.exception()) is not None:
             self.complain(error)
+            if isinstance(error, RigError) and self.state.job is not None:
+                self._refusal = self.complaint
 
     def _let_go(self) -> None:
         """The opener closes the station before it opens another, which may want the same instruments."""

@@ -1,5 +1,6 @@
 """Everything that the views draw, kept up to date from a station's messages. Its size is bounded."""
 
+import copy
 import math
 import time
 from collections import deque
@@ -23,6 +24,7 @@ from testbed.drivers._contracts import Truth
 PAST_SWEEPS = 120
 _TRAIL = 200
 _BRIEF_S = 0.15
+_BRIEF_IN_A_CAMPAIGN_S = 2.0  # where the next training is of another place
 _WATERFALL_COLUMNS = 1024
 
 
@@ -51,6 +53,7 @@ class Model:
         self.arriving: ShownTraining | None = None
         self.last: ShownTraining | None = None
         self.beam: HeldBeam | None = None
+        self._found_beam: HeldBeam | None = None
         self.spot: FocusReading | None = None
         self.truth: Truth | None = None
         self.sweeps: deque[Floats] = deque(maxlen=PAST_SWEEPS)
@@ -76,19 +79,32 @@ class Model:
             return None
         newest = self.arriving.slices[-1]
         lasted_s = newest.time_s + newest.duration_s - self.arriving.started_s
-        return self.arriving if lasted_s > _BRIEF_S or not self.last or not self.running else None
+        brief_s = _BRIEF_IN_A_CAMPAIGN_S if self.in_campaign else _BRIEF_S
+        return self.arriving if lasted_s > brief_s or not self.last or not self.running else None
+
+    @property
+    def in_campaign(self) -> bool:
+        return self.state is not None and self.state.job in CAMPAIGN_JOBS
 
     @property
     def running(self) -> bool:
         """Whether one training follows another by itself."""
         state = self.state
-        return state is not None and not state.paused and (state.continuous or state.job in CAMPAIGN_JOBS)
+        return state is not None and not state.paused and (state.continuous or self.in_campaign)
 
     @property
     def source_moved(self) -> bool:
         """Whether the source is known to have left the place at which it was last looked for."""
         then, now = (each and each.place for each in (self.last and self.last.truth, self.truth))
         return not self.running and self.last is not None and then != now
+
+    def snapshot(self) -> "Model":
+        """A copy that later messages leave alone, with the source where it was in the last training."""
+        still = copy.copy(self)
+        still.sweeps, still.trail, still.arriving = self.sweeps.copy(), self.trail.copy(), self.under_way
+        if self.last and self.last.estimate:
+            still.truth, still.beam = self.last.truth, self._found_beam
+        return still
 
     def take(self, message: Message) -> None:
         self.version += 1
@@ -134,13 +150,13 @@ class Model:
 
     def _finish(self, training: ShownTraining, found: Estimate) -> None:
         training.estimate, self.faulted = found, False
-        self.arriving, self.last, self.spot, self.beam = None, training, None, None
+        self.arriving, self.last, self.spot = None, training, None
+        beam = HeldBeam(found.weights, found.place, training.calibration) if found.detected else None
+        self.beam = self._found_beam = beam
         if training.has_whole_sweep:
             amplitudes = training.sweep.amplitudes.astype(np.float32)
             step = math.ceil(len(amplitudes) / _WATERFALL_COLUMNS)
             self.sweeps.append(np.maximum.reduceat(amplitudes, np.arange(0, len(amplitudes), step)))
-        if found.detected:
-            self.beam = HeldBeam(found.weights, found.place, training.calibration)
         if self.placed:
             self.trail.append(found.place)
 

@@ -1,5 +1,6 @@
 """Stepping through a run file. It is read in the background, and may still be growing."""
 
+import time
 from functools import partial
 from pathlib import Path
 
@@ -12,9 +13,11 @@ from testbed._jobs.station.campaigns import stored_scores
 from testbed._ui.gui.background import Background
 from testbed._ui.gui.model import Model
 from testbed._ui.gui.training import ShownTraining
+from testbed._ui.gui.widgets import scheme_label
 from testbed.algorithms._errors import InputError
 
 _LOOK_BACK = 16  # trainings before the one on show, for the trail and the waterfall
+_PLAYED_FOR_S = 0.5
 
 
 class Replay:
@@ -25,28 +28,45 @@ class Replay:
         self.model: Model | None = None
         self.index = self.count = 0
         self.caption = ""  # the file's name, and the operator's notes
-        self._run: Run | None = None
+        self.axes = ""  # what sets that training apart within its campaign
+        self.playing = False
+        self.run: Run | None = None
         self._scores: list[Score] = []
+        self._stepped_s = 0.0
 
     def open(self, path: Path) -> None:
         self.background.ask(self, partial(_read, path), self._opened)
 
     def go_to(self, index: int) -> None:
-        if self._run is not None:
+        if self.run is not None:
             self.index = max(0, min(index, self.count - 1))
-            self.background.ask(self, partial(_step, self._run, self.index), self._stepped)
+            self.background.ask(self, partial(_step, self.run, self.index), self._stepped)
+
+    def play(self, playing: bool) -> None:
+        """From the start, if it is at the end."""
+        self.playing = playing
+        if playing and self.index == self.count - 1:
+            self.go_to(0)
+
+    def advance(self) -> None:
+        """While it plays, go on to the next training once this one has had its time."""
+        if self.playing and self.background.idle and time.monotonic() > self._stepped_s + _PLAYED_FOR_S:
+            self.playing = self.index < self.count - 1
+            self.go_to(self.index + 1)
 
     def leave(self) -> None:
+        self.playing = False
         self.background.cancel(self)
-        self.model = self._run = None
+        self.model = self.run = None
 
     def _opened(self, contents: tuple[Run, str, list[Score]]) -> None:
-        self._run, self.caption, self._scores = contents
+        self.run, self.caption, self._scores = contents
+        self.playing = False
         self.go_to(0)
 
-    def _stepped(self, step: tuple[Model, int]) -> None:
-        self.model, self.count = step
-        self.model.scores = self._scores
+    def _stepped(self, step: tuple[Model, int, str]) -> None:
+        self.model, self.count, self.axes = step
+        self.model.scores, self._stepped_s = self._scores, time.monotonic()
 
 
 def _read(path: Path) -> tuple[Run, str, list[Score]]:
@@ -56,7 +76,7 @@ def _read(path: Path) -> tuple[Run, str, list[Score]]:
     return run, " · ".join([path.name, *run.notes]), stored_scores(run)
 
 
-def _step(run: Run, index: int) -> tuple[Model, int]:
+def _step(run: Run, index: int) -> tuple[Model, int, str]:
     shown = run[index]
     model = Model(shown.array)
     for stored in (*(run[each] for each in range(max(0, index - _LOOK_BACK), index)), shown):
@@ -64,7 +84,14 @@ def _step(run: Run, index: int) -> tuple[Model, int]:
             model.show(_training(stored))
     remarks = {"failed": f"This training failed. {shown.cause}", "unfinished": "This training was cut short."}
     model.remark = remarks.get(shown.state, "These probes were taken with no estimate.")
-    return model, len(run)
+    return model, len(run), _axes_words(shown)
+
+
+def _axes_words(stored: Stored) -> str:
+    words = [scheme_label(stored.scheme), *(f"{key} = {value}" for key, value in stored.settings.items())]
+    if stored.position is not None:
+        words += [f"place {stored.position + 1:,}", f"repeat {stored.repeat + 1:,}"]
+    return " · ".join(filter(None, words))
 
 
 def _training(stored: Stored) -> ShownTraining:

@@ -10,10 +10,12 @@ from pathlib import Path
 from PySide6.QtCore import QEvent, QSettings, Qt
 from PySide6.QtWidgets import QApplication
 
+from testbed._base.outputs import Output
+from testbed._formats.calibrations import save_calibration
 from testbed._jobs.station import Train
 from testbed._ui.gui.docks import SIZE
 from testbed._ui.gui.link import Target
-from testbed._ui.gui.views.view import save_picture
+from testbed._ui.gui.pictures import save_picture
 from testbed._ui.gui.window import Window
 
 _BUSY_SERVER_S = 5
@@ -35,11 +37,22 @@ def run_window(subject: Target | Path, first: Train) -> int:
         favour_the_window()
         status = QApplication.exec()
     finally:
+        end_without_asking(window)
         _destroy(window)
         sys.excepthook = sys.__excepthook__
     if window.link.complaint:
         raise window.link.complaint.as_error()
     return status
+
+
+def end_without_asking(window: Window) -> None:
+    """A signal leaves no time for a question, so an unsaved calibration goes to a file of its own."""
+    window.link.poll()
+    window.shut()
+    if calibration := window.link.unsaved:
+        path = Path(f"calibration-{calibration.date:%Y%m%d-%H%M%S}.json").absolute()
+        save_calibration(calibration, path)
+        print(f"The calibration had not been saved. It is now in {path}.", file=sys.stderr)
 
 
 def favour_the_window() -> None:
@@ -50,7 +63,7 @@ def favour_the_window() -> None:
     gc.freeze()
 
 
-def take_screenshot(subject: Target | Path, first: Train, path: Path) -> None:
+def take_screenshot(subject: Target | Path, first: Train, out: Output) -> None:
     """Train once, or read a run's first training, and save the window in its first layout."""
     window = Window(subject, first)
     try:
@@ -64,7 +77,7 @@ def take_screenshot(subject: Target | Path, first: Train, path: Path) -> None:
         _wait(window, lambda: window.settled)
         window.grab()  # an axis makes room for its numbers only once it has drawn them
         _wait(window, lambda: window.settled)
-        save_picture(window, path, scale=1)
+        save_picture(window, out, scale=1)
     finally:
         _destroy(window)
 
@@ -104,6 +117,6 @@ def _wait(window: Window, done: Callable[[], bool]) -> None:
 
 def _destroy(window: Window) -> None:
     """Left to the interpreter's exit, Qt calls into plots that are half gone, and now and then crashes."""
-    window.close()
+    window.shut()
     window.deleteLater()
     QApplication.sendPostedEvents(window, QEvent.Type.DeferredDelete)

@@ -102,9 +102,9 @@ QCheckBox::indicator {{ width: 12px; height: 12px; border: 1px solid {faint}; bo
 QCheckBox::indicator:checked {{ background: {heard}; border-color: {heard}; }}
 QCheckBox::indicator:disabled {{ border-color: {line}; }}
 QCheckBox::indicator:checked:disabled {{ background: {line}; }}
-QSlider::groove {{ height: 4px; background: {line}; border-radius: 2px; }}
-QSlider::handle {{ width: 14px; margin: -5px 0; border-radius: 7px; background: {heard}; }}
-QSlider::handle:disabled {{ background: {line}; }}
+QSlider::groove:horizontal {{ height: 4px; background: {line}; border-radius: 2px; }}
+QSlider::handle:horizontal {{ width: 14px; margin: -5px 0; border-radius: 7px; background: {heard}; }}
+QSlider::handle:horizontal:disabled {{ background: {line}; }}
 QScrollBar {{ background: {paper}; }}
 QScrollBar:vertical {{ width: 8px; }}
 QScrollBar:horizontal {{ height: 8px; }}
@@ -133,5 +133,8 @@ QLabel#stamp {{ color: white; background: {alarm}; padding: 1px 4px; margin: 2px
 #banner[fault="true"] {{ background: #b84a00; }}
 #banner[fault="false"] {{ background: {blue}; }}
 #banner QLabel {{ color: white; font-weight: bold; }}
+#banner QLabel#axes {{ font-weight: normal; }}
+#banner QSlider::groove:horizontal {{ background: #70ffffff; }}
+#banner QSlider::handle:horizontal {{ background: white; }}
 #banner QPushButton {{ color: white; background: transparent; border-color: white; }}
 """

@@ -2,12 +2,11 @@
 
 import html
 from collections.abc import Callable
-from pathlib import Path
 from typing import TypeVar
 
 from PySide6.QtCore import QObject, Qt
 from PySide6.QtGui import QAction, QKeySequence
-from PySide6.QtWidgets import QFileDialog, QHBoxLayout, QLabel, QPushButton, QWidget
+from PySide6.QtWidgets import QHBoxLayout, QLabel, QPushButton, QToolButton, QWidget
 
 _W = TypeVar("_W", bound=QWidget)
 
@@ -15,6 +14,11 @@ _W = TypeVar("_W", bound=QWidget)
 def tooltip(text: str) -> str:
     """Qt guesses whether a tooltip is HTML, so it is always given HTML. That wraps it, too."""
     return f"<p>{html.escape(text).replace(chr(10), '<br>')}</p>" if text else ""
+
+
+def scheme_label(scheme: str) -> str:
+    """A lab's own scheme goes by the name of its function, without its file's path."""
+    return scheme.rpartition(".py:")[2]
 
 
 def label(text: str = "", style: str = "", *, wrap: bool = False) -> QLabel:
@@ -53,6 +57,12 @@ def action(
     return made
 
 
+def tool(action: QAction) -> QToolButton:
+    made = QToolButton()
+    made.setDefaultAction(action)
+    return made
+
+
 def row(parent: QWidget, *widgets: QWidget, margins: tuple[int, int, int, int] = (0, 0, 0, 0)) -> QHBoxLayout:
     """Lay these out from left to right within `parent`."""
     layout = QHBoxLayout(parent)
@@ -74,19 +84,3 @@ def named(widget: _W, name: str, hint: str) -> _W:
     widget.setAccessibleName(name)
     widget.setToolTip(tooltip(hint))
     return widget
-
-
-def choose_file(
-    parent: QWidget, title: str, kinds: str, then: Callable[[Path], object], *, save_as: str = ""
-) -> None:
-    """Ask for a file to open, or for one to save. The dialog is not modal, so Stop stays in reach."""
-    dialog = QFileDialog(parent.window(), title, filter=kinds)
-    dialog.setAttribute(Qt.WidgetAttribute.WA_DeleteOnClose)
-    if save_as:
-        dialog.setAcceptMode(QFileDialog.AcceptMode.AcceptSave)
-        dialog.setDefaultSuffix(Path(save_as).suffix)
-        dialog.selectFile(save_as)
-    else:
-        dialog.setFileMode(QFileDialog.FileMode.ExistingFile)
-    dialog.fileSelected.connect(lambda name: then(Path(name)))
-    dialog.show()

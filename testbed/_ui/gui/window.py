@@ -10,11 +10,16 @@ from PySide6.QtWidgets import QApplication, QGraphicsView, QMainWindow, QWidget
 from testbed._jobs.station import State, Train
 from testbed._jobs.station.commands import CAMPAIGN_JOBS
 from testbed._ui.gui.background import Background
-from testbed._ui.gui.bars import NoticeBar, StatusLine, Stepper
+from testbed._ui.gui.bars import NoticeBar, StatusLine
 from testbed._ui.gui.controls import Controls
+from testbed._ui.gui.dialogs import choose_file
 from testbed._ui.gui.docks import SIZE, Dock, ViewDock, arrange
+from testbed._ui.gui.help import help_actions
 from testbed._ui.gui.link import StationLink, Target
+from testbed._ui.gui.pacing import Pacer
+from testbed._ui.gui.panels.rig import keeping_calibration
 from testbed._ui.gui.panels.runs import RUN_FILES
+from testbed._ui.gui.pictures import choose_picture
 from testbed._ui.gui.replay import Replay
 from testbed._ui.gui.theme import DARK, LIGHT, THEMES, Theme
 from testbed._ui.gui.views.campaign import CampaignView
@@ -25,9 +30,9 @@ from testbed._ui.gui.views.likelihood import LikelihoodView
 from testbed._ui.gui.views.readouts import Readouts
 from testbed._ui.gui.views.room import RoomView
 from testbed._ui.gui.views.sweep import SweepView
-from testbed._ui.gui.views.view import PlotView, save_picture
+from testbed._ui.gui.views.view import PlotView
 from testbed._ui.gui.views.waterfall import WaterfallView
-from testbed._ui.gui.widgets import action, choose_file
+from testbed._ui.gui.widgets import action
 
 _FRAME_MS = 25
 _LAYOUT_VERSION = 1
@@ -45,7 +50,7 @@ class Window(QMainWindow):
         self._settings, self._state = settings, self.link.state
         target = subject if isinstance(subject, Target) else None
         self.controls = Controls(self.link, self.replay, target, first)
-        self.banner, self.stepper, self.status = NoticeBar(self.link), Stepper(self.replay), StatusLine()
+        self.banner, self.stepper, self.status = NoticeBar(self.link), self.controls.stepper, StatusLine()
         self.readouts, self.doctor = Readouts(), DoctorView()
         self.room, self.focus = RoomView(self.background), FocusView(self.background)
         self.sweep, self.likelihood = SweepView(self.background), LikelihoodView(self.background)
@@ -55,13 +60,15 @@ class Window(QMainWindow):
             *(self.readouts, self.room, self.focus, self.sweep, self.likelihood),
             *(self.waterfall, self.elements, self.campaign, self.doctor),
         ]
+        self.pacer = Pacer(self.views, self.background)
+        self._backgrounds = self.replay.background, self.controls.runs.background, self.background
         self.docks: dict[str, Dock] = {view.title: ViewDock(view, self.link) for view in self.views}
         self.docks["Controls"] = Dock("Controls", self.controls)
         self.docks["Controls"].setTitleBarWidget(QWidget())  # its tabs are title enough
         self.room.clicked.connect(self.controls.focus_on)
         self.room.dragged.connect(self.controls.source.move_source)
 
-        for bar in (self.controls.bar, self.banner.bar, self.stepper.bar):
+        for bar in (self.controls.bar, self.banner.bar):
             self.addToolBar(bar)
             self.addToolBarBreak()
         self.setStatusBar(self.status)
@@ -79,27 +86,26 @@ class Window(QMainWindow):
     @property
     def settled(self) -> bool:
         """Whether every map and step that was asked for is on show."""
-        computed = self.background.idle and self.replay.background.idle
-        return computed and not any(view.outdated for view in self.views)
+        return self.pacer.settled and all(each.idle for each in self._backgrounds)
 
     def refresh(self) -> None:
         self.link.poll()
-        with self.link.reporting():
-            self.replay.background.deliver()
-            self.background.deliver()
+        if self.pacer.settled:
+            self.replay.advance()
+        for background in self._backgrounds:
+            with self.link.reporting():
+                background.deliver()
         if _settings_of(state := self.link.state) != _settings_of(self._state):
             self._follow(self._state, state)
             self._state = state
         self.banner.present(self.link.notice())
-        self.stepper.present()
+        self.controls.present_replay()
         self.status.present(self.link)
         model = self.replay.model or self.link.model
         if self.replay.model and model.scores is not self.campaign.model.scores and len(model.scores) > 1:
             self.docks["Campaign"].show()
             self.docks["Room"].raise_()
-        stale = self.replay.model is None and self.link.stale
-        for view in self.views:
-            view.present(model, stale=stale)
+        self.pacer.present(model, stale=self.replay.model is None and self.link.stale)
 
     def set_theme(self, theme: Theme) -> None:
         self.theme = theme
@@ -113,6 +119,15 @@ class Window(QMainWindow):
         arrange(self, self.docks)
 
     def closeEvent(self, event: QCloseEvent) -> None:
+        self.link.poll()
+        if self.timer.isActive() and self.link.unsaved:
+            event.ignore()
+            keeping_calibration(self, self.link, self.close)
+        else:
+            self.shut()
+
+    def shut(self) -> None:
+        """Close without a question, and leave a local rig safe."""
         if self.timer.isActive():
             self.timer.stop()
             if self._settings is not None:
@@ -122,11 +137,10 @@ class Window(QMainWindow):
                 self._settings.sync()
             self.hide()  # a dead instrument takes its timeout to close
             self.link.close()
-            self.background.close()
-            self.replay.background.close()
+            for background in self._backgrounds:
+                background.close()
             for canvas in self.findChildren(QGraphicsView):
                 canvas.close()  # pyqtgraph empties its scene, which is not safe to leave to the exit
-        event.accept()
 
     def _recall(self) -> None:
         saved = {key: self._settings.value(key) for key in self._settings.allKeys()} if self._settings else {}
@@ -155,7 +169,8 @@ class Window(QMainWindow):
             "&File": [
                 item("Choose a &rig…", triggered=self.controls.picker.browse),
                 item("&Open a run…", triggered=self._open_run, key="Ctrl+O"),
-                *(self.stepper.back, self.stepper.on, None),
+                *(self.stepper.back, self.stepper.on, self.stepper.play, None),
+                *self.controls.runs.results,
                 item("&Save the window's picture…", triggered=self._save_picture, key="Ctrl+S"),
                 item("&Quit", triggered=self.close, key="Ctrl+Q"),
             ],
@@ -176,6 +191,7 @@ class Window(QMainWindow):
                     menu.addSeparator()
                 else:
                     menu.addAction(each)
+        self.menuBar().addMenu("&Help").addActions(help_actions(self, self.views, self.docks.values()))
 
     def _swap_theme(self) -> None:
         self.set_theme(LIGHT if self.theme is DARK else DARK)
@@ -192,8 +208,7 @@ class Window(QMainWindow):
         choose_file(self, "Open a run", RUN_FILES, self.replay.open)
 
     def _save_picture(self) -> None:
-        write = self.link.reporting()(partial(save_picture, self, scale=2))
-        choose_file(self, "Save the window", "Pictures (*.png *.jpg)", write, save_as="testbed.png")
+        choose_picture(self, self.link, "testbed")
 
 
 def _settings_of(state: State) -> dict[str, object]:

@@ -4,11 +4,12 @@ from collections.abc import Callable
 
 from PySide6.QtCore import QLocale, QSignalBlocker, Qt
 from PySide6.QtGui import QWheelEvent
-from PySide6.QtWidgets import QCheckBox, QDoubleSpinBox, QFormLayout, QFrame, QInputDialog, QLabel, QWidget
+from PySide6.QtWidgets import QCheckBox, QDoubleSpinBox, QFormLayout, QFrame, QLabel, QWidget
 
 from testbed._jobs.station import State
+from testbed._ui.gui.dialogs import choose_file, choose_name
 from testbed._ui.gui.link import StationLink
-from testbed._ui.gui.widgets import choose_file, label, named, row
+from testbed._ui.gui.widgets import label, named, row
 
 
 class Form(QFrame):
@@ -51,15 +52,10 @@ class Form(QFrame):
     def choose(self, title: str, kinds: str, then: Callable[[str], object]) -> None:
         """Ask for a file that the station will read. A server's files cannot be browsed from here."""
         then = self.link.reporting()(then)
-        if not self.link.remote:
+        if self.link.remote:
+            choose_name(self, title, "Its name in the server's run folder:", then)
+        else:
             choose_file(self, title, kinds, lambda path: then(str(path)))
-            return
-        dialog = QInputDialog(self)
-        dialog.setLabelText("Its name in the server's run folder:")
-        dialog.setWindowTitle(title)
-        dialog.setAttribute(Qt.WidgetAttribute.WA_DeleteOnClose)
-        dialog.textValueSelected.connect(then)
-        dialog.show()
 
 
 class NumberBox(QDoubleSpinBox):

@@ -1,16 +1,21 @@
 """Choosing a rig, and bringing it up."""
 
-from pathlib import Path
+from collections.abc import Callable
+from functools import partial
 
 from PySide6.QtWidgets import QCheckBox, QComboBox, QWidget
 
+from testbed._base.output_kinds import CALIBRATION
+from testbed._base.outputs import Output
 from testbed._formats.calibrations import save_calibration
 from testbed._formats.configs import read_config, shipped_configs
 from testbed._jobs.station import Calibrate, Doctor, State, UseCalibration
+from testbed._ui.gui.dialogs import ask, choose_file, choose_output
 from testbed._ui.gui.link import StationLink, Target
 from testbed._ui.gui.panels.panel import Form
 from testbed._ui.gui.panels.place import PlaceFields, at
-from testbed._ui.gui.widgets import button, choose_file, label, named, row
+from testbed._ui.gui.widgets import button, label, named, row
+from testbed.algorithms._calibration.correction import Calibration
 
 _CALIBRATIONS = "Calibrations (*.json)"
 
@@ -18,6 +23,35 @@ _CALIBRATIONS = "Calibrations (*.json)"
 def shipped(key: str) -> list[str]:
     """The shipped configs that have this key: rigs have "driver", and campaigns "rig"."""
     return [name for name, path in shipped_configs().items() if key in read_config(path)]
+
+
+def keeping_calibration(parent: QWidget, link: StationLink, then: Callable[[], object]) -> None:
+    """Do something that would drop an unsaved calibration only once the operator has saved or given it up."""
+
+    def discard() -> None:
+        link.unsaved = None
+        then()
+
+    link.poll()  # it may have ended since the last frame
+    if (calibration := link.unsaved) is None:
+        then()
+    else:
+        question = f"The calibration of {calibration.date:%H:%M} UTC is not saved, and would be lost."
+        save = partial(_save_calibration, parent, link, calibration, then)
+        ask(parent, "Unsaved calibration", question, {"Save it…": save, "Discard it": discard})
+
+
+def _save_calibration(
+    parent: QWidget, link: StationLink, calibration: Calibration, then: Callable[[], object] = lambda: None
+) -> None:
+    def write(out: Output) -> None:
+        save_calibration(calibration, out.path)
+        link.news = f"Saved the calibration as {out.path}."
+        if link.unsaved and link.unsaved.date == calibration.date:
+            link.unsaved = None
+        then()
+
+    choose_output(parent, link, CALIBRATION, _CALIBRATIONS, "calibration.json", write)
 
 
 class RigPicker(QWidget):
@@ -44,7 +78,8 @@ class RigPicker(QWidget):
         """The command line's overrides and calibration belong to the rig that it named."""
         name, first = self.name.currentText().strip(), self._first
         given = vars(first) if first and first.rig == name else {"rig": name}
-        self._link.connect(Target(**(given | {"emulate": self.emulate.isChecked()})))
+        target = Target(**(given | {"emulate": self.emulate.isChecked()}))
+        keeping_calibration(self, self._link, lambda: self._link.connect(target))
 
 
 class RigPanel(Form):
@@ -63,7 +98,7 @@ class RigPanel(Form):
         self._calibration = self.remark()
         self.load = button("Load…", "Use a calibration file", self._load)
         self.save = button("Save…", "Keep this calibration in a file", self._save)
-        self.drop = button("Drop", "Go on with no calibration", lambda: link.send(UseCalibration()))
+        self.drop = button("Drop", "Go on with no calibration", lambda: self._use(None))
         self.buttons(self.load, self.save, self.drop)
         self._truth_known = False
 
@@ -95,14 +130,11 @@ class RigPanel(Form):
         self.link.take_over(at(Calibrate, self.where.place()))
 
     def _load(self) -> None:
-        self.choose(
-            "Load a calibration", _CALIBRATIONS, lambda name: self.link.send(UseCalibration(file=name))
-        )
+        self.choose("Load a calibration", _CALIBRATIONS, self._use)
+
+    def _use(self, file: str | None) -> None:
+        keeping_calibration(self, self.link, partial(self.link.send, UseCalibration(file=file)))
 
     def _save(self) -> None:
-        def write(path: Path) -> None:
-            if calibration := self.link.state.calibration:
-                save_calibration(calibration, path)
-
-        keep = self.link.reporting()(write)
-        choose_file(self, "Save the calibration", _CALIBRATIONS, keep, save_as="calibration.json")
+        if calibration := self.link.state.calibration:
+            _save_calibration(self, self.link, calibration)

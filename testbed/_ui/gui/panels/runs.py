@@ -1,22 +1,40 @@
 """Recording, and campaigns."""
 
+from collections.abc import Callable
 from datetime import datetime
+from functools import partial
+from pathlib import Path
 
 from PySide6.QtWidgets import QComboBox, QLineEdit
 
-from testbed._jobs.station import ResumeCampaign, RunCampaign, StartRecording, State, StopRecording
+from testbed._base.output_kinds import EXPORT, REPORT, OutputKind
+from testbed._base.outputs import Output
+from testbed._formats.runs import Run, load_run
+from testbed._jobs.station import (
+    CampaignProgress,
+    ResumeCampaign,
+    RunCampaign,
+    StartRecording,
+    State,
+    StopRecording,
+)
 from testbed._jobs.station.commands import CAMPAIGN_JOBS
+from testbed._ui.gui.background import Background
+from testbed._ui.gui.dialogs import choose_file, choose_output
 from testbed._ui.gui.link import StationLink
 from testbed._ui.gui.panels.panel import Form
 from testbed._ui.gui.panels.rig import shipped
-from testbed._ui.gui.widgets import action, button, choose_file
+from testbed._ui.gui.replay import Replay
+from testbed._ui.gui.widgets import action, button
 
 RUN_FILES = "Run files (*.run *.db *.sqlite);;All files (*)"
+_EXPORTS = "Tables (*.csv);;MATLAB files (*.mat);;netCDF files (*.nc);;HDF5 files (*.h5)"
 
 
 class RunsPanel(Form):
-    def __init__(self, link: StationLink) -> None:
+    def __init__(self, link: StationLink, replay: Replay) -> None:
         super().__init__(link)
+        self._replay, self.background = replay, Background()
         self.heading("New run file")
         self.file, self.note = QLineEdit(placeholderText="named by the time"), QLineEdit(maxLength=10_000)
         self.field(
@@ -37,8 +55,21 @@ class RunsPanel(Form):
         )
         self.start = button("Start", "Run the campaign into the new run file", self._start)
         self.buttons(button("Browse…", "Choose a campaign's file", self._browse), self.start)
-        self.buttons(button("Resume a run…", "Complete a campaign that was cut short", self._resume))
+        self.resume = button("Resume a run…", "Complete a campaign that was cut short", self._resume)
+        self.buttons(self.resume)
         self._progress = self.remark()
+
+        self.heading("Results")
+        report = partial(self._write, REPORT, "Web pages (*.html)", ".html", _report)
+        export = partial(self._write, EXPORT, _EXPORTS, ".csv", _export)
+        self.results = action(self, "Re&port…", "", report), action(self, "&Export…", "", export)
+        self.buttons(
+            button("Report…", "One web page of maps, rates and provenance", report),
+            button("Export…", "Every training, as CSV, or for MATLAB or xarray", export),
+        )
+        self.remark("Of the run that is replayed, or else of the last one made here.")
+        self._last_run: str | None = None
+        self._so_far: CampaignProgress | None = None
 
     def present(self, state: State) -> None:
         self.record.setChecked(state.recording is not None)
@@ -46,8 +77,13 @@ class RunsPanel(Form):
         self._where.setText(
             f"Files are kept in the {'server’s run' if self.link.remote else 'current'} folder."
         )
-        self.start.setEnabled(state.job not in CAMPAIGN_JOBS)
-        so_far = state.campaign
+        usable, so_far = state.link == "open" and state.controller is None, state.campaign
+        self.recording.setEnabled(usable)
+        for starter in (self.start, self.resume):
+            starter.setEnabled(usable and state.job not in CAMPAIGN_JOBS)
+        if so_far and so_far != self._so_far:
+            self._last_run = so_far.run
+        self._so_far, self._last_run = so_far, None if self.link.remote else state.recording or self._last_run
         counts = f"{so_far.done:,} of {so_far.total:,} done, {so_far.failed:,} failed." if so_far else ""
         self._progress.setText(f"{counts}\n{so_far.run}" if so_far else "")
 
@@ -74,3 +110,33 @@ class RunsPanel(Form):
 
     def _resume(self) -> None:
         self.choose("Resume a run", RUN_FILES, lambda name: self.link.take_over(ResumeCampaign(run=name)))
+
+    def _write(self, kind: OutputKind, kinds: str, suffix: str, write: Callable[[Run, Output], None]) -> None:
+        """Ask where to, and write in the background: a night's run takes a while."""
+
+        def begin(run: Path, out: Output) -> None:
+            self.link.complaint, self.link.news = None, f"Writing {out.path}…"
+            self.background.ask(out, lambda: write(load_run(run), out), lambda _: self._wrote(out.path))
+
+        def choose(run: Path) -> None:
+            choose_output(self, self.link, kind, kinds, str(run.with_suffix(suffix)), partial(begin, run))
+
+        if known := self._replay.run.path if self._replay.run is not None else self._last_run:
+            choose(Path(known))
+        else:
+            choose_file(self, "Choose a run", RUN_FILES, choose)
+
+    def _wrote(self, path: Path) -> None:
+        self.link.news = f"Wrote {path}."
+
+
+def _report(run: Run, out: Output) -> None:
+    from testbed._ui.report.page import write_report  # Matplotlib is slow to import
+
+    write_report(run, out.path)
+
+
+def _export(run: Run, out: Output) -> None:
+    from testbed._formats.runs.export import export_run
+
+    export_run(run, out.path)

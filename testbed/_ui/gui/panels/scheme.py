@@ -1,18 +1,22 @@
 """The scheme and its options. The form is made from the scheme's own signature."""
 
+import ast
 import inspect
 import json
 import math
 from collections.abc import Mapping
+from pathlib import Path
 
 from PySide6.QtCore import Signal
-from PySide6.QtWidgets import QComboBox, QLineEdit
+from PySide6.QtWidgets import QComboBox, QLineEdit, QWidget
 
 from testbed._core.schemes import SCHEMES, find_scheme, scheme_options
 from testbed._formats.configs import parse_assignments
-from testbed._jobs.station import Train
+from testbed._jobs.station import State, Train
+from testbed._ui.gui.dialogs import choose_file, choose_name
 from testbed._ui.gui.link import StationLink
 from testbed._ui.gui.panels.panel import Form, NumberBox
+from testbed._ui.gui.widgets import button, row, scheme_label
 from testbed.algorithms._errors import InputError
 from testbed.algorithms._results import Span
 
@@ -43,10 +47,12 @@ class SchemePanel(Form):
         self.scheme = QComboBox(
             sizeAdjustPolicy=QComboBox.SizeAdjustPolicy.AdjustToMinimumContentsLengthWithIcon
         )
-        self.scheme.addItems(list(dict.fromkeys([*SCHEMES, first.scheme])))
-        self.scheme.setCurrentText(first.scheme)
+        for name in (*SCHEMES, first.scheme):
+            self._select(name)
         self.scheme.setAccessibleName("Scheme")
-        self.form.addRow(self.scheme)
+        self.own = button("Own…", "Use a scheme from a Python file of your own", self._browse)
+        row(line := QWidget(), self.scheme, self.own).setStretch(0, 1)
+        self.form.addRow(line)
         self._summary = self.remark()
         self.near, self.far = (NumberBox(0, 1e6, " m", decimals=3, off=word) for word in ("auto", "no limit"))
         self.field("Search from", "The nearest that the source can be. 0 leaves it to the scheme", self.near)
@@ -60,10 +66,13 @@ class SchemePanel(Form):
         for limit in (self.near, self.far):
             limit.valueChanged.connect(self.changed)
 
+    def present(self, state: State) -> None:
+        self.own.setEnabled(not self.link.remote)  # a server runs no client's code
+
     def command(self, *, continuous: bool) -> Train:
         typed = [f"{name}={edit.text()}" for name, edit in self.options.items() if edit.text().strip()]
         return Train(
-            scheme=self.scheme.currentText(),
+            scheme=self.scheme.currentData(),
             options=parse_assignments(typed),
             range_m=self._span(),
             seed=self._seed,
@@ -82,14 +91,36 @@ class SchemePanel(Form):
             )
         return near_m, far_m
 
+    def _select(self, scheme: str) -> None:
+        find_scheme(scheme)  # so that one which cannot be loaded is never listed
+        if self.scheme.findData(scheme) < 0:
+            self.scheme.addItem(scheme_label(scheme), scheme)
+        self.scheme.setCurrentIndex(self.scheme.findData(scheme))
+
+    def _browse(self) -> None:
+        choose_file(self, "Choose a scheme's file", "Python files (*.py)", self.link.reporting()(self._offer))
+
+    def _offer(self, path: Path) -> None:
+        @self.link.reporting()
+        def select(name: str) -> None:
+            self._select(f"{path}:{name}")
+
+        if not (names := _generators_in(path)):
+            raise InputError(f"{path} has no scheme: no function in it yields beams.")
+        if len(names) == 1:
+            select(names[0])
+        else:
+            choose_name(self, "Choose a scheme", "The scheme's function:", select, names)
+
     def _chosen(self) -> None:
-        self._offer_options({})
-        self.changed.emit()
+        with self.link.reporting():
+            self._offer_options({})
+            self.changed.emit()
 
     def _offer_options(self, given: Mapping[str, object]) -> None:
         for edit in self.options.values():
             self.form.removeRow(edit)
-        scheme, self.options = self.scheme.currentText(), {}
+        scheme, self.options = self.scheme.currentData(), {}
         self._summary.setText((inspect.getdoc(find_scheme(scheme)) or "").partition("\n")[0].replace("`", ""))
         defaults = {name: option.default for name, option in scheme_options(scheme).items()}
         for name, default in (dict.fromkeys(given) | defaults).items():
@@ -105,3 +136,14 @@ class SchemePanel(Form):
         if edit.isModified():
             edit.setModified(False)
             self.changed.emit()
+
+
+def _generators_in(path: Path) -> list[str]:
+    """The names of a file's public generator functions. None of it is run."""
+    body = ast.parse(path.read_bytes(), path).body
+    functions = [each for each in body if isinstance(each, ast.FunctionDef)]
+    return [
+        each.name
+        for each in functions
+        if each.name[0] != "_" and any(isinstance(node, ast.Yield | ast.YieldFrom) for node in ast.walk(each))
+    ]

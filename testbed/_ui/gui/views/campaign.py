@@ -15,7 +15,7 @@ from testbed._ui.gui.views.legend import Ramp, Swatch
 from testbed._ui.gui.views.plot import VIRIDIS, shades
 from testbed._ui.gui.views.shapes import Marks
 from testbed._ui.gui.views.view import PlotView
-from testbed._ui.gui.widgets import tooltip
+from testbed._ui.gui.widgets import scheme_label, tooltip
 from testbed._ui.units import degrees, places_xy
 from testbed.algorithms._geometry.contracts import Aperture
 from testbed.algorithms._geometry.places import Place
@@ -59,12 +59,12 @@ class CampaignView(PlotView):
 
     def draw(self, model: Model, array: Aperture) -> str | None:
         self._count(array, model.scores)
-        tallies = self._tallies.get(self.scheme.currentText(), {})
+        tallies = self._tallies.get(self.scheme.currentData(), {})
         waiting = [place for place in model.planned if place not in tallies and place.range_m < math.inf]
         if model.state and model.state.campaign and len(model.scores) >= model.state.campaign.total:
             waiting = []  # a stage stops near each planned place, not on it
         if model.scores and model.scores[0].scheme == SCAN:
-            return "A focal-spot scan makes no estimates. `testbed campaign report` draws its map."
+            return "A focal-spot scan makes no estimates. Report, on the Runs tab, draws its map."
         if not tallies and not waiting:
             return "No campaign has results at known places. Start one on the Runs tab."
         rows = [(place.sine, place.range_m, *tally) for place, tally in tallies.items()]
@@ -107,7 +107,7 @@ class CampaignView(PlotView):
             self._counted.append(score)
             if (truth := score.true_place) and math.isfinite(truth.range_m):
                 if score.scheme not in self._tallies:
-                    self.scheme.addItem(score.scheme)
+                    self.scheme.addItem(scheme_label(score.scheme), score.scheme)
                 places = self._tallies.setdefault(score.scheme, {})
                 places[truth] = places.get(truth, 0) + _tally(array, score.place, truth)
         if len(self._counted) < len(scores):

@@ -11,7 +11,7 @@ from testbed._ui.gui.model import Model
 from testbed._ui.gui.theme import Colour
 from testbed._ui.gui.training import ShownTraining
 from testbed._ui.gui.views.view import View
-from testbed._ui.gui.widgets import label, named, row, set_style
+from testbed._ui.gui.widgets import label, named, row, scheme_label, set_style
 from testbed._ui.units import decibels, duration_words
 from testbed._ui.wording import angle_words, range_words
 from testbed.algorithms._geometry.contracts import Aperture
@@ -21,6 +21,7 @@ from testbed.algorithms._theory.scoring import gain_over_dft_db, predicted_gain_
 
 _NOTHING = "–"
 _READINGS_PER_S = 4
+_SMALLEST_PX = 11
 
 
 class Readout(QWidget):
@@ -51,6 +52,7 @@ class Readout(QWidget):
             for text, sizer, role, y, height in lines:
                 box = QRect(0, int(top + y * unit), self.width(), int(height * unit))
                 painter.setFont(self._fitting(sizer, box, bold=role != "faint"))
+                text = painter.fontMetrics().elidedText(text, Qt.TextElideMode.ElideRight, box.width() + 4)
                 painter.setPen(self._view.theme.colour(role))
                 painter.drawText(box, Qt.AlignmentFlag.AlignVCenter | Qt.TextFlag.TextDontClip, text)
 
@@ -59,7 +61,7 @@ class Readout(QWidget):
         font.setBold(bold)
         font.setPixelSize(max(1, int(0.8 * box.height())))
         excess = QFontMetrics(font).horizontalAdvance(text) / max(box.width(), 1)
-        font.setPixelSize(max(1, int(font.pixelSize() / max(excess, 1))))
+        font.setPixelSize(max(_SMALLEST_PX, int(font.pixelSize() / max(excess, 1))))
         return font
 
 
@@ -94,7 +96,10 @@ class Readouts(View):
         self.angle.read(*angle_words(found) if found else ())
         self.range.read(*range_words(array, found) if found else ())
         self.gain.read(*_gain_words(array, last, found) if last and found else ())
-        self.probes.read(*(f"{last.estimate.probes:,}", last.scheme) if last and last.estimate else ())
+        if last and last.estimate:
+            self.probes.read(f"{last.estimate.probes:,}", scheme_label(last.scheme))
+        else:
+            self.probes.read()
         self.time.read(*_time_words(last) if last else ())
         self._note(array, model)
         rows = [(each.name, each.value, each.remark) for each in self._tiles]

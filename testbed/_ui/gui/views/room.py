@@ -49,7 +49,7 @@ class RoomView(PlotView):
         self._interval = plot.add(Curve("estimate", width=2))
         self._estimate = plot.add(Marks("estimate", symbol="o", size=9))
         self._spot = plot.add(Marks("ink", symbol="+", size=13))
-        self._spot_level = plot.add(Words("ink", offset_px=(10, 4)))
+        self._spot_level = plot.add(Words("ink", gap_px=8))
         self.source = pg.TargetItem(size=22, symbol="o", brush=pg.mkBrush(None))
         plot.item.addItem(self.source, ignoreBounds=True)
         self._depth: Limits | None = None

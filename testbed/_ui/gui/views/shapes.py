@@ -100,15 +100,23 @@ class Band(Shape):
 
 @dataclass(eq=False, kw_only=True)
 class Words(Shape):
-    """Plain text, each beside its point."""
+    """Plain text, each beside its point: on a side where it covers no earlier one, or else left out."""
 
-    offset_px: tuple[float, float]
+    gap_px: float
     texts: list[str] = field(default_factory=list)
 
     def paint(self, painter: QPainter, x: Floats, y: Floats, theme: Theme) -> None:
         painter.setPen(theme.colour(self.role))
+        taken: list[QRectF] = []
         for text, point in zip(self.texts, map(QPointF, x, y), strict=False):
-            painter.drawText(point + QPointF(*self.offset_px), text)
+            box = QRectF(painter.fontMetrics().tightBoundingRect(text)).adjusted(-2, -2, 2, 2)
+            across, down = self.gap_px + box.width() / 2, self.gap_px + box.height() / 2
+            for side in (QPointF(0, -down), QPointF(0, down), QPointF(across, 0), QPointF(-across, 0)):
+                box.moveCenter(point + side)
+                if not any(box.intersects(other) for other in taken):
+                    taken.append(QRectF(box))
+                    painter.drawText(box, Qt.AlignmentFlag.AlignCenter | Qt.TextFlag.TextDontClip, text)
+                    break
 
 
 class Layer(QGraphicsRectItem):

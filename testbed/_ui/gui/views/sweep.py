@@ -139,7 +139,7 @@ class SweepView(PlotView):
         close.box.setYLink(whole.box)
         self._earlier = whole.add(Curve("heard", opacity=0.25, smooth=False))
         self._window = whole.add(Band("faint", opacity=0.18))
-        self._numbers = whole.add(Words("faint", offset_px=(-4, -8)))
+        self._numbers = whole.add(Words("faint", gap_px=5))
         self._outline = _OutlineMarks(close)
         self._sweep_fit = close.add(Curve("estimate", width=2))
         self._aimed_fit = close.add(Marks("estimate", symbol="o", size=14, hollow=True))
@@ -170,7 +170,8 @@ class SweepView(PlotView):
         self._numbers.texts = [str(index + 1) for index in wide]
         scale.put(self._numbers, aimed.sines[wide], aimed.amplitudes[wide])
         self._draw_close_up(scale, array, last)
-        self.explain(*self._marks(last), *self._outline.draw(scale, array, last))
+        coming = [] if shown is last else [Swatch("▶", "ink", "next training, on the left")]
+        self.explain(*coming, *self._marks(last), *self._outline.draw(scale, array, last))
         return None
 
     def superseded(self, model: Model) -> bool:

@@ -1,24 +1,22 @@
 """What every view shares: drawing only when needed, the marks for empty and stale, and saving."""
 
 from collections.abc import Callable, Mapping
-from pathlib import Path
 from typing import Any, ClassVar
 
 import numpy as np
 import pyqtgraph as pg
 from numpy.typing import ArrayLike
-from PySide6.QtCore import QPoint, Qt
-from PySide6.QtGui import QAction, QImage, QPainter, QResizeEvent
-from PySide6.QtWidgets import QFrame, QLabel, QToolButton, QWidget
+from PySide6.QtCore import Qt
+from PySide6.QtGui import QAction, QResizeEvent, QShowEvent
+from PySide6.QtWidgets import QFrame, QLabel, QWidget
 
-from testbed._base.files import replacing, write_csv
+from testbed._base.outputs import Output
 from testbed._ui.gui.background import Background
-from testbed._ui.gui.launch import check_picture_path
 from testbed._ui.gui.model import Model
 from testbed._ui.gui.theme import DARK, Theme
 from testbed._ui.gui.views.legend import Legend, Ramp, Swatch
 from testbed._ui.gui.views.plot import Plot
-from testbed._ui.gui.widgets import action, column, label, set_style
+from testbed._ui.gui.widgets import action, column, label, set_style, tool
 from testbed.algorithms._errors import InputError
 from testbed.algorithms._geometry.contracts import Aperture
 
@@ -40,6 +38,10 @@ class View(QFrame):
         self.model = Model()
         self.tools: list[QWidget] = []
         self.veil = Veil(self)
+        self._still = QLabel(self)
+        self._still.setAttribute(Qt.WidgetAttribute.WA_TransparentForMouseEvents)
+        self._still.hide()
+        self.setAccessibleName(self.title)
         self.data: ViewData = {}
         self._drawn: object = None
 
@@ -72,6 +74,20 @@ class View(QFrame):
             empty = self.draw(model, model.array) if model.array else "No rig is connected."
         self.veil.cover(empty=empty, stale=stale or self.superseded(model))
 
+    def freeze(self) -> None:
+        """Go on showing what it shows now, whatever is drawn, until `thaw`."""
+        if self._still.isHidden() and not self.visibleRegion().isEmpty():
+            self._still.setPixmap(self.grab())
+            self._still.resize(self.size())
+            self._still.show()
+
+    def thaw(self) -> None:
+        self._still.hide()
+
+    def showEvent(self, _: QShowEvent) -> None:
+        self.veil.raise_()
+        self._still.raise_()
+
     def redraw(self) -> None:
         """Draw at the next frame, though the model is the same."""
         self._drawn = None
@@ -82,22 +98,22 @@ class View(QFrame):
 
     def switch(self, text: str, hint: str, *, key: str = "", checked: bool = False) -> QAction:
         switch = action(self, text, hint, self._switched, key=key, checked=checked)
-        self.tools.append(tool := QToolButton())
-        tool.setDefaultAction(switch)
+        self.tools.append(tool(switch))
         return switch
 
     def _switched(self) -> None:
         self.redraw()
 
-    def save_data(self, path: Path) -> None:
+    def save_data(self, out: Output) -> None:
         if self.veil.empty:
             raise InputError(f"The {self.title} view has no data to save. {self.veil.empty}")
         columns = self.columns()
         cells = np.broadcast_arrays(*(np.atleast_1d(column) for column in columns.values()))
-        write_csv(path, list(columns), zip(*(column.ravel().tolist() for column in cells), strict=True))
+        out.write_csv(list(columns), zip(*(column.ravel().tolist() for column in cells), strict=True))
 
     def resizeEvent(self, event: QResizeEvent) -> None:
         self.veil.resize(event.size())
+        self.thaw()
         self.redraw()
 
 
@@ -180,17 +196,3 @@ class Veil(QLabel):
             set_style(self, "empty" if empty else "stale")
             self._stamp.setVisible(not empty)
             self.setVisible(bool(empty or stale))
-        if self.isVisible():
-            self.raise_()
-
-
-def save_picture(widget: QWidget, path: Path, *, scale: int) -> None:
-    """The widget as it looks now, at `scale` pixels to each of its own, whatever the screen."""
-    check_picture_path(path)
-    image = QImage(widget.size() * scale, QImage.Format.Format_RGB32)
-    image.setDevicePixelRatio(scale)
-    with QPainter(image) as painter:
-        widget.render(painter, QPoint())
-    with replacing(path) as scratch:
-        if not image.save(str(scratch)):
-            raise InputError(f"Cannot write {path}. Check its folder, and the space on the disk.")

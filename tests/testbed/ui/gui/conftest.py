@@ -102,19 +102,39 @@ class Operator:
         self.settle()
         return self.state.estimate
 
-    def choose_file(self, path):
-        """Answer the file dialog that is open."""
-        from PySide6.QtWidgets import QFileDialog, QLineEdit
+    def choose_file(self, path, *, replace=None):
+        """Answer the file dialog that is open, and its question if the file exists."""
+        from PySide6.QtCore import QTimer
+        from PySide6.QtWidgets import QFileDialog, QLineEdit, QMessageBox
 
         (dialog,) = [each for each in self.window.findChildren(QFileDialog) if each.isVisible()]
         assert not dialog.isModal()  # Stop must stay in reach
         dialog.findChild(QLineEdit).setText(str(path))
+        if replace is not None:
+            answer = QMessageBox.StandardButton.Yes if replace else QMessageBox.StandardButton.No
+            QTimer.singleShot(0, lambda: dialog.findChild(QMessageBox).button(answer).click())
         dialog.accept()
+        if replace is False:
+            dialog.reject()
 
-    def save(self, view, what, path):
+    def answer(self, text):
+        from PySide6.QtWidgets import QMessageBox
+
+        (question,) = [each for each in self.window.findChildren(QMessageBox) if each.isVisible()]
+        assert not question.isModal()
+        (button,) = [each for each in question.buttons() if each.text().replace("&", "") == text]
+        button.click()
+
+    def menu(self, text):
+        from PySide6.QtGui import QAction
+
+        (item,) = [each for each in self.window.findChildren(QAction) if each.text().replace("&", "") == text]
+        item.trigger()
+
+    def save(self, view, what, path, **answer):
         (item,) = [each for each in self.window.docks[view].menu.actions() if what in each.text()]
         item.trigger()
-        self.choose_file(path)
+        self.choose_file(path, **answer)
 
     def data(self, view):
         """A view's data, by way of the CSV file that its menu saves."""
@@ -151,7 +171,7 @@ def open_window(qtbot, tmp_path, monkeypatch):
 
     def open_(rig="sim-512", *, run=None, settings=None, emulate=False, overrides=None, **first):
         window = Window(run or Target(str(rig), emulate, overrides or {}), Train(seed=1, **first), settings)
-        qtbot.addWidget(window)
+        qtbot.addWidget(window, before_close_func=Window.shut)
         window.show()
         operator = Operator(qtbot, window)
         operator.wait(lambda: operator.state.link != "connecting" and operator.state.job != "reconnect")

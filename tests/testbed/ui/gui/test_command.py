@@ -10,7 +10,6 @@ import pytest
 
 from testbed import InputError
 from testbed._formats.runs.recorder import Recorder
-from testbed._ui.cli.gui import gui
 
 linux_only = pytest.mark.skipif(sys.platform != "linux", reason="other systems always have a display")
 
@@ -41,17 +40,24 @@ def test_a_screenshot_needs_no_display_and_has_one_size(cli, headless, tmp_path)
     [
         (["sim-521"], "Did you mean 'sim-512'"),
         (["--option", "budgte=3"], "no option 'budgte'"),
-        (["--screenshot", "shot.gif"], ".png or .jpg"),
+        (["--screenshot", "shot.gif"], ".pdf, .svg"),
     ],
 )
 def test_mistakes_are_refused_before_a_window_opens(cli, headless, arguments, words):
     assert words in cli("gui", *arguments, status=2, env=headless).stderr
 
 
-def test_a_run_file_takes_no_options_of_a_rig(tmp_path):
+def test_a_run_file_takes_no_options_of_a_rig(command, tmp_path):
     Recorder.create(path := tmp_path / "a.run").close()
     with pytest.raises(InputError, match="as it was recorded"):
-        gui(str(path), emulate=True)
+        command("gui", path, "--emulate")
+
+
+def test_a_screenshot_leaves_another_kind_of_file_alone(command, tmp_path):
+    (photo := tmp_path / "lab.png").write_bytes(b"a photograph of the bench")
+    with pytest.raises(InputError, match="--force"):
+        command("gui", "--screenshot", photo)
+    assert photo.read_bytes() == b"a photograph of the bench"
 
 
 @linux_only

@@ -32,6 +32,36 @@ def test_it_is_alive_at_once_and_pauses_changes_scheme_and_stops(open_window):
     assert operator.banner == ""
 
 
+def test_a_scheme_of_ones_own_is_picked_from_its_file_and_named_by_its_function(open_window, tmp_path):
+    (path := tmp_path / "mine.py").write_text(
+        "import testbed\n\ndef loudest(array, *, beams: int = 64):\n    sweep = array.sweep(beams)\n"
+        "    heard = yield sweep\n"
+        "    return testbed.Estimate.at(array, sweep.sines[heard.amplitudes.argmax()], 12.0)\n"
+    )
+    (tmp_path / "none.py").write_text("def helper():\n    return 1\n")
+    operator = open_window()
+    operator.press("Own…")
+    operator.choose_file(tmp_path / "none.py")
+    operator.wait(lambda: "has no scheme" in operator.banner)
+
+    operator.press("Own…")
+    operator.choose_file(path)
+    operator.type(operator.controls.scheme.options["beams"], 600)
+    assert operator.train().probes == 600
+    assert (
+        operator.window.readouts.probes.remark == operator.controls.scheme.scheme.currentText() == "loudest"
+    )
+
+
+def test_help_lists_every_key(open_window):
+    from PySide6.QtWidgets import QTextBrowser
+
+    operator = open_window()
+    operator.menu("Keys and mouse")
+    words = " ".join(operator.window.findChild(QTextBrowser).toPlainText().split())
+    assert all(pair in words for pair in ("Esc Stop", "F5 Train once", "Ctrl+3 Hold", "Alt+Left Jog left"))
+
+
 def test_bad_settings_are_explained_in_the_banner(open_window):
     operator = open_window()
     scheme = operator.controls.scheme

@@ -5,6 +5,8 @@ from contextlib import contextmanager
 import pytest
 
 from testbed import RigError
+from testbed._base.output_kinds import PICTURE
+from testbed._base.outputs import Output
 from testbed._jobs.station import ResumeCampaign, Train
 from testbed._remote.opening import open_station
 from testbed._remote.server import Server
@@ -123,13 +125,14 @@ def test_a_remote_campaign_outlives_the_window_and_the_next_one_catches_up(
 def test_a_screenshot_fails_for_its_own_training_and_not_for_an_earlier_job(open_window, tmp_path):
     from testbed._ui.gui.session import take_screenshot
 
+    shot = Output(tmp_path / "shot.png", PICTURE)
     with serving(tmp_path) as (station, address):
         station.send(ResumeCampaign(run="absent.run"))
         station.wait_for(lambda state: state.problem and not state.job, 60)
 
-        take_screenshot(link.Target(address), Train(scheme="coarse"), tmp_path / "shot.png")
+        take_screenshot(link.Target(address), Train(scheme="coarse"), shot)
 
-        assert station.state.trainings == 1 and (tmp_path / "shot.png").exists()
+        assert station.state.trainings == 1 and shot.path.exists()
         station.owner.rig.measure = lambda _: []
         with pytest.raises(RigError, match=r"0 amplitudes|bad reading"):
-            take_screenshot(link.Target(address), Train(), tmp_path / "shot.png")
+            take_screenshot(link.Target(address), Train(), shot)

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import testbed
+from testbed._jobs.station import Stop
 
 pytestmark = pytest.mark.needs_qt
 
@@ -42,6 +43,8 @@ def test_a_recording_is_replayed_step_by_step_with_its_note_as_text(open_window,
     operator.wait(lambda: window.readouts.angle.value == angles[1])
     operator.press("◀", within=window.stepper)
     operator.wait(lambda: window.readouts.angle.value == angles[0])
+    operator.press("Play")
+    operator.wait(lambda: window.readouts.angle.value == angles[1] and not window.replay.playing)
     operator.press("Back to live")
     operator.wait(lambda: window.readouts.angle.value == angles[1] and not window.stepper.isVisible())
 
@@ -64,6 +67,52 @@ def test_a_campaign_fills_its_error_map_and_so_does_its_file(open_window, campai
     reader = open_window(run=tmp_path / "night.run")
     reader.wait(lambda: reader.window.stepper.place.text() == "Training 1 of 16")
     assert reader.data("Campaign") == live
+
+    operator.press("Export…")
+    operator.choose_file(tmp_path / "night.csv")
+    operator.wait(lambda: operator.banner.startswith("Wrote"))
+    assert len((tmp_path / "night.csv").read_text().splitlines()) == 17
+    reader.press("Report…")
+    reader.choose_file(tmp_path / "night")
+    reader.wait(lambda: reader.banner.startswith("Wrote"))
+    assert "coarse" in (tmp_path / "night.html").read_text(encoding="utf-8")
+
+
+def test_in_a_fast_campaign_every_view_shows_the_same_training(open_window, tmp_path):
+    (plan := tmp_path / "plan.toml").write_text(
+        'rig = "sim-512"\nschemes = ["mle"]\n[axes]\n"source.snr_db" = [20, 30]\n'
+        f"[positions]\nrange_m = [8]\nsine = {np.random.default_rng(1).uniform(-0.7, 0.7, 999).tolist()}\n"
+    )
+    operator = open_window()
+    window, seen = operator.window, {}
+    operator.controls.runs.campaign.setCurrentText(str(plan))
+    operator.type(operator.controls.runs.file, "fast.run")
+    operator.press("Start")
+    operator.wait(lambda: operator.state.campaign)
+    window.docks["Room"].raise_()
+
+    def note_what_shows():
+        if window.pacer.shown.in_campaign and window.pacer.shown.found and not window.pacer.turning:
+            room, sweep, likelihood = (
+                view.columns() for view in (window.room, window.sweep, window.likelihood)
+            )
+            sines = [room["sine"][room["mark"].index(mark)] for mark in ("estimate", "source")]
+            sines += [sweep["sine"][sweep["amplitude"].argmax()], np.median(likelihood["sine"])]
+            seen[window.pacer.shown.last] = [
+                np.sin(np.radians(float(window.readouts.angle.value[:-1]))),
+                *sines,
+            ]
+
+    window.timer.timeout.connect(note_what_shows)
+    operator.wait(lambda: len(seen) >= 3)
+    operator.press("Connect")
+    operator.wait(lambda: "A campaign is running" in operator.banner)
+    window.link.station.send(Stop())  # as another client would, so that no click clears the banner
+    operator.wait(lambda: operator.state.job is None and not operator.banner)
+    assert np.ptp(list(seen.values()), axis=1).max() < 0.05
+
+    window.replay.open(tmp_path / "fast.run")
+    operator.wait(lambda: "20" in window.stepper.axes.text() and "mle" in window.stepper.axes.text())
 
 
 def test_a_file_that_is_no_run_is_refused_by_name(open_window, tmp_path):

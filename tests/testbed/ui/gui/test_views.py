@@ -1,5 +1,6 @@
 """What the views show, read back from their saved data and their pixels."""
 
+import itertools
 import math
 
 import numpy as np
@@ -101,6 +102,21 @@ def test_adaptive_probes_show_where_they_were_aimed(open_window):
     assert len(probes["sine"]) == found.probes < 100
     assert np.abs(numbers(probes["widen"])).max() > 0.1
     assert float(probes["sine"][-1]) == pytest.approx(0.2, abs=0.01)
+
+
+@pytest.mark.needs_qt
+def test_numbers_at_one_point_do_not_cover_each_other(open_window):
+    from unittest.mock import Mock
+
+    from testbed._ui.gui.theme import DARK
+    from testbed._ui.gui.views.shapes import Words
+
+    painter = Mock(fontMetrics=open_window().window.fontMetrics)
+    Words("ink", gap_px=8, texts=list("123456")).paint(painter, np.full(6, 50.0), np.full(6, 50.0), DARK)
+
+    boxes = [call.args[0] for call in painter.drawText.call_args_list]
+    assert len(boxes) >= 3
+    assert not any(one.intersects(other) for one, other in itertools.combinations(boxes, 2))
 
 
 @pytest.mark.needs_qt
