@@ -10,7 +10,8 @@ from typing import Annotated, Literal
 import numpy as np
 from pydantic import Field
 
-from testbed._base.files import replacing
+from testbed._base.output_kinds import CALIBRATION
+from testbed._base.outputs import Output
 from testbed._base.text import read_text
 from testbed._formats.configs import ArraySettings, PathLike
 from testbed._formats.records import ArrayRecord, Record, plain, stored_as
@@ -48,18 +49,21 @@ class _StoredCalibration(Settings):
     response: Annotated[list[tuple[_Part, _Part]], Field(max_length=MAX_ELEMENTS)]
 
 
-def save_calibration(calibration: Calibration, path: PathLike) -> None:
-    """Write a calibration as JSON. A file that is already there is replaced only by a whole new one."""
+def save_calibration(
+    calibration: Calibration, path: PathLike | Output, *, force: bool = False
+) -> Path | None:
+    """Write a calibration as JSON. An earlier one is kept beside it, at the path that is returned.
+
+    A file of another kind is replaced only with `force`, and a run never is.
+    """
     if not isinstance(calibration, Calibration):
         raise InputError(f"save_calibration takes a Calibration and then a path, not {calibration!r:.70}.")
     record = calibration_record(calibration)
     elements = ",\n".join(f"    {json.dumps(pair)}" for pair in record.pop("response"))
     head = "".join(f"  {json.dumps(key)}: {json.dumps(value)},\n" for key, value in record.items())
-    try:
-        with replacing(Path(path)) as scratch:
-            scratch.write_text(f'{{\n{head}  "response": [\n{elements}\n  ]\n}}\n', encoding="utf-8")
-    except OSError as error:
-        raise OSError(error.errno, error.strerror, os.fspath(path)) from None  # not the scratch file's name
+    output = path if isinstance(path, Output) else Output(path, CALIBRATION, force=force)
+    output.write_text(f'{{\n{head}  "response": [\n{elements}\n  ]\n}}\n')
+    return output.kept
 
 
 def load_calibration(path: PathLike) -> Calibration:

@@ -9,11 +9,22 @@ from pathlib import Path
 from typing import Any
 from urllib.parse import quote
 
+from testbed._base.output_kinds import RUN, RUN_APPLICATION_ID
+from testbed._base.outputs import Output
 from testbed.algorithms._errors import InputError
 
 FORMAT_VERSION = 1
-APPLICATION_ID = int.from_bytes(b"NFTB")
+APPLICATION_ID = int.from_bytes(RUN_APPLICATION_ID)
 _BUSY_S = 30.0
+_SCHEMA_BYTES = 2**17  # the start of a file, which holds its schema
+
+
+class DamagedRun(InputError):
+    def __init__(self, path: object) -> None:
+        super().__init__(
+            f"{path} is damaged, and cannot be read whole. To keep the trainings that are, and resume from "
+            f"them: testbed campaign salvage {path} --out NEW.run (in Python, load_run(path, salvage=True))"
+        )
 
 
 def decode(text: str | None) -> Any:
@@ -26,28 +37,11 @@ def storable(text: str) -> str:
 
 
 def check_new_run(path: Path) -> None:
-    """Refuse a path at which no new run can start."""
-    if os.path.lexists(path):
-        raise InputError(
-            f"{path} already exists, and a run never overwrites. Choose another name, "
-            "or continue a campaign with: testbed campaign resume"
-        )
-    if not path.parent.is_dir():
-        raise InputError(f"Cannot write {path}: there is no folder {path.parent}.")
+    Output(path, RUN)
 
 
 def is_run_file(path: str | os.PathLike[str]) -> bool:
-    """Whether this is a run file of any version."""
-    try:
-        with closing(connect(Path(path))) as connection:
-            return bool(connection.execute("PRAGMA application_id").fetchone()[0] == APPLICATION_ID)
-    except (sqlite3.Error, ValueError):
-        return False
-
-
-def check_not_a_run(path: Path) -> None:
-    if is_run_file(path):
-        raise InputError(f"{path} is a run file, and those are never overwritten. Choose another name.")
+    return RUN.recognises(Path(path))
 
 
 @contextmanager
@@ -61,9 +55,25 @@ def reading(path: Path) -> Iterator[sqlite3.Connection]:
             _check_format(path, connection)
             yield connection
     except sqlite3.Error as error:
-        if getattr(error, "sqlite_errorcode", None) == sqlite3.SQLITE_NOTADB:
+        code = getattr(error, "sqlite_errorcode", sqlite3.SQLITE_CORRUPT) & 0xFF
+        if code == sqlite3.SQLITE_NOTADB and not _has_our_schema(path):
             raise InputError(f"{path} is not a testbed run file.") from None
+        # A plain error is a table or a column that has gone from the schema.
+        if code in (sqlite3.SQLITE_NOTADB, sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_ERROR):
+            raise DamagedRun(path) from None
         raise InputError(f"{path} cannot be read as a run: {error}.") from None
+    except (json.JSONDecodeError, UnicodeDecodeError):
+        raise DamagedRun(path) from None
+
+
+def rows_if_any(db: sqlite3.Connection, statement: str, *values: object) -> list[sqlite3.Row]:
+    """From a table of additions.sql, which a run may lack."""
+    try:
+        return db.execute(statement, values).fetchall()
+    except sqlite3.OperationalError as error:
+        if "no such table" in str(error):
+            return []
+        raise
 
 
 def insert(db: sqlite3.Connection, table: str, **values: object) -> int:
@@ -87,6 +97,12 @@ def connect(path: Path, *, mode: str = "rw") -> sqlite3.Connection:
     connection = sqlite3.connect(address, timeout=_BUSY_S, uri=True, check_same_thread=False)
     connection.row_factory = sqlite3.Row
     return connection
+
+
+def _has_our_schema(path: Path) -> bool:
+    with path.open("rb") as file:
+        start = file.read(_SCHEMA_BYTES)
+    return b"\0" in start and b"CREATE TABLE attempts" in start
 
 
 def _check_format(path: Path, connection: sqlite3.Connection) -> None:

@@ -3,15 +3,13 @@
 import math
 import re
 from collections.abc import Iterator
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from testbed._base.files import replacing, write_csv
+from testbed._base.outputs import Output
 from testbed._formats.records import to_exact_json
-from testbed._formats.runs.database import check_not_a_run
 from testbed._formats.runs.probes import PROBE_TYPES, ProbeColumns, joined
 from testbed._formats.runs.run import ORIGINAL, Run
 from testbed._formats.runs.table import Columns
@@ -24,26 +22,21 @@ _MOST_MAT_PROBES = 50_000_000
 _LONGEST_NAME = 56  # MATLAB's limit, less room for a number that tells two apart
 
 
-def export_run(run: Run, path: Path) -> None:
-    """The path's suffix chooses the format."""
-    writers = {".csv": _to_csv, ".mat": _to_mat} | dict.fromkeys((".nc", ".h5", ".hdf5"), _to_netcdf)
-    if path.suffix.lower() not in writers:
-        raise InputError(f"Cannot export to {path}: its name must end in {', '.join(writers)}.")
-    check_not_a_run(path)
-    table = run.table()
-    if not table:
+def export_run(run: Run, output: Output) -> None:
+    """The output's suffix chooses the format."""
+    if not (table := run.table()):
         raise InputError(f"{run.path} holds no training yet.")
-    writers[path.suffix.lower()](run, table, path)
+    {".csv": _to_csv, ".mat": _to_mat}.get(output.suffix, _to_netcdf)(run, table, output)
 
 
-def _to_csv(run: Run, table: Columns, path: Path) -> None:
+def _to_csv(run: Run, table: Columns, output: Output) -> None:
     notes = ["\n".join(run.notes)] + [""] * (len(table["training"]) - 1)
     rows = zip(*(column.tolist() for column in table.values()), notes, strict=True)
     blanked = (["" if isinstance(cell, float) and math.isnan(cell) else cell for cell in row] for row in rows)
-    write_csv(path, [*table, "notes"], blanked)
+    output.write_csv([*table, "notes"], blanked)
 
 
-def _to_mat(run: Run, table: Columns, path: Path) -> None:
+def _to_mat(run: Run, table: Columns, output: Output) -> None:
     from scipy.io import savemat
 
     if (count := int(table["probes"].sum())) > _MOST_MAT_PROBES:
@@ -59,15 +52,15 @@ def _to_mat(run: Run, table: Columns, path: Path) -> None:
         **_references(run),
         **_attributes(run),
     }
-    with replacing(path) as scratch:
+    with output.writing() as scratch:
         savemat(scratch, variables, appendmat=False, do_compression=True, oned_as="column")
 
 
-def _to_netcdf(run: Run, table: Columns, path: Path) -> None:
+def _to_netcdf(run: Run, table: Columns, output: Output) -> None:
     import h5netcdf
 
     probes, references, elements = ProbeColumns(), _references(run), _most_elements(run)
-    with replacing(path) as scratch, h5netcdf.File(scratch, "w") as file:
+    with output.writing() as scratch, h5netcdf.File(scratch, "w") as file:
         file.attrs.update(_attributes(run))
         file.dimensions = {"training": len(table["training"]), "element": elements}
         file.dimensions.update(probe=None, codeword=None, reference=None)

@@ -7,6 +7,7 @@ from pathlib import Path
 
 from testbed._formats.calibrations import restore_calibration
 from testbed._formats.records import ArrayRecord, Record
+from testbed._formats.runs.changes import Changes
 from testbed._formats.runs.codebooks import Codebooks
 from testbed._formats.runs.database import decode, next_number, reading
 from testbed._formats.runs.training import Training
@@ -23,6 +24,7 @@ class RunReader:
         self.path, self._analysis = path.absolute(), analysis
         self._codebooks = Codebooks()
         self._setups: dict[int, Record] = {}
+        self._changes: Changes | None = None
 
     def query(self, statement: str, *values: object) -> list[sqlite3.Row]:
         with reading(self.path) as db:
@@ -31,6 +33,10 @@ class RunReader:
     def campaign(self) -> Record | None:
         record: Record | None = decode(self.query("SELECT campaign FROM run")[0][0])
         return record
+
+    def changes(self, setup: int) -> Record:
+        with reading(self.path) as db:
+            return self._changes_in(db, setup)
 
     def begun(self, kind: str) -> int:
         with reading(self.path) as db:
@@ -107,8 +113,19 @@ class RunReader:
                 self._setups = {}
             fields = self._setups[setup] = {
                 "settings": decode(row["settings"]),
+                "changes": self._changes_in(db, setup),
                 "array": ArrayRecord.read(decode(row["array"]), f"{self.path}, array").build(),
                 "calibration": row["calibration"] and restore_calibration(decode(row["calibration"])),
                 "_averaged": None if row["averaged"] is None else bool(row["averaged"]),
             }
         return fields
+
+    def _changes_in(self, db: sqlite3.Connection, setup: int) -> Record:
+        if self._changes is None:
+            campaign, first = db.execute(
+                "SELECT campaign, (SELECT min(setup) FROM attempts) FROM run"
+            ).fetchone()
+            if campaign is None or first is None:
+                return {}
+            self._changes = Changes(db, decode(campaign), first)
+        return self._changes.of(db, setup)

@@ -80,7 +80,7 @@ def reanalyse(
             on_training()
         if not fitted:
             raise refusal or InputError(f"{path} holds no finished training to refit.")
-    return load_run(path, analysis=name)
+    return Run(path, name)
 
 
 def _free_name(run: Run, wanted: str | None, scheme: str) -> str:

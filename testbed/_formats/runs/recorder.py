@@ -5,20 +5,23 @@ Each is committed before the next probe is taken, unless probes come quicker tha
 
 import sqlite3
 import time
+import zlib
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from pathlib import Path
 from typing import Literal, Self
 
 import numpy as np
 
+from testbed._base.output_kinds import RUN
+from testbed._base.outputs import Output
 from testbed._core.events import Event, Finished, Probed, Started
 from testbed._formats.calibrations import calibration_record
 from testbed._formats.configs import PathLike, RigConfig
 from testbed._formats.records import ArrayRecord, Record, beams_json, beams_record, to_exact_json
 from testbed._formats.runs.codebooks import is_inline, store_beams, store_channel, store_estimate
 from testbed._formats.runs.database import insert, next_number, storable
-from testbed._formats.runs.writer import Writer
+from testbed._formats.runs.sources import drivers_of, sources_of
+from testbed._formats.runs.writer import NewRun, Writer
 from testbed.algorithms._calibration.correction import Calibration
 from testbed.algorithms._geometry.beams import Dense, sweep_of
 from testbed.algorithms._geometry.contracts import Beams
@@ -27,8 +30,11 @@ from testbed.algorithms._results import Span
 from testbed.algorithms._types import Complexes
 from testbed.drivers._abilities import abilities_of
 from testbed.drivers._contracts import Rig, Truth
+from testbed.sim._scene import Scene
 
 Kind = Literal["training", "reference", "aim"]
+
+LOOSE = "probes"  # the scheme of probes that belong to no training
 
 _QUICK_S = 1e-3  # probes that follow each other sooner than this may share a commit
 
@@ -52,21 +58,27 @@ class Recorder:
     """A listener for the controller. Call `use` before the first event."""
 
     def __init__(self, writer: Writer) -> None:
-        self._writer = writer
+        self._writer, self.path = writer, writer.path
         self._entry = Entry()
         self._setup: int | None = None
         self._attempt: int | None = None
         self._loose = False  # the open attempt holds probes that belong to no training
         # The weights of the last sweep, and their description: comparing is quicker than fingerprinting.
         self._swept: tuple[Complexes, str] = np.zeros(0, np.complex128), ""
-        self._heard_s = 0.0
+        self._heard_s, self._checksum = 0.0, 0
 
     @classmethod
     def create(
-        cls, path: PathLike, *, note: str = "", total: int | None = None, campaign: Record | None = None
+        cls,
+        out: PathLike | Output,
+        *,
+        note: str = "",
+        total: int | None = None,
+        campaign: Record | None = None,
     ) -> Self:
-        """Start a new run file. An existing file is never overwritten."""
-        recorder = cls(Writer(Path(path), new=(total, None if campaign is None else to_exact_json(campaign))))
+        """Start a new run file. A run is never overwritten."""
+        output = out if isinstance(out, Output) else Output(out, RUN)
+        recorder = cls(Writer(output.path, new=NewRun(output, total, campaign)))
         try:
             recorder.note(note)
         except BaseException as error:
@@ -81,12 +93,20 @@ class Recorder:
         config: RigConfig | None = None,
         calibration: Calibration | None = None,
         settings: Mapping[str, object] | None = None,
+        sources: Mapping[str, str] | None = None,
     ) -> None:
-        """Say what measures from now on. `settings` are the values of a campaign's axes."""
+        """Say what measures from now on: with a campaign, its axes' `settings` and its schemes' `sources`."""
+        self._sources = sources_of([type(rig)] if config is None else drivers_of(config)) | dict(
+            sources or {}
+        )
         self._abilities, self._calibration = abilities_of(rig), calibration
         self._config, self._settings = config, settings or {}
         self._setup = None
         self._end_loose_probes()
+
+    def store_setup(self) -> int:
+        """Its id. Unless this is called, it is stored with its first attempt."""
+        return self._setup or self._store_setup()
 
     def describe(self, *, range_m: Span | None = None, options: Mapping[str, object] | None = None) -> None:
         """Say how the next trainings are run."""
@@ -135,7 +155,7 @@ class Recorder:
         self.close(error)
 
     def _begin(
-        self, time_s: float, scheme: str = "probes", seed: int | None = None, *, reached: bool = True
+        self, time_s: float, scheme: str = LOOSE, seed: int | None = None, *, reached: bool = True
     ) -> None:
         """Open an attempt. If the source never `reached` its place, the rig is asked nothing."""
         entry, abilities = self._entry, self._abilities
@@ -145,8 +165,10 @@ class Recorder:
         if told and (abilities.has_positioner or entry.place in (None, told.place)):
             truth = told
         stage = abilities.stage_position() if reached else None
-        setup = self._setup or self._store_setup()
+        setup = self.store_setup()
+        sources = sources_of([scheme]) if entry.number is None else {}
         with self._writer.transaction() as db:
+            _store_sources(db, setup, sources)
             attempt = insert(
                 db,
                 "attempts",
@@ -166,10 +188,10 @@ class Recorder:
                 stage=None if stage is None else to_exact_json(dict(stage)),
                 started_s=time_s,
             )
-        self._attempt = attempt
+        self._attempt, self._checksum = attempt, 0
 
     def _store_setup(self) -> int:
-        rig, config, calibration = self._abilities.rig, self._config, self._calibration
+        rig, calibration = self._abilities.rig, self._calibration
         averaged, identities = self._abilities.averaged(), self._abilities.identities()
         with self._writer.transaction() as db:
             setup = insert(
@@ -180,23 +202,37 @@ class Recorder:
                 array=to_exact_json(ArrayRecord.of(rig.array)),
                 averaged=None if averaged is None else bool(averaged),
                 identities=to_exact_json(dict(identities or {"rig": type(rig).__name__})),
-                config=config and to_exact_json(config.model_dump()),
+                config=self._config_json(),
                 calibration=calibration and to_exact_json(calibration_record(calibration)),
             )
+            _store_sources(db, setup, self._sources)
         self._setup = setup
         return setup
+
+    def _config_json(self) -> str | None:
+        """Of a rig that the caller opened, only a simulated room is known."""
+        config, scene = self._config, self._abilities.scene()
+        if config is None:
+            room = isinstance(scene, Scene) and {"source": scene.source, "impairments": scene.impairments}
+            return to_exact_json(room) if room else None
+        emulated = {"emulated": scene is not None} if config.driver == "hardware" else {}
+        return to_exact_json(config.model_dump() | emulated)
 
     def _store_slice(self, event: Probed) -> None:
         asked = self._described(event.asked, event.total)
         applied = asked if event.applied is event.asked else self._described_as_applied(event)
         before_s, self._heard_s = self._heard_s, time.perf_counter()
-        clipped = event.reading.clipped.tobytes()
+        clipped, amplitudes = (
+            event.reading.clipped.tobytes(),
+            event.reading.amplitudes.astype("<f8").tobytes(),
+        )
+        self._checksum = zlib.crc32(amplitudes, self._checksum)
         self._writer.add_slice(
             *(self._attempt, event.batch, event.start, event.total, event.time_s, event.duration_s),
             asked,
             None if applied == asked else applied,
             clipped if any(clipped) else None,
-            event.reading.amplitudes.astype("<f8").tobytes(),
+            amplitudes,
             # A longer batch is cut into few slices as it is.
             may_wait=len(clipped) == event.total and self._heard_s < before_s + _QUICK_S,
         )
@@ -232,6 +268,15 @@ class Recorder:
             "UPDATE attempts SET state = ?, cause = ?, ended_s = ? WHERE id = ?",
             (state, cause, time_s, self._attempt),
         )
+        if state == "done":
+            db.execute("INSERT OR REPLACE INTO checksums VALUES (?, ?)", (self._attempt, self._checksum))
+
+
+def _store_sources(db: sqlite3.Connection, setup: int, sources: Mapping[str, str]) -> None:
+    for name, text in sources.items():
+        row = setup, storable(name), storable(text)
+        if not db.execute("SELECT 1 FROM sources WHERE (setup, name, text) = (?, ?, ?)", row).fetchone():
+            db.execute("INSERT INTO sources VALUES (?, ?, ?)", row)
 
 
 def _claim_number(db: sqlite3.Connection, entry: Entry) -> int:

@@ -1,6 +1,10 @@
 """A run as users get it. It needs no closing."""
 
+import atexit
 import operator
+import shutil
+import tempfile
+from collections import Counter
 from collections.abc import Iterator
 from datetime import UTC, datetime
 from pathlib import Path
@@ -8,8 +12,12 @@ from typing import Any
 
 from numpy.typing import NDArray
 
+from testbed._base.output_kinds import RUN
+from testbed._base.outputs import Output
 from testbed._formats.configs import PathLike
-from testbed._formats.runs.database import decode, reading
+from testbed._formats.runs.changes import change_words
+from testbed._formats.runs.damage import check_whole, salvage
+from testbed._formats.runs.database import DamagedRun, decode, reading, rows_if_any
 from testbed._formats.runs.reader import RunReader
 from testbed._formats.runs.table import as_columns, training_row
 from testbed._formats.runs.training import Training
@@ -19,7 +27,7 @@ from testbed.algorithms._errors import InputError, suggestion
 ORIGINAL = "original"  # the name of the estimates that were made while measuring
 
 
-def load_run(path: PathLike, *, analysis: str | None = None) -> "Run":
+def load_run(path: PathLike, *, analysis: str | None = None, salvage: bool = False) -> "Run":
     """Open a run file for reading, even while it is being written.
 
     Parameters
@@ -28,12 +36,22 @@ def load_run(path: PathLike, *, analysis: str | None = None) -> "Run":
         From `testbed campaign run` or `testbed train --out`.
     analysis
         The name of a reanalysis, whose estimates then stand in for the original ones.
+    salvage
+        Give what is whole of a damaged file, which is otherwise refused. Its `damage` then says so.
     """
+    try:
+        check_whole(Path(path))
+    except DamagedRun:
+        if not salvage:
+            raise
+        return _SalvagedRun(Path(path), analysis)
     return Run(Path(path), analysis)
 
 
 class Run:
     """A sequence of the `Training`s in a run file, in the order of the campaign."""
+
+    damage: str | None = None
 
     def __init__(self, path: Path, analysis: str | None = None) -> None:
         self.path, self.analysis = path, analysis
@@ -73,15 +91,32 @@ class Run:
         return tuple(row["name"] for row in self._reader.query("SELECT name FROM analyses ORDER BY id"))
 
     @property
+    def changes(self) -> dict[str, int]:
+        """Each change to the rig or a lab's code since the start, and how many trainings it touched."""
+        counts: Counter[str] = Counter()
+        over = "kind = 'training' AND superseded = 0 AND state != 'unfinished'"
+        for setup, count in self._reader.query(
+            f"SELECT setup, count(*) FROM attempts WHERE {over} GROUP BY 1"
+        ):
+            counts[change_words(self._reader.changes(setup))] += count
+        return {words: count for words, count in counts.items() if words}
+
+    @property
     def provenance(self) -> dict[str, Any]:
-        """How the run was made: its campaign, sessions, setups, notes and reanalyses."""
+        """How the run was made: its campaign, sessions, setups, a lab's sources, notes and reanalyses."""
         tables = {
             "sessions": ("versions",),
             "setups": ("settings", "array", "identities", "config", "calibration"),
             "notes": (),
             "analyses": ("recipe",),
         }
+        with reading(self._reader.path) as db:
+            sources = rows_if_any(
+                db, "SELECT min(setup) AS setup, name, text FROM sources GROUP BY 2, 3 ORDER BY 1, 2"
+            )
         return {
+            "sources": [dict(row) for row in sources],
+            "changes": self.changes,
             "created": iso_time(self._reader.query("SELECT created_s FROM run")[0][0]),
             "campaign": self._reader.campaign(),
             **{
@@ -120,6 +155,18 @@ class Run:
 
     def __repr__(self) -> str:
         return f"<Run {self.path}: {self.done} of {self.total} trainings>"
+
+
+class _SalvagedRun(Run):
+    """It reads a repaired copy. That stays until the program ends, since its trainings may outlive it."""
+
+    def __init__(self, path: Path, analysis: str | None) -> None:
+        folder = tempfile.mkdtemp()
+        atexit.register(shutil.rmtree, folder, ignore_errors=True)
+        copy = Output(Path(folder, path.name), RUN)
+        self.damage = salvage(path, copy)
+        super().__init__(copy.path, analysis)
+        self.path = path
 
 
 def iso_time(time_s: float) -> str:

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from testbed._core.scoring import beam_scores
 from testbed._formats.records import estimate_cells, to_exact_json
+from testbed._formats.runs.changes import change_words
 from testbed._formats.runs.training import Training
 from testbed.algorithms._geometry.places import Place
 from testbed.algorithms._results import Estimate
@@ -32,6 +33,7 @@ def training_row(training: Training) -> dict[str, object]:
         "repeat": training.repeat,
         "position": _or_nan(training.position),
         **{setting_column(key): _cell(value) for key, value in training.settings.items()},
+        **({"changes": change_words(training.changes)} if training.changes else {}),
         **{f"true_{name}": getattr(place, name) for name in ("sine", "angle_deg", "range_m")},
         **estimate_cells(found or Estimate.nothing(training.array)),
         "probes": training.probes,

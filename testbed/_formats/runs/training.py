@@ -27,6 +27,8 @@ class Training:
     ----------
     index, scheme, repeat, position, settings
         Its place in the campaign. `position` counts the places, and `settings` has each axis's value.
+    changes
+        The rig's keys, and a lab's code, that differ from those that the campaign began with.
     seed, options, range_m, array, calibration
         What it was run with.
     state, cause
@@ -46,6 +48,7 @@ class Training:
     repeat: int
     position: int | None
     settings: Mapping[str, Any]
+    changes: Mapping[str, Any] = field(default_factory=dict)
     state: Literal["done", "failed", "unfinished"]
     cause: str | None
     estimate: Estimate | None

@@ -14,16 +14,15 @@ from contextlib import ExitStack, closing, contextmanager, suppress
 from functools import cache
 from importlib import metadata
 from pathlib import Path
-from typing import Self
+from typing import NamedTuple, Self
 
 import filelock
 
-from testbed._base.files import replacing
-from testbed._formats.records import to_exact_json
+from testbed._base.output_kinds import RUN
+from testbed._base.outputs import Output
+from testbed._formats.records import Record, to_exact_json
 from testbed._formats.runs.database import (
     APPLICATION_ID,
-    FORMAT_VERSION,
-    check_new_run,
     connect,
     insert,
     reading,
@@ -54,11 +53,17 @@ def is_being_written(path: Path) -> bool:
     return False
 
 
+class NewRun(NamedTuple):
+    output: Output
+    total: int | None
+    campaign: Record | None
+
+
 class Writer:
     """One session of the only writer of a run file."""
 
-    def __init__(self, path: Path, *, new: tuple[int | None, str | None] | None = None) -> None:
-        """Open an existing run, or make one with `new`: its planned total, and its campaign."""
+    def __init__(self, path: Path, *, new: NewRun | None = None) -> None:
+        """Open an existing run, or make a `new` one."""
         self.path, self._synced_s = path, time.monotonic()
         self._turn = threading.RLock()  # at the connection
         self._waiting: list[tuple[object, ...]] = []
@@ -66,14 +71,15 @@ class Writer:
         if new is None:
             with reading(path):
                 pass
-        else:
-            check_new_run(path)
         with self._explaining(), ExitStack() as stack:
             stack.enter_context(_locked(path))
             if new is not None:
-                _create(path, *new)
+                with creating(new.output) as (_, db):
+                    campaign = new.campaign and to_exact_json(new.campaign)
+                    insert(db, "run", created_s=time.time(), total=new.total, campaign=campaign)
             self._connection = stack.enter_context(closing(connect(path)))
             self._connection.executescript("PRAGMA journal_mode = WAL; PRAGMA synchronous = NORMAL")
+            self._connection.executescript(_script("additions.sql"))
             with self.transaction() as db:
                 self.session = insert(db, "sessions", started_s=time.time(), versions=_versions())
                 self._slices: int = db.execute("SELECT coalesce(max(id), 0) FROM slices").fetchone()[0]
@@ -148,19 +154,24 @@ class Writer:
             raise RunFileError(f"Cannot write {self.path}: {cause}. What was stored is safe.") from None
 
 
-def _create(path: Path, total: int | None, campaign: str | None) -> None:
-    """The file appears whole, or not at all."""
-    check_new_run(path)
-    for leftover in ("-wal", "-shm", "-journal"):
-        # Those of a killed run that was deleted: SQLite would play them into the new file.
-        _beside(path, leftover).unlink(missing_ok=True)
-    schema = Path(__file__).with_name("schema.sql").read_text(encoding="utf-8")
-    with replacing(path) as scratch, closing(connect(scratch, mode="rwc")) as db, db:
-        db.executescript(
-            f"PRAGMA journal_mode = MEMORY; BEGIN; PRAGMA application_id = {APPLICATION_ID};"
-            f"PRAGMA user_version = {FORMAT_VERSION}; {schema}"
-        )
-        insert(db, "run", created_s=time.time(), total=total, campaign=campaign)
+@contextmanager
+def creating(output: Output) -> Iterator[tuple[Path, sqlite3.Connection]]:
+    """An empty run to fill, in a scratch file. It takes its name whole, or not at all."""
+    with output.writing() as scratch:
+        with closing(connect(scratch, mode="rwc")) as db, db:
+            db.executescript(
+                f"PRAGMA journal_mode = MEMORY; BEGIN; PRAGMA application_id = {APPLICATION_ID};"
+                f"PRAGMA user_version = 1; {_script('schema.sql')} {_script('additions.sql')}"
+            )
+            yield scratch, db
+        if not RUN.recognises(output.path):
+            for leftover in ("-wal", "-shm", "-journal"):
+                # Those of a killed run that was deleted: SQLite would play them into the new file.
+                _beside(output.path, leftover).unlink(missing_ok=True)
+
+
+def _script(name: str) -> str:
+    return Path(__file__).with_name(name).read_text(encoding="utf-8")
 
 
 @contextmanager

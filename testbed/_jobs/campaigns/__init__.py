@@ -10,7 +10,7 @@ from testbed._core.schemes import SchemeFunction
 from testbed._formats.configs import PathLike
 from testbed._formats.runs import Run
 from testbed._jobs.campaigns.loading import load_campaign
-from testbed._jobs.campaigns.running import Watch, resume, start
+from testbed._jobs.campaigns.running import Watch, resume, run_output, start
 from testbed._rigs.owner import RigOwner
 from testbed.drivers._contracts import Rig
 
@@ -35,6 +35,7 @@ def run_campaign(
     rig: Rig | None = None,
     overrides: Mapping[str, object] | None = None,
     emulate: bool = False,
+    force: bool = False,
     note: str = "",
     prompt: Callable[[str], object] = ask_operator,
     on_event: Listener | None = None,
@@ -46,13 +47,15 @@ def run_campaign(
     campaign
         A TOML file, a shipped name, or a dict of the same keys, in which a scheme may be a function.
     out
-        The run file to make. An existing file is never overwritten.
+        The run file to make. A run, or a file that the campaign reads, is never overwritten.
     rig
         An open rig, to use instead of the one that the campaign names. It is left open.
     overrides
         Keys of the campaign or of its rig to change, such as `{"repeats": 1, "source.snr_db": 10}`.
     emulate
         Run a hardware rig's real drivers against emulators.
+    force
+        Replace any other file at `out`.
     note
         Stored with the run.
     prompt
@@ -74,9 +77,9 @@ def run_campaign(
             {key: value for key, value in campaign.items() if key != "rig"},
         )
     watch = Watch(on_event=on_event, prompt=prompt)
-    return start(
-        load_campaign(campaign, overrides), out, lent=_lent(rig), emulate=emulate, note=note, watch=watch
-    )
+    loaded = load_campaign(campaign, overrides)
+    output = run_output(loaded, out, force=force)
+    return start(loaded, output, lent=_lent(rig), emulate=emulate, note=note, watch=watch)
 
 
 def resume_campaign(

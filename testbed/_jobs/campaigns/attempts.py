@@ -14,6 +14,8 @@ from testbed._base.plugins import blame
 from testbed._core.control import Control, Stopped
 from testbed._core.controller import Controller
 from testbed._core.events import Event, Listener
+from testbed._formats.runs.changes import change_words
+from testbed._formats.runs.reader import RunReader
 from testbed._formats.runs.recorder import Entry, Recorder
 from testbed._formats.runs.writer import RunFileError
 from testbed._jobs.campaigns.campaign import Campaign
@@ -45,6 +47,7 @@ class Attempts:
         self._campaign, self._rig, self._recorder = campaign, campaign_rig, recorder
         self._control, self._on_event = control, on_event
         self._in_use: tuple[OpenSetup, Controller] | None = None
+        self._reader, self._warned_of = RunReader(recorder.path), {""}
         self._listener_error: Exception | None = None
 
     def make(self, setup: int, entry: Entry, measure: Measurement) -> Outcome:
@@ -79,8 +82,21 @@ class Attempts:
         if self._in_use is None or self._in_use[0] is not setup:
             calibration = self._campaign.calibration
             self._recorder.use(
-                setup.rig, config=setup.config, calibration=calibration, settings=setup.settings
+                setup.rig,
+                config=setup.config,
+                calibration=calibration,
+                settings=setup.settings,
+                sources=self._campaign.sources,
             )
+            if (
+                changes := change_words(self._reader.changes(self._recorder.store_setup()))
+            ) not in self._warned_of:
+                self._warned_of.add(changes)
+                _log.warning(
+                    "Changed since the campaign began: %s. The trainings from here on are marked so, and are "
+                    "not pooled with the others.",
+                    changes,
+                )
             controller = Controller(
                 setup.rig, calibration=calibration, on_event=self._tell, control=self._control
             )

@@ -2,21 +2,22 @@
 
 from collections import Counter
 from collections.abc import Mapping
-from dataclasses import dataclass, field
-from functools import cached_property, reduce
+from dataclasses import dataclass, field, replace
+from functools import cached_property, partial, reduce, update_wrapper
 from itertools import starmap
 from pathlib import Path
 from typing import Self
 
 import numpy as np
 
-from testbed._base.plugins import names_a_file
+from testbed._base.plugins import load_object, names_a_file
 from testbed._core.schemes import SchemeFunction, SchemeLike
 from testbed._formats.calibrations import calibration_record, restore_calibration
 from testbed._formats.configs import RigConfig, Table, load_rig_config
 from testbed._formats.records import Record, pack_complex, unpack_complex
 from testbed._formats.runs.reader import RunReader
 from testbed._formats.runs.recorder import Entry, Kind
+from testbed._formats.runs.sources import sources_of
 from testbed._formats.runs.table import HELD, SCAN
 from testbed._jobs.campaigns.settings import MAX_TRAININGS, BeamSettings, CampaignSettings, SchemeSettings
 from testbed.algorithms._calibration.correction import Calibration
@@ -45,6 +46,8 @@ class Campaign:
     calibration: Calibration | None = None
     file_beams: Mapping[int, Complexes] = field(default_factory=dict)
     functions: Mapping[str, SchemeFunction] = field(default_factory=dict)
+    sources: Mapping[str, str] = field(default_factory=dict)  # of a lab's own schemes
+    files: tuple[Path, ...] = ()  # that it was read from
 
     def __post_init__(self) -> None:
         if self.total > MAX_TRAININGS:
@@ -117,12 +120,19 @@ class Campaign:
         return int(sequence.generate_state(1, np.uint64)[0]) >> 16
 
     def scheme(self, settings: SchemeSettings) -> SchemeLike:
-        if not settings.name.startswith(FUNCTION):
-            return settings.name
-        if settings.name not in self.functions:
+        if settings.name in self.functions:
+            return self.functions[settings.name]
+        if settings.name.startswith(FUNCTION):
             name = settings.name.removeprefix(FUNCTION)
             raise InputError(f"The scheme {name} is a Python function. Pass it again, as schemes=[{name}].")
-        return self.functions[settings.name]
+        return settings.name
+
+    def with_code_loaded(self) -> Self:
+        """So that a file which is edited during the run does not change the run."""
+        names = [each.name for each in self.all_schemes]
+        files = {name: _loaded(name) for name in names if names_a_file(name)}
+        sources = sources_of(self.functions.get(name, name) for name in names)
+        return replace(self, functions={**self.functions, **files}, sources=sources)
 
     def setup(self, number: int) -> tuple[RigConfig | None, Table]:
         """The rig's config for a setup, and each axis's value in it, in plain units where they are known."""
@@ -169,6 +179,14 @@ class Campaign:
                 for at, rows in record["file_beams"].items()
             },
         )
+
+
+def _loaded(name: str) -> SchemeFunction:
+    """The function, under the name by which events and errors know it."""
+    function = load_object(name)
+    named = update_wrapper(partial(function), function)
+    named.__name__ = name
+    return named
 
 
 def _beam_name(beam: BeamSettings) -> str:

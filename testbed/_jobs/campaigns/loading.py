@@ -4,7 +4,7 @@
 # ruff: noqa: PTH100, PTH111, PTH113
 import os
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -50,7 +50,8 @@ def load_campaign(
     if confined_to is not None and str(source) not in shipped_configs():
         _Files(confined_to, confined_to).path(source)
     path = find_config(source, folder=confined_to)
-    return _campaign(read_config(path), str(source), overrides or {}, _Files(path.parent, confined_to))
+    campaign = _campaign(read_config(path), str(source), overrides or {}, _Files(path.parent, confined_to))
+    return replace(campaign, files=(path, *campaign.files))
 
 
 def _campaign(table: Table, where: str, overrides: Mapping[str, object], files: "_Files") -> Campaign:
@@ -69,12 +70,14 @@ def _campaign(table: Table, where: str, overrides: Mapping[str, object], files: 
     if calibration is None and settings.calibration is not None:
         calibration = as_calibration(files.path(settings.calibration))
     beam_files = {at: files.path(beam.file) for at, beam in enumerate(settings.beams) if beam.file}
+    named = [positions and positions.file, settings.calibration, *beam_files.values()]
     return Campaign(
         settings=settings,
         places=tuple(places),
         calibration=calibration,
         file_beams={at: read_beams(path) for at, path in beam_files.items()},
         functions=functions,
+        files=tuple(files.path(name) for name in named if name),
     )
 
 

@@ -3,7 +3,7 @@
 import math
 import tempfile
 import time
-from contextlib import suppress
+from contextlib import nullcontext, suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import NamedTuple
@@ -52,15 +52,15 @@ class _Cost(NamedTuple):
     fixed_bytes: float
 
 
-def forecast(campaign: Campaign, *, emulate: bool = False) -> Forecast:
-    """No instrument is probed or moved. Only a lab's own rig, or a server's, is opened."""
-    campaign = prepared(campaign, emulate=emulate)
+def forecast(campaign: Campaign, *, lent: RigOwner | None = None, emulate: bool = False) -> Forecast:
+    """No instrument is probed or moved. A lab's own rig, or a server's, is opened unless it is `lent`."""
+    campaign = prepared(campaign, lent=lent, emulate=emulate)
     setups, reference = campaign.settings.setups, campaign.settings.reference
     sampled = np.unique(np.linspace(0, setups - 1, _SETUPS_SAMPLED).astype(int))
     costs, probes_s = [], []
     for number in sampled:
         config, _ = campaign.setup(number)
-        stand_in, moves = _stand_in(campaign, config)
+        stand_in, moves = _stand_in(campaign, config, lent)
         costs.append(_rehearse(campaign, stand_in))
         probes_s.append(_probe_seconds(config))
     cost = _Cost(*np.mean(costs, axis=0))
@@ -80,14 +80,18 @@ def forecast(campaign: Campaign, *, emulate: bool = False) -> Forecast:
     )
 
 
-def _stand_in(campaign: Campaign, config: RigConfig | None) -> tuple[RigConfig, bool]:
+def _stand_in(campaign: Campaign, config: RigConfig | None, lent: RigOwner | None) -> tuple[RigConfig, bool]:
     """A simulated rig like the real one, and whether the real one can move the source."""
     if config is not None and config.driver in SIMULATED:
         return config, True
     if config is not None and config.driver == "hardware":
         like = {"driver": "sim", "impairments.phase_bits": 6}
         return load_rig_config(config, like), config.positioner is not None or campaign.emulate
-    with open_rig(config or str(campaign.rig), emulate=campaign.emulate) as rig:
+    with (
+        nullcontext(lent.rig)
+        if lent
+        else open_rig(config or str(campaign.rig), emulate=campaign.emulate) as rig
+    ):
         check_rig(campaign, rig, has_operator=True)
         return _simulator(rig.array), abilities_of(rig).move is not None
 

@@ -2,22 +2,25 @@
 
 import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from itertools import chain
 from pathlib import Path
 
+from testbed._base.output_kinds import RUN
+from testbed._base.outputs import Output
 from testbed._core.control import Control
 from testbed._core.events import Listener
 from testbed._core.schemes import SchemeFunction, scheme_name
 from testbed._formats.configs import PathLike, RigConfig, Table, load_rig_config
 from testbed._formats.runs import Run, load_run
-from testbed._formats.runs.database import check_new_run
 from testbed._formats.runs.reader import RunReader
 from testbed._formats.runs.recorder import Recorder
 from testbed._formats.runs.writer import Writer
 from testbed._jobs.campaigns.attempts import Attempts
 from testbed._jobs.campaigns.campaign import FUNCTION, Campaign
 from testbed._jobs.campaigns.checking import check_rig, check_setups, with_recorded_places
+from testbed._jobs.campaigns.ignored import check_heeded, check_heeded_on_resume
 from testbed._jobs.campaigns.measuring import Measurer
 from testbed._jobs.campaigns.rig import CampaignRig, Prompt
 from testbed._rigs.opening import is_address
@@ -56,13 +59,22 @@ class Watch:
 def prepared(campaign: Campaign, *, lent: RigOwner | None = None, emulate: bool = False) -> Campaign:
     """The campaign with its rig and its places settled, and checked as far as it can be without probing."""
     campaign = with_recorded_places(_on_its_rig(campaign, lent, emulate), lent.rig if lent else None)
+    check_heeded(campaign)
     check_setups(campaign)
     return campaign
 
 
+def run_output(campaign: Campaign, path: PathLike, *, force: bool = False) -> Output:
+    """A new run file, which is none of the files that the campaign reads."""
+    inputs: list[object] = [campaign.files, campaign.settings]
+    with suppress(InputError):  # `prepared` says what is wrong with the rig
+        inputs.append(load_rig_config(campaign.settings.rig, campaign.settings.set))
+    return Output(path, RUN, force=force, inputs=inputs)
+
+
 def start(
     campaign: Campaign,
-    out: PathLike,
+    out: PathLike | Output,
     *,
     lent: RigOwner | None = None,
     emulate: bool = False,
@@ -70,15 +82,16 @@ def start(
     watch: Watch | None = None,
 ) -> Run:
     """Run a campaign into a new file, on its own rig or on one that is `lent`."""
-    path, watch = Path(out), watch or Watch()
-    check_new_run(path)
+    output, watch = out if isinstance(out, Output) else run_output(campaign, out), watch or Watch()
     campaign = prepared(campaign, lent=lent, emulate=emulate)
     with CampaignRig(campaign, lent, watch.prompt) as campaign_rig:
         check_rig(campaign, campaign_rig.open(0).rig, has_operator=watch.prompt is not None)
         notes = campaign.settings.notes
-        with Recorder.create(path, note=notes, total=campaign.total, campaign=campaign.record()) as recorder:
+        with Recorder.create(
+            output, note=notes, total=campaign.total, campaign=campaign.record()
+        ) as recorder:
             recorder.note(note)
-            return _measure(campaign, campaign_rig, recorder, load_run(path), watch, again=[])
+            return _measure(campaign, campaign_rig, recorder, Run(output.path), watch, again=[])
 
 
 def resume(
@@ -95,10 +108,13 @@ def resume(
 ) -> Run:
     """Make the trainings that a run file lacks. `overrides` are the rig's keys, or `rig` for another one."""
     run, watch = load_run(path), watch or Watch()
-    campaign = _stored_campaign(run, lent, emulate, dict(overrides or {}))
+    overrides = dict(overrides or {})
+    campaign = _stored_campaign(run, lent, emulate, overrides)
     campaign = replace(campaign, functions={FUNCTION + scheme_name(each): each for each in functions})
     if not allow_code:
         campaign.refuse_code()
+    is_complete = run.done == run.total and not (retry_failed and run.failed)
+    check_heeded_on_resume(campaign, overrides, is_complete=is_complete)
     with Recorder(Writer(Path(path))) as recorder, CampaignRig(campaign, lent, watch.prompt) as campaign_rig:
         recorder.note(note)
         again = RunReader(run.path).numbers("unfinished", *(["failed"] if retry_failed else []))
@@ -121,6 +137,8 @@ def _measure(
     again: list[int],
 ) -> Run:
     """Make the trainings that are wanted `again`, and then those that were never begun."""
+    if again or len(run) < campaign.total:
+        campaign = campaign.with_code_loaded()
     attempts = Attempts(campaign, campaign_rig, recorder, watch.control or Control(), watch.on_event)
     reader = RunReader(run.path)
     measurer = Measurer(campaign, attempts, reader)

@@ -11,16 +11,19 @@ from typing import Annotated, Any
 import typer
 from rich.filesize import decimal
 
+from testbed._base.output_kinds import EXPORT, REPORT, RUN
+from testbed._base.outputs import Output
 from testbed._formats.calibrations import as_calibration
 from testbed._formats.configs import parse_assignments
 from testbed._formats.runs import Run, load_run
-from testbed._formats.runs.database import check_new_run
+from testbed._formats.runs.damage import salvage
+from testbed._formats.runs.database import DamagedRun
 from testbed._formats.runs.export import export_run
 from testbed._formats.runs.reanalysis import Recipe, reanalyse
 from testbed._jobs.campaigns import ask_operator
 from testbed._jobs.campaigns.loading import load_campaign
 from testbed._jobs.campaigns.rehearsal import Forecast, forecast
-from testbed._jobs.campaigns.running import Step, Watch, resume, start
+from testbed._jobs.campaigns.running import Step, Watch, resume, run_output, start
 from testbed._ui.cli import shared
 from testbed._ui.report.summary import scored, summarise, summary_cells
 from testbed.algorithms._errors import InputError
@@ -46,6 +49,7 @@ def run_command(
     dry_run: Annotated[
         bool, typer.Option("--dry-run", help="Check everything, and estimate time and disk.")
     ] = False,
+    force: shared.ForceOption = False,
     rig: RigOption = None,
     calibration: shared.CalibrationOption = None,
     note: NoteOption = "",
@@ -56,15 +60,14 @@ def run_command(
     """Run a campaign or a focal-spot scan. `--set` takes the campaign's keys and its rig's."""
     given = {"rig": rig, "calibration": calibration and str(calibration)}
     loaded = load_campaign(file, parse_assignments(assignments or []) | {k: v for k, v in given.items() if v})
-    if out is not None:
-        check_new_run(out)
+    output = out and run_output(loaded, out, force=force)
     if dry_run:
         _print_forecast(forecast(loaded, emulate=emulate), out, as_json)
-    elif out is None:
+    elif output is None:
         raise InputError("Name the run file with --out, or only check the campaign with --dry-run.")
     else:
         with _watched() as watch:
-            run = start(loaded, out, emulate=emulate, note=note, watch=watch)
+            run = start(loaded, output, emulate=emulate, note=note, watch=watch)
         _print_ending(run, as_json)
 
 
@@ -92,16 +95,34 @@ def resume_command(
 @campaign.command()
 def status(path: RunArgument, as_json: shared.JsonOption = False) -> None:
     """Say how far a run has come, even while it is being written."""
-    document = _status(load_run(path))
+    run = load_run(path, salvage=True)
+    document = _status(run)
     if as_json:
         shared.print_json(document)
-        return
-    lines = [_status_words(path, document)]
-    if document["stopped_by"]:
-        lines.append(f"Stopped by: {document['stopped_by']}")
-    lines += [f"Note: {note}" for note in document["notes"]]
-    lines += [f"Analysis: {name}" for name in document["analyses"]]
-    shared.console().print("\n".join(lines), soft_wrap=True)
+    else:
+        lines = [_status_words(path, document)]
+        if document["stopped_by"]:
+            lines.append(f"Stopped by: {document['stopped_by']}")
+        lines += [f"Note: {note}" for note in document["notes"] if note != run.damage]
+        lines += [f"Analysis: {name}" for name in document["analyses"]]
+        shared.console().print("\n".join(lines), soft_wrap=True)
+    _fail_if_damaged(run)
+
+
+@campaign.command("salvage")
+def salvage_command(
+    path: RunArgument,
+    out: Annotated[Path, typer.Option(metavar="RUN", help="The run file to make.")],
+    force: shared.ForceOption = False,
+) -> None:
+    """Copy what is whole of a damaged run into a new one, which `resume` can complete."""
+    output = Output(out, RUN, force=force, inputs=[path])
+    try:
+        load_run(path)
+    except DamagedRun:
+        shared.say(f"{salvage(path, output)} They are now in {out}.")
+    else:
+        raise InputError(f"{path} is not damaged, so there is nothing to salvage.")
 
 
 @campaign.command()
@@ -109,11 +130,12 @@ def export(
     path: RunArgument,
     file: Annotated[Path, typer.Argument(metavar="FILE", help="Its name ends in .csv, .mat, .nc or .h5.")],
     analysis: AnalysisOption = None,
+    force: shared.ForceOption = False,
 ) -> None:
     """Write a row for each training as CSV, or those and every probe for MATLAB or as netCDF/HDF5."""
-    shared.check_writable(file)
-    export_run(load_run(path, analysis=analysis), file)
-    shared.say(f"Wrote {file}")
+    output = Output(file, EXPORT, force=force, inputs=[path])
+    export_run(run := load_run(path, analysis=analysis, salvage=True), output)
+    _say_written(run, output)
 
 
 @campaign.command()
@@ -121,14 +143,15 @@ def report(
     path: RunArgument,
     out: Annotated[Path | None, typer.Option(help="The page; by default the run's name with .html.")] = None,
     analysis: AnalysisOption = None,
+    force: shared.ForceOption = False,
 ) -> None:
     """Write one HTML page: error maps, CDFs, rates, focal spots, drift, failures and provenance."""
-    run = load_run(path, analysis=analysis)
-    shared.check_writable(out := out or path.with_suffix(".html"))
+    run = load_run(path, analysis=analysis, salvage=True)
+    output = Output(out or path.with_suffix(".html"), REPORT, force=force, inputs=[path])
     from testbed._ui.report.page import write_report
 
-    write_report(run, out)
-    shared.say(f"Wrote {out}")
+    write_report(run, output)
+    _say_written(run, output)
 
 
 @campaign.command("reanalyse")
@@ -203,9 +226,26 @@ def _watched() -> Iterator[Watch]:
         raise
 
 
+def _say_written(run: Run, output: Output) -> None:
+    shared.say("\n".join([f"Wrote {output.path}", *_change_lines(run.changes)]))
+    _fail_if_damaged(run)
+
+
+def _fail_if_damaged(run: Run) -> None:
+    if run.damage:
+        shared.say(
+            f"{run.damage} To keep them, and resume: testbed campaign salvage {run.path} --out NEW.run"
+        )
+        raise typer.Exit(shared.Status.FAILED)
+
+
+def _change_lines(changes: dict[str, int]) -> list[str]:
+    return [f"Changed for {count:,} of the trainings: {words}" for words, count in changes.items()]
+
+
 def _status(run: Run) -> dict[str, Any]:
     running, done, total = run.running, run.done, run.total
-    state = "running" if running else "complete" if done == total else "stopped"
+    state = "damaged" if run.damage else "running" if running else "complete" if done == total else "stopped"
     last = run.provenance["sessions"][-1:] if state == "stopped" else []
     stopped_by = (last[0]["ending"] or "a kill, a crash or a power cut") if last else "closed"
     return {
@@ -214,6 +254,7 @@ def _status(run: Run) -> dict[str, Any]:
         "failed": run.failed,
         "total": total,
         "stopped_by": None if stopped_by == "closed" else stopped_by,
+        "changes": run.changes,
         "notes": run.notes,
         "analyses": run.analyses,
     }
@@ -221,7 +262,8 @@ def _status(run: Run) -> dict[str, Any]:
 
 def _status_words(path: Path, status: dict[str, Any]) -> str:
     failures = f", {status['failed']:,} of them failed" if status["failed"] else ""
-    return f"{path}: {status['state']}, {status['done']:,} of {status['total']:,} trainings{failures}."
+    line = f"{path}: {status['state']}, {status['done']:,} of {status['total']:,} trainings{failures}."
+    return "\n".join([line, *_change_lines(status["changes"])])
 
 
 def _print_ending(run: Run, as_json: bool) -> None:

@@ -11,7 +11,7 @@ from testbed._formats.runs.run import Run
 from testbed._formats.runs.table import Columns
 from testbed._ui.figures.style import data_uri, literal, styled_figure
 from testbed._ui.palette import COLOURS
-from testbed._ui.report.summary import mean, median, settings_words
+from testbed._ui.report.summary import mean, median, setup_words
 from testbed.algorithms._types import Floats
 
 _ERRORS = {"angle_error_deg": "Angle error (°)", "range_error_m": "Range error (m)"}
@@ -53,7 +53,7 @@ def drift(run: Run) -> str | None:
     series: dict[str, list[tuple[float, float]]] = {}
     for each in run.references():
         if each.state == "done" and (power := float(np.mean(each.amplitudes**2))) > 0:
-            series.setdefault(settings_words(each.settings), []).append((each.started_s, power))
+            series.setdefault(setup_words(each), []).append((each.started_s, power))
     if not series:
         return None
     began_s = min(points[0][0] for points in series.values())

@@ -4,12 +4,10 @@ import json
 import math
 from collections import Counter
 from itertools import islice
-from pathlib import Path
 from typing import Any
 
-from testbed._base.files import replacing
+from testbed._base.outputs import Output
 from testbed._formats.records import Record
-from testbed._formats.runs.database import check_not_a_run
 from testbed._formats.runs.run import ORIGINAL, Run, iso_time, load_run
 from testbed._formats.runs.table import setting_column
 from testbed._ui.figures.page import render_page
@@ -21,8 +19,7 @@ _MOST_SPOTS_DRAWN = 24
 _MOST_LISTED = 200
 
 
-def write_report(run: Run, path: Path) -> None:
-    check_not_a_run(path)
+def write_report(run: Run, output: Output) -> None:
     provenance, table, spots = run.provenance, scored(run), list(find_spots(run))
     axes = list(provenance["campaign"]["settings"]["axes"]) if provenance["campaign"] else []
     others = [name for name in (ORIGINAL, *run.analyses) if name != (run.analysis or ORIGINAL)]
@@ -32,7 +29,8 @@ def write_report(run: Run, path: Path) -> None:
         run=run,
         summary=summary_cells(summarise(table)),
         analyses={
-            name: summary_cells(summarise(scored(load_run(run.path, analysis=name)))) for name in others
+            name: summary_cells(summarise(scored(load_run(run.path, analysis=name, salvage=True))))
+            for name in others
         },
         error_maps=error_plots.error_maps(table),
         cdfs=error_plots.cdfs(table),
@@ -50,8 +48,7 @@ def write_report(run: Run, path: Path) -> None:
         settings_words=settings_words,
         as_text=_as_text,
     )
-    with replacing(path) as scratch:
-        scratch.write_text(page, encoding="utf-8", errors="replace")
+    output.write_text(page)
 
 
 def _spot_cells(spot: SpotMap) -> list[str]:

@@ -10,7 +10,7 @@ import numpy as np
 
 from testbed._formats.runs.run import Run
 from testbed._formats.runs.table import held_beams
-from testbed._ui.report.summary import settings_words
+from testbed._ui.report.summary import setup_words
 from testbed.algorithms._geometry.contracts import channel_at
 from testbed.algorithms._types import Floats
 
@@ -98,7 +98,7 @@ class FocalSpot:
 def find_spots(run: Run) -> Iterator[FocalSpot]:
     """One for each beam in each setup. The path loss is taken out, and repeats are averaged in power."""
     scans = (each for each in run if held_beams(each) and each.state == "done")
-    for settings, steps in groupby(scans, key=lambda each: settings_words(each.settings)):
+    for settings, steps in groupby(scans, key=setup_words):
         places, measured, predicted = [], [], []
         for _, repeats in groupby(steps, key=lambda each: each.position):
             step, *others = repeats

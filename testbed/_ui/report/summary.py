@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from testbed._core.scoring import place_errors
+from testbed._formats.runs.changes import change_words
 from testbed._formats.runs.table import Columns, as_columns, held_beams, training_row
 from testbed._formats.runs.training import Training
 from testbed.algorithms._types import Floats
@@ -57,6 +58,12 @@ def summarise(table: Columns) -> list[SchemeSummary]:
     return [_summary({name: column[rows] for name, column in table.items()}) for rows in groups.values()]
 
 
+def setup_words(training: Training) -> str:
+    """What sets it apart from trainings that it must not be pooled with."""
+    changed = f"changed: {change_words(training.changes)}" if training.changes else ""
+    return "; ".join(filter(None, [settings_words(training.settings), changed]))
+
+
 def settings_words(settings: Any) -> str:
     return ", ".join(
         f"{key} = {value:g}" if isinstance(value, float) else f"{key} = {value}"
@@ -79,7 +86,7 @@ def _scored_row(training: Training) -> dict[str, object]:
     found, truth = training.estimate, training.truth
     error_m = place_errors(training.array, found, truth)["range_error_m"] if found and truth else math.nan
     return row | {
-        "settings": settings_words(training.settings),
+        "settings": setup_words(training),
         "missed": training.estimate is not None and not training.estimate.detected,
         "angle_error_deg": abs(row["angle_deg"] - row["true_angle_deg"]),
         "range_error_m": abs(error_m),

@@ -8,7 +8,13 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy.io import loadmat
 
 import testbed
-from testbed._formats.runs.export import export_run
+from testbed._base.output_kinds import EXPORT
+from testbed._base.outputs import Output
+from testbed._formats.runs.export import export_run as export_to
+
+
+def export_run(run, path):
+    export_to(run, Output(path, EXPORT))
 
 
 def rebuilt_weights(array, data, codewords):
@@ -80,7 +86,7 @@ def test_names_and_notes_stay_text_in_a_spreadsheet(tmp_path):
     assert (row["probes"], row["true_range_m"], row["sine_low"]) == ("515", "12.0", "")
 
 
-@pytest.mark.parametrize(("name", "message"), [("a.h5", "is a run file"), ("a.xls", "must end in")])
+@pytest.mark.parametrize(("name", "message"), [("a.h5", "a run is never"), ("a.xls", "must end in")])
 def test_an_export_refuses_a_wrong_target(record, name, message):
     path, _ = record(["coarse"], name="a.h5")
 

@@ -7,8 +7,9 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import testbed
+from testbed._base.output_kinds import RUN
 from testbed._core.controller import Controller
-from testbed._formats.runs.database import FORMAT_VERSION, is_run_file
+from testbed._formats.runs.database import FORMAT_VERSION
 from testbed._formats.runs.recorder import Recorder
 from testbed._formats.runs.writer import Writer
 
@@ -227,7 +228,7 @@ def test_a_file_that_is_not_a_run_is_refused_by_name_and_left_alone(tmp_path, co
         with pytest.raises(testbed.InputError, match=r"other\.db is not a testbed run file"):
             opening(path)
 
-    assert not is_run_file(path)
+    assert not RUN.recognises(path)
     assert (path.read_bytes(), names_in(tmp_path)) == (before, ["other.db"])
 
 
@@ -235,5 +236,5 @@ def test_a_truncated_run_is_refused_by_name(record):
     path, _ = record()
     path.write_bytes(path.read_bytes()[:9000])
 
-    with pytest.raises(testbed.InputError, match=r"a\.run cannot be read"):
+    with pytest.raises(testbed.InputError, match=r"a\.run is damaged"):
         list(testbed.load_run(path))

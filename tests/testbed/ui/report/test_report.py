@@ -6,6 +6,8 @@ from scipy.optimize import brentq
 from scipy.special import fresnel
 
 import testbed
+from testbed._base.output_kinds import REPORT
+from testbed._base.outputs import Output
 from testbed._ui.report import error_plots
 from testbed._ui.report.page import write_report
 from testbed._ui.report.spots import find_spots
@@ -19,7 +21,7 @@ class Page(HTMLParser):
     def __init__(self, run):
         super().__init__()
         self.tags, self.sources, self.text = set(), [], ""
-        write_report(run, path := run.path.with_suffix(".html"))
+        write_report(run, Output(path := run.path.with_suffix(".html"), REPORT))
         self.feed(path.read_text(encoding="utf-8"))
 
     def handle_starttag(self, tag, attributes):
