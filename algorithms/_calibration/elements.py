@@ -25,7 +25,10 @@ _NO_PLACE = "Cannot tell without the source's place."
 _ONE_BIT = "Cannot tell: one-bit phases sound the same as their mirror image."
 _MISPLACED = "Cannot tell until the source is where it is said to be."
 _SCRAMBLED = "Cannot tell: the elements are too few, or their own phase errors too large."
-_TWO_PLACES = "Calibrate, move the source to another angle, and check again with --calibration."
+# Cures name no flag or button: the command line and the window add their own.
+SAY_PLACE = "Say where the source stands: its direction and its range."
+CALIBRATE = "Calibrate the array, and use the calibration from then on."
+TWO_PLACES = "Calibrate, move the source to another angle, and check again with that calibration."
 
 
 def element_checks(sounding: Sounding, place: Place | None, calibration: Calibration | None) -> list[Check]:
@@ -60,8 +63,7 @@ def _check_place(front: PhaseFront, place: Place | None, *, one_bit: bool) -> tu
     """The checks that need the source's place, and the best explanation of the phases."""
     anywhere = front.anywhere()
     if place is None:
-        cure = "Give --sine or --angle-deg, and --range-m."
-        return [Check("source_place", "unknown", _NO_PLACE, cure), *_hidden(_NO_PLACE)], anywhere
+        return [Check("source_place", "unknown", _NO_PLACE, SAY_PLACE), *_hidden(_NO_PLACE)], anywhere
     if one_bit:
         either = max(anywhere, front.anywhere(flipped=True), key=lambda each: each.evidence)
         return [Check("source_place", "unknown", _ONE_BIT), *_hidden(_ONE_BIT)], either
@@ -71,7 +73,7 @@ def _check_place(front: PhaseFront, place: Place | None, *, one_bit: bool) -> tu
         cure = "Check the source's place, array.frequency and array.spacing."
         return [Check("source_place", "warn", finding, cure), *_hidden(_MISPLACED)], anywhere
     if not possible:
-        checks = [Check("source_place", "unknown", _SCRAMBLED), *_hidden(_SCRAMBLED, _TWO_PLACES)]
+        checks = [Check("source_place", "unknown", _SCRAMBLED), *_hidden(_SCRAMBLED, TWO_PLACES)]
         return checks, front.near(place)
     wirings = [each.wiring for each in possible]
     return [
@@ -88,7 +90,7 @@ def _check_errors(best: WiringFit, sounding: Sounding, calibration: Calibration 
     errors = "Their errors" if calibration is None else "The errors that the calibration leaves"
     finding = f"{errors} cost a focused beam {loss_db:.1f} dB."
     if loss_db > _MOST_LOSS_DB:
-        return Check(name, "warn", finding, "Run testbed calibrate, and pass its file as --calibration.")
+        return Check(name, "warn", finding, CALIBRATE)
     return Check(name, "pass", finding)
 
 

@@ -5,11 +5,12 @@ from pathlib import Path
 
 import numpy as np
 
+from testbed._formats.sweep_files.axes import Axes
 from testbed._formats.sweep_files.dft import is_usual_count
-from testbed._formats.sweep_files.directions import labelled_sines, unlabelled_sines
-from testbed._formats.sweep_files.grid import Series
+from testbed._formats.sweep_files.directions import in_front, labelled_sines, unit_of, unlabelled_sines
+from testbed._formats.sweep_files.grid import FEWEST_BEAMS, Series
 from testbed._formats.sweep_files.hints import Hints
-from testbed._formats.sweep_files.layout import FEWEST_BEAMS, Parts
+from testbed._formats.sweep_files.levels import Scale, amplitudes_of
 from testbed._formats.sweep_files.sources import directions_from_span
 from testbed._formats.sweep_files.vocabulary import Role
 from testbed.algorithms._checks import MAX_PROBES
@@ -29,34 +30,50 @@ class Aim:
     warnings: tuple[Caveat, ...] = ()
 
 
-def aim(path: Path, array: Aperture, parts: Parts, rows: Indices, apart: Series | None, hints: Hints) -> Aim:
-    """Aim these rows. `apart` are the directions from another file."""
+def aim(
+    path: Path,
+    array: Aperture,
+    axes: Axes,
+    rows: Indices,
+    levels: Series,
+    scale: Scale,
+    apart: Series | None,
+    hints: Hints,
+) -> Aim:
+    """Aim these rows, whose first sweep is `levels`. `apart` are directions from another file."""
     if not FEWEST_BEAMS <= len(rows) <= MAX_PROBES:
         raise InputError(
             f"{path} has {len(rows):,} beams, and a sweep needs {FEWEST_BEAMS} to {MAX_PROBES:,}."
         )
-    levels = next(iter(parts.sweeps.values()))
-    own = [_fitting(path, line, len(levels.values)).at(rows) for line in parts.labels]
-    numbered = (line.values for line in own if line.role in (Role.BEAM, Role.COUNTER))
-    numbers = next(numbered, np.arange(len(rows), dtype=float))
-    labels = _choose_labels(path, own, apart, numbers, hints)
-    kept = _not_skipped(path, numbers, hints)
+    numbers = np.arange(len(rows), dtype=float) if axes.numbers is None else axes.numbers.values[rows]
+    labels = _choose_labels(path, axes.directions and axes.directions.at(rows), apart, numbers, hints)
+    kept = not_skipped(path, numbers, hints)
 
     if labels is None:
-        return _aim_by_order(path, array, levels, rows, kept, hints)
-    kept = kept[~(np.isnan(labels.values) & np.isnan(levels.values[rows]))[kept]]
+        return _aim_by_order(path, array, rows, kept, hints, starts_with_zero=levels.values[0] == 0)
+    kept = kept[~(np.isnan(labels.values) & np.isnan(levels.values))[kept]]
     kept = kept[np.argsort(numbers[kept], kind="stable")]  # beam numbers tell apart angles that round alike
     if len(kept) < FEWEST_BEAMS:
         raise InputError(f"{path} is left with {len(kept)} beams, and a sweep needs {FEWEST_BEAMS}.")
-    sines, words = labelled_sines(labels.at(kept), array, hints)
-    return Aim(rows[kept], sines, [f"Directions: {labels.title}, as {words}", *_strays(numbers[kept], sines)])
+    unit = unit_of(labels.at(kept), array, hints)
+    front = in_front(labels.at(kept), unit, amplitudes_of(levels.at(kept), scale.unit), hints)
+    kept = kept[front]
+    sines, words = labelled_sines(labels.at(kept), unit, array, hints)
+    if labels.role in (Role.UNKNOWN, Role.GROUP) and not (labels.heading.unit or hints.angle_unit):
+        words += ", ASSUMED from the values"
+    notes = [f"Directions: {labels.title}, as {words}", *_strays(numbers[kept], sines)]
+    if not front.all():
+        notes.append(
+            f"Turntable: only the front half is used; {(~front).sum()} beams behind the array left out"
+        )
+    return Aim(rows[kept], sines, notes, axes.warnings)
 
 
 def _aim_by_order(
-    path: Path, array: Aperture, levels: Series, rows: Indices, kept: Indices, hints: Hints
+    path: Path, array: Aperture, rows: Indices, kept: Indices, hints: Hints, *, starts_with_zero: bool
 ) -> Aim:
     notes = []
-    if levels.values[0] == 0 and is_usual_count(array, len(rows) - 1) and not hints.beams:
+    if starts_with_zero and is_usual_count(array, len(rows) - 1) and not hints.beams:
         rows, kept = rows[1:], kept[kept < len(rows) - 1]
         notes.append("Header: the 0 in the first row, as pandas writes it")
     sines, words = unlabelled_sines(path, len(rows), array, hints)
@@ -70,30 +87,28 @@ def _aim_by_order(
     return Aim(rows[kept], sines[kept], [*notes, f"Directions: {words}"], () if sure else (caveat,))
 
 
-def _fitting(path: Path, labels: Series, count: int) -> Series:
-    if len(labels.values) != count:
-        raise InputError(f"{path} has {count} beams, but {labels.title} has {len(labels.values)} directions.")
-    return labels
-
-
 def _choose_labels(
-    path: Path, own: list[Series], apart: Series | None, numbers: Floats, hints: Hints
+    path: Path, own: Series | None, apart: Series | None, numbers: Floats, hints: Hints
 ) -> Series | None:
-    if own and own[0].is_called(hints.angles):
-        return own[0]
+    if own and own.is_called(hints.angles):
+        return own
     distinct, ranks = np.unique(numbers, return_inverse=True)
     if given := apart or directions_from_span(hints, len(distinct)):
-        return _fitting(path, given, len(distinct)).at(ranks)
+        if len(given.values) != len(distinct):
+            raise InputError(
+                f"{path} has {len(distinct)} beams, but {given.title} has {len(given.values)} directions."
+            )
+        return given.at(ranks)
     if hints.angles:
         raise InputError(
             f"--angles {hints.angles!r:.200} is no file, no column of {path}, and not FIRST:LAST."
         )
     if hints.angle_unit and not own:
         raise InputError(f"{path} has no directions. Give them with --angles FILE or --angles FIRST:LAST.")
-    return own[0] if own else None
+    return own
 
 
-def _not_skipped(path: Path, numbers: Floats, hints: Hints) -> Indices:
+def not_skipped(path: Path, numbers: Floats, hints: Hints) -> Indices:
     if (absent := np.setdiff1d(hints.skip_beams, numbers)).size:
         raise InputError(
             f"{path} has no beam {absent[0]} to skip: they run from {numbers.min():g} to {numbers.max():g}."

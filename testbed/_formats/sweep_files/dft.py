@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from testbed._formats.sweep_files.hints import AngleUnit
 from testbed.algorithms._checks import MAX_PROBES
 from testbed.algorithms._geometry.contracts import Aperture
 from testbed.algorithms._types import Floats, Indices
@@ -64,3 +65,31 @@ class Bearings:
     def _allow(self, exact: Floats, count: int) -> bool:
         slack = _SLACK * 2 / count
         return bool(((self.least - slack <= exact) & (exact <= self.most + slack)).all())
+
+
+def bearings_of(values: Floats, unit: AngleUnit, broadside_deg: float) -> Bearings | None:
+    """None if a label lies behind the array, or is no sine."""
+    rounding = rounding_of(values)
+    if unit == "sine":
+        inside = (np.abs(values) <= 1 + 1e-6).all()
+        return Bearings(np.clip(values, -1, 1), values - rounding, values + rounding) if inside else None
+    if unit == "rad":
+        values, rounding = np.degrees(values), np.degrees(rounding)
+    angles_deg = (values - broadside_deg + 180) % 360 - 180
+    if (np.abs(angles_deg) > 90.001 + np.minimum(rounding, 0.5)).any():
+        return None
+    return Bearings(
+        *np.sin(np.radians(np.clip([angles_deg, angles_deg - rounding, angles_deg + rounding], -90, 90)))
+    )
+
+
+def on_dft_beams(bearings: Bearings, array: Aperture) -> Floats | None:
+    exact = bearings.as_whole_sweep(array)
+    return bearings.as_part_of_sweep(array) if exact is None else exact
+
+
+def lie_on_dft_beams(values: Floats, array: Aperture, broadside_deg: float) -> bool:
+    """Whether these labels are the directions of DFT beams, which would be no accident."""
+    readings = filter(None, (bearings_of(values, unit, broadside_deg) for unit in ("sine", "rad", "deg")))
+    is_fine = (values != np.round(values)).any()
+    return bool(is_fine) and any(on_dft_beams(bearings, array) is not None for bearings in readings)

@@ -5,16 +5,18 @@ from pathlib import Path
 
 import numpy as np
 
-from testbed._formats.sweep_files.dft import Bearings, is_usual_count, rounding_of
-from testbed._formats.sweep_files.grid import Series
+from testbed._formats.sweep_files.dft import bearings_of, is_usual_count, on_dft_beams
+from testbed._formats.sweep_files.grid import FEWEST_BEAMS, Series
 from testbed._formats.sweep_files.hints import AngleUnit, Hints
 from testbed._formats.sweep_files.vocabulary import Role, angle_unit
 from testbed.algorithms._checks import MAX_PROBES
 from testbed.algorithms._errors import InputError
 from testbed.algorithms._geometry.contracts import Aperture
-from testbed.algorithms._types import Floats
+from testbed.algorithms._types import Flags, Floats
 
 _WORDS = {"sine": "sines", "deg": "degrees", "rad": "radians"}
+_OVER_A_HALF_TURN_DEG = 181
+_LOUDER_BEHIND = 2  # 6 dB: a line of bare elements hears as well behind as before
 _SAY_UNIT = "Say what they are with --angle-unit index, sine, deg or rad."
 
 
@@ -39,18 +41,17 @@ def _may_be_whole(array: Aperture, count: int) -> bool:
     return is_usual_count(array, count) or (count > array.elements and not near_miss)
 
 
-def labelled_sines(labels: Series, array: Aperture, hints: Hints) -> tuple[Floats, str]:
+def labelled_sines(labels: Series, unit: AngleUnit, array: Aperture, hints: Hints) -> tuple[Floats, str]:
     """The sine of each beam, and in words what its label was taken to be."""
-    if (bad := np.flatnonzero(~(np.abs(labels.values) < 1e9))).size:
-        raise InputError(f"{labels.place(bad[0])}: this beam's direction is missing or impossible.")
-    unit = _unit_of(labels, array, hints)
     return (
         _from_indices(labels, array, hints) if unit == "index" else _from_angles(labels, unit, array, hints)
     )
 
 
-def _unit_of(labels: Series, array: Aperture, hints: Hints) -> AngleUnit:
+def unit_of(labels: Series, array: Aperture, hints: Hints) -> AngleUnit:
     """The labels' unit: as told, as headed, or the only one that their values allow."""
+    if (bad := np.flatnonzero(~(np.abs(labels.values) < 1e9))).size:
+        raise InputError(f"{labels.place(bad[0])}: this beam's direction is missing or impossible.")
     values, stated = labels.values, angle_unit(labels.heading)
     whole = bool((values == np.round(values)).all())
     if hints.angle_unit:
@@ -65,7 +66,7 @@ def _unit_of(labels: Series, array: Aperture, hints: Hints) -> AngleUnit:
     if whole and labels.role is not Role.ANGLE:
         counts_beams = hints.beams or hints.first_beam is not None or reach > 360
         spans_sweep = is_usual_count(array, int(np.ptp(values)) + 1)
-        if counts_beams or (spans_sweep and values.min() in (0, 1)):
+        if counts_beams or (spans_sweep and values.min() in (0, 1) and reach not in (359, 360)):
             return "index"
         if spans_sweep or values.min() >= 0:
             raise InputError(
@@ -74,9 +75,11 @@ def _unit_of(labels: Series, array: Aperture, hints: Hints) -> AngleUnit:
     if reach > 2 * math.pi:
         return "deg"
     units: tuple[AngleUnit, ...] = ("sine", "rad", "deg")
-    possible = {unit: b for unit in units if (b := _bearings(values, unit, hints.broadside_deg)) is not None}
+    possible = {
+        unit: b for unit in units if (b := bearings_of(values, unit, hints.broadside_deg or 0)) is not None
+    }
     for fitting in (
-        [unit for unit, bearings in possible.items() if _on_dft_beams(bearings, array) is not None],
+        [unit for unit, bearings in possible.items() if on_dft_beams(bearings, array) is not None],
         [unit for unit, bearings in possible.items() if np.ptp(bearings.sines) > 1.999],
     ):
         if len(fitting) == 1:
@@ -85,33 +88,32 @@ def _unit_of(labels: Series, array: Aperture, hints: Hints) -> AngleUnit:
     raise InputError(f"{labels.place(0)}: {_span(values)} may be {choices}. {_SAY_UNIT}")
 
 
+def in_front(labels: Series, unit: AngleUnit, levels: Floats, hints: Hints) -> Flags:
+    """Of a turntable's angles, those before the array. A half turn may instead count from its axis."""
+    degrees = np.degrees(labels.values) if unit == "rad" else labels.values
+    angles_deg = (degrees - (hints.broadside_deg or 0) + 180) % 360 - 180
+    round_the_circle = np.unique(angles_deg)
+    covered_deg = 360 - np.diff(round_the_circle, append=round_the_circle[0] + 360).max()
+    front = np.abs(angles_deg) <= 90.001
+    if unit in ("index", "sine") or covered_deg < _OVER_A_HALF_TURN_DEG or front.sum() < FEWEST_BEAMS:
+        return np.ones(len(degrees), dtype=bool)
+    # The third strongest, so that one false reading does not decide.
+    before, behind = (np.sort(np.nan_to_num(levels[side]))[-3:][0] for side in (front, ~front))
+    if hints.broadside_deg is None and behind > _LOUDER_BEHIND * before:
+        loudest = int(np.nan_to_num(levels).argmax())
+        raise InputError(
+            f"{labels.place(loudest)}: the strongest beam, at {degrees[loudest]:g}°, is behind the array if "
+            "broadside is at 0°. Say which of the file's angles is broadside, as --broadside-deg 180."
+        )
+    return front
+
+
 def _span(values: Floats) -> str:
     return f"directions from {values.min():.4g} to {values.max():.4g}"
 
 
-def _bearings(values: Floats, unit: AngleUnit, broadside_deg: float) -> Bearings | None:
-    """None if a label lies behind the array, or is no sine."""
-    rounding = rounding_of(values)
-    if unit == "sine":
-        inside = (np.abs(values) <= 1 + 1e-6).all()
-        return Bearings(np.clip(values, -1, 1), values - rounding, values + rounding) if inside else None
-    if unit == "rad":
-        values, rounding = np.degrees(values), np.degrees(rounding)
-    angles_deg = (values - broadside_deg + 180) % 360 - 180
-    if (np.abs(angles_deg) > 90.001 + np.minimum(rounding, 0.5)).any():
-        return None
-    return Bearings(
-        *np.sin(np.radians(np.clip([angles_deg, angles_deg - rounding, angles_deg + rounding], -90, 90)))
-    )
-
-
-def _on_dft_beams(bearings: Bearings, array: Aperture) -> Floats | None:
-    exact = bearings.as_whole_sweep(array)
-    return bearings.as_part_of_sweep(array) if exact is None else exact
-
-
 def _from_angles(labels: Series, unit: AngleUnit, array: Aperture, hints: Hints) -> tuple[Floats, str]:
-    bearings = _bearings(labels.values, unit, hints.broadside_deg)
+    bearings = bearings_of(labels.values, unit, hints.broadside_deg or 0)
     if bearings is None:
         rule = (
             f"are not sines. {_SAY_UNIT}"
@@ -127,7 +129,7 @@ def _from_angles(labels: Series, unit: AngleUnit, array: Aperture, hints: Hints)
     words = _WORDS[unit] + (
         f" with broadside at {hints.broadside_deg:g}°" if hints.broadside_deg and unit != "sine" else ""
     )
-    exact, steps = _on_dft_beams(bearings, array), np.diff(bearings.sines)
+    exact, steps = on_dft_beams(bearings, array), np.diff(bearings.sines)
     if exact is None:
         return bearings.sines, words
     told_apart = len(np.unique(bearings.sines)) == len(np.unique(exact))

@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from testbed._formats.sweep_files.grid import NumberGrid
+from testbed._formats.sweep_files.grid import FEWEST_BEAMS, NumberGrid, Series
 from testbed._formats.sweep_files.hints import Hints
-from testbed._formats.sweep_files.layout import FEWEST_BEAMS
-from testbed._formats.sweep_files.vocabulary import LABELS, Role, role_of
+from testbed._formats.sweep_files.shapes import looks_like_labels
+from testbed._formats.sweep_files.vocabulary import ANGULAR, LABELS, Role, complex_pairs, role_of
 from testbed._formats.tables import Heading
 from testbed._formats.tables.rows import check_extent
 from testbed.algorithms._errors import InputError, suggestion
@@ -22,34 +22,71 @@ Arrays = Mapping[str, NDArray[Any]]
 
 def arrays_grid(path: Path, stored: Arrays, hints: Hints) -> NumberGrid:
     """The arrays by name; the one array of a .npy file has the empty name."""
-    arrays = _numeric(stored)
-    labels = [name for name in arrays if role_of(_heading(name)) in LABELS or name == hints.angles]
-    labels = [name for name in labels if arrays[name].ndim == 1 and name != hints.variable]
-    chosen = _choose(path, {name: arrays[name] for name in arrays if name not in labels} or arrays, hints)
-    grid = _grid(path, {name: arrays[name] for name in chosen})
-    beside = [_grid(path, {name: arrays[name]}).column(0) for name in labels if name not in chosen]
+    stored = _as_complex(_fields(stored))
+    arrays = {name: array for name, array in stored.items() if array.dtype.kind in "iufc" and array.size > 1}
+    levels = {name: array for name, array in arrays.items() if not _is_label(name, array, hints)}
+    chosen = _choose(path, levels or arrays, hints)
+    shape = arrays[chosen[0]].shape
+    # MATLAB's `meshgrid` gives every level its own direction.
+    meshed = [n for n, a in arrays.items() if a.ndim > 1 and a.shape == shape and _role(n) in ANGULAR]
+    if set(meshed) - set(chosen):
+        stored = {**stored, **{name: arrays[name].ravel() for name in (*chosen, *meshed)}}
+    grid = _grid(path, {name: stored[name] for name in chosen})
     notes = [f"{' × '.join(map(str, grid.values.shape))} numbers"]
     if any(np.iscomplexobj(arrays[name]) for name in chosen):
         notes.append("complex, taken by magnitude")
-        grid = replace(grid, whole=Heading.of("magnitude"))
-    if left := [name for name in arrays if name not in (*chosen, *labels)]:
-        notes.append(f"{', '.join(left[:9])} left out")
-    return replace(grid, beside=beside, notes=notes)
+        grid = replace(grid, whole=Heading("magnitude", "magnitude", "complex"))
+    others = [_series(path, name, array) for name, array in stored.items() if name not in chosen]
+    down, across = ([line for line in others if 1 < len(line.values) == n] for n in grid.values.shape)
+    return replace(
+        grid,
+        down=down,
+        across=across,
+        elsewhere=[line for line in others if line not in down and line not in across],
+        remarks=[f"{name}: {a.item()}" for name, a in stored.items() if a.dtype.kind == "U" and a.size == 1],
+        notes=notes,
+    )
 
 
-def _numeric(stored: Arrays) -> dict[str, NDArray[Any]]:
-    """The arrays of several numbers, with each field of a record array as an array of its own."""
+def _fields(stored: Arrays) -> dict[str, NDArray[Any]]:
+    """With each field of a record array as an array of its own."""
     arrays: dict[str, NDArray[Any]] = {}
     for name, array in stored.items():
         if array.dtype.names:
-            arrays |= _numeric({f"{name}.{field}".lstrip("."): array[field] for field in array.dtype.names})
-        elif array.dtype.kind in "iufc" and array.size > 1:
+            arrays |= _fields({f"{name}.{field}".lstrip("."): array[field] for field in array.dtype.names})
+        else:
             arrays[name] = array.squeeze()
     return arrays
 
 
+def _as_complex(arrays: dict[str, NDArray[Any]]) -> dict[str, NDArray[Any]]:
+    """With real and imaginary parts as one array."""
+    names = list(arrays)
+    for at, other in complex_pairs([_heading(name) for name in names]).items():
+        real, imaginary = (arrays.get(names[each], np.empty(0)) for each in (at, other))
+        if real.shape == imaginary.shape and {real.dtype.kind, imaginary.dtype.kind} <= set("iuf"):
+            del arrays[names[at]], arrays[names[other]]
+            arrays[f"magnitude of {names[at]} and {names[other]}"] = (
+                np.hypot(real, imaginary, dtype=float) + 0j
+            )
+    return arrays
+
+
 def _heading(name: str) -> Heading:
-    return replace(Heading.of(name.rpartition(".")[2]), text=name)
+    return replace(Heading.of(name if " " in name else name.rpartition(".")[2]), text=name)
+
+
+def _role(name: str) -> Role:
+    return role_of(_heading(name))
+
+
+def _is_label(name: str, array: NDArray[Any], hints: Hints) -> bool:
+    if hints.variable is not None and f".{name}".endswith(f".{hints.variable}"):
+        return False
+    if name == hints.angles or name in hints.leave_out or _role(name) in ANGULAR:
+        return True
+    unnamed = _role(name) is not Role.LEVEL and array.ndim == 1 and looks_like_labels(_real(array))
+    return unnamed or (array.ndim == 1 and _role(name) in LABELS)
 
 
 def _choose(path: Path, arrays: Arrays, hints: Hints) -> list[str]:
@@ -62,10 +99,10 @@ def _choose(path: Path, arrays: Arrays, hints: Hints) -> list[str]:
             raise InputError(f"{path} has no array {hints.variable!r:.70}. {cure}")
         return named if len(named) == 1 else [hints.variable]
     arrays = {name: array for name, array in arrays.items() if max(array.shape) >= FEWEST_BEAMS} or arrays
-    names = [name for name in arrays if role_of(_heading(name)) is Role.LEVEL]
+    names = [name for name in arrays if _role(name) is Role.LEVEL]
     if len(arrays) == 1 or len(names) == 1:
         return names or list(arrays)
-    names = names or [name for name in arrays if role_of(_heading(name)) is not Role.ASIDE]
+    names = names or [name for name in arrays if _role(name) not in (Role.LOG, Role.ASIDE, Role.FREQUENCY)]
     shapes = {arrays[name].shape for name in names}
     if len(names) == 1 or [len(shape) for shape in shapes] == [1]:
         return names
@@ -82,8 +119,8 @@ def _grid(path: Path, arrays: Arrays) -> NumberGrid:
         return NumberGrid(
             values=_real(first),
             place=lambda row, at: f"{path}, {name}[{row}, {at}]",
-            column_title=lambda at: f"{name}[:, {at}]",
-            row_title=lambda row: f"{name}[{row}, :]",
+            column_title=lambda at: f"column {at + 1} ({name}[:, {at}])",
+            row_title=lambda row: f"row {row + 1} ({name}[{row}, :])",
             whole=_heading(name),
         )
     names = list(arrays)
@@ -94,6 +131,12 @@ def _grid(path: Path, arrays: Arrays) -> NumberGrid:
         row_title=lambda row: f"entry {row}",
         column_headings=[_heading(name) for name in names],
     )
+
+
+def _series(path: Path, name: str, array: NDArray[Any]) -> Series:
+    """A variable beside the levels. One that is no list of numbers has only its name."""
+    values = _real(array).ravel() if array.dtype.kind in "iufc" and array.ndim < 2 else np.empty(0)
+    return Series(name, _heading(name), values, lambda row: f"{path}, {name}[{row}]")
 
 
 def _real(array: NDArray[Any]) -> Floats:

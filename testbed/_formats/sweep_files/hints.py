@@ -10,7 +10,7 @@ from testbed.algorithms._checks import MAX_PROBES
 from testbed.algorithms._errors import InputError
 from testbed.drivers._config.settings import Degrees, Settings
 
-LevelUnit = Literal["amplitude", "power", "dB"]
+LevelUnit = Literal["amplitude", "power", "dB", "loss"]
 AngleUnit = Literal["index", "sine", "deg", "rad"]
 
 _SYNONYMS = {
@@ -60,11 +60,12 @@ class Hints(Settings):
     unit: Annotated[LevelUnit, _Spelt] | None = None
     angles: _Name | None = None
     angle_unit: Annotated[AngleUnit, _Spelt] | None = None
-    broadside_deg: Annotated[Degrees, Field(ge=-360, le=360)] = 0.0
+    broadside_deg: Annotated[Degrees, Field(ge=-360, le=360)] | None = None
     beams: Annotated[int, Field(ge=4, le=MAX_PROBES)] | None = None
     first_beam: Annotated[int, Field(ge=-MAX_PROBES, le=MAX_PROBES)] | None = None
     skip_beams: Annotated[tuple[int, ...], BeforeValidator(_as_beam_numbers)] = ()
     sweep: Annotated[tuple[_Name, ...], BeforeValidator(_as_names)] = ()
+    leave_out: Annotated[tuple[_Name, ...], BeforeValidator(_as_names)] = ()
     layout: Annotated[Literal["columns", "rows"], _Spelt] | None = None
     sheet: str | None = None
     variable: str | None = None

@@ -13,6 +13,7 @@ import h5py
 import numpy as np
 from scipy.io import loadmat
 
+_UNREAD = np.empty(0)  # stands for a cell array or an object, so that it can be named
 _SPARE_BYTES = 2**29  # several times what the largest file that is allowed needs
 
 
@@ -23,10 +24,11 @@ def _load(path: str, most_cells: int) -> dict[str, Any] | int:
     with h5py.File(path, "r") as file:  # version 7.3, which stores each matrix transposed
         items: dict[str, Any] = {}
         file.visititems(lambda name, item: items.update({name.replace("/", "."): item}))
-        items = {name: item for name, item in items.items() if name[0] != "#" and _holds_numbers(item)}
-        if (cells := sum(math.prod(item.shape) for item in items.values())) > most_cells:
+        names = [name for name, item in items.items() if name[0] != "#" and isinstance(item, h5py.Dataset)]
+        numeric = [name for name in names if _holds_numbers(items[name])]
+        if (cells := sum(math.prod(items[name].shape) for name in numeric)) > most_cells:
             return cells
-        arrays = {name: item[()].T for name, item in items.items()}
+        arrays = dict.fromkeys(names, _UNREAD) | {name: np.transpose(items[name][()]) for name in numeric}
     return {name: a["real"] + 1j * a["imag"] if a.dtype.names else a for name, a in arrays.items()}
 
 
@@ -35,13 +37,14 @@ def _fields(variables: dict[str, Any], prefix: str = "") -> dict[str, Any]:
     for name, value in variables.items():
         if isinstance(value, dict):
             arrays |= _fields(value, f"{prefix}{name}.")
-        elif isinstance(value, np.ndarray) and not value.dtype.hasobject and not name.startswith("__"):
-            arrays[prefix + name] = value
+        elif not name.startswith("__"):
+            array = np.asarray(value) if isinstance(value, np.ndarray | int | float | str) else _UNREAD
+            arrays[prefix + name] = _UNREAD if array.dtype.hasobject else array
     return arrays
 
 
 def _holds_numbers(item: Any) -> bool:
-    if not isinstance(item, h5py.Dataset) or item.external or item.is_virtual or not item.shape:
+    if item.external or item.is_virtual or item.shape is None:
         return False
     other = item.attrs.get("MATLAB_class") in (b"char", "char") or "MATLAB_object_decode" in item.attrs
     numeric = item.dtype.kind in "iuf" or item.dtype.names == ("real", "imag")

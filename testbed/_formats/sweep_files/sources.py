@@ -5,10 +5,11 @@ import re
 import stat
 from dataclasses import replace
 from pathlib import Path
+from zipfile import ZipFile
 
 import numpy as np
 
-from testbed._formats.sweep_files.from_arrays import arrays_grid
+from testbed._formats.sweep_files.from_arrays import Arrays, arrays_grid
 from testbed._formats.sweep_files.from_tables import table_grid
 from testbed._formats.sweep_files.grid import NumberGrid, Series
 from testbed._formats.sweep_files.hints import Hints
@@ -30,12 +31,18 @@ def open_grid(path: Path, hints: Hints) -> NumberGrid:
     if head.startswith(b"\x93NUMPY"):
         return arrays_grid(path, {"": read_npy(path, max_bytes=MAX_BYTES)}, hints)
     if head.startswith(b"PK") and (b".npy" in head or path.suffix.lower() == ".npz"):
-        return arrays_grid(path, read_npz(path, max_bytes=MAX_BYTES), hints)
+        return arrays_grid(path, _with_pickles_named(path, read_npz(path, max_bytes=MAX_BYTES)), hints)
     if re.match(rb"MATLAB \d\.\d MAT-file|\x89HDF", head) or (
         path.suffix.lower() == ".mat" and 0 in head[:4]
     ):
         return arrays_grid(path, read_mat(path), hints)
     return table_grid(path, hints)
+
+
+def _with_pickles_named(path: Path, arrays: Arrays) -> Arrays:
+    with ZipFile(path) as archive:
+        names = [Path(name).stem for name in archive.namelist() if not name.startswith("__MACOSX/")]
+    return {name: arrays.get(name, np.empty(0)) for name in names}
 
 
 def directions_from_file(hints: Hints) -> Series | None:
@@ -46,7 +53,7 @@ def directions_from_file(hints: Hints) -> Series | None:
     grid = open_grid(path, Hints(decimal=hints.decimal))
     if len(grid.values) == 1:
         grid = grid.transposed()
-    lines = [*(grid.column(at) for at in range(min(grid.values.shape[1], 100))), *grid.beside]
+    lines = [*(grid.column(at) for at in range(min(grid.values.shape[1], 100))), *grid.down]
     for fitting in (
         [line for line in lines if line.role is Role.SINE],
         [line for line in lines if line.role is Role.ANGLE],

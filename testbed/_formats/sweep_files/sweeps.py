@@ -1,22 +1,28 @@
 """From a file to amplitudes and beams that `estimate` takes."""
 
 import os
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import numpy as np
 
 from testbed._formats.sweep_files.aiming import Aim, aim
-from testbed._formats.sweep_files.grid import NumberGrid, Series
+from testbed._formats.sweep_files.carrier import check_carrier
+from testbed._formats.sweep_files.grid import FEWEST_BEAMS, NumberGrid, Series
 from testbed._formats.sweep_files.hints import Hints
-from testbed._formats.sweep_files.layout import FEWEST_BEAMS, Parts, runs_in_rows, stacked_rows, take_apart
-from testbed._formats.sweep_files.levels import amplitudes_of, is_conversion
+from testbed._formats.sweep_files.layout import runs_in_rows, unframed
+from testbed._formats.sweep_files.levels import UNIT_WORDS, Scale, amplitudes_of, no_readings, scale_of
+from testbed._formats.sweep_files.parts import Parts, stacked_rows, take_apart
+from testbed._formats.sweep_files.screening import bad_readings, name_readings, question_unit
 from testbed._formats.sweep_files.sources import directions_from_file, open_grid
 from testbed.algorithms._errors import InputError, suggestion
+from testbed.algorithms._geometry.beams import sweep_of
 from testbed.algorithms._geometry.contracts import Aperture, Beams
 from testbed.algorithms._results import Caveat
 from testbed.algorithms._types import Floats, Indices
 from testbed.drivers._config.settings import validate
+
+_MOST_NAMED = 200
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -34,7 +40,9 @@ class SavedSweep:
     notes
         How the file was read, and what was assumed.
     warnings
-        Assumptions that are as likely wrong as right, each with a `code` and a `message`.
+        Bad readings, and assumptions that may well be wrong, each with a `code` and a `message`.
+    frequency
+        The carrier in Hz, if the file states one.
     """
 
     name: str
@@ -43,6 +51,7 @@ class SavedSweep:
     weights: Beams | None = field(repr=False)
     notes: tuple[str, ...]
     warnings: tuple[Caveat, ...]
+    frequency: float | None = None
 
 
 def read_sweeps(path: str | os.PathLike[str], array: Aperture, **options: object) -> list[SavedSweep]:
@@ -56,7 +65,7 @@ def read_sweeps(path: str | os.PathLike[str], array: Aperture, **options: object
     path, array
         The file, and the array that measured it.
     unit
-        Of the levels: `"amplitude"`, `"power"` or `"dB"`.
+        Of the levels: `"amplitude"`, `"power"`, `"dB"`, or `"loss"` in dB.
     angles
         The beams' directions: a column's heading or number, another file, or `"first:last"`.
     angle_unit, broadside_deg
@@ -67,6 +76,8 @@ def read_sweeps(path: str | os.PathLike[str], array: Aperture, **options: object
         Beams to leave out: by their numbers in the file, or else by their places from 0.
     sweep
         The name of the sweep to read, or several names. By default, all.
+    leave_out
+        Columns or variables to pass over, by heading or number.
     layout, sheet, variable, decimal
         `"columns"` or `"rows"`; a workbook's sheet; an array's name; `"."` or `","`.
 
@@ -78,37 +89,38 @@ def read_sweeps(path: str | os.PathLike[str], array: Aperture, **options: object
     if not isinstance(array, Aperture):
         raise InputError(f"array must be a testbed.Array, not {array!r:.70}.")
     path, hints = Path(path), validate(Hints, options, f"Reading {path}")
-    grid, apart = open_grid(path, hints), directions_from_file(hints)
+    grid, apart = unframed(open_grid(path, hints)), directions_from_file(hints)
     in_rows = runs_in_rows(path, grid, array, hints, hints.beams if apart is None else len(apart.values))
     grid = grid.transposed() if in_rows else grid
-    parts = take_apart(path, grid, hints)
-    parts = parts if hints.sweep or hints.unit else _without_conversions(parts, grid)
-    notes = [str(path), *grid.notes, *(["a sweep a row"] if in_rows else [])]
-    notes += [f"{line.title} left out" for line in parts.left_out[:9]]
+    parts = take_apart(path, grid, array, hints)
+    left_out = [f"{line.title} left out" for line in parts.left_out[:_MOST_NAMED]]
+    left_out += [f"and {more} more"] if (more := len(parts.left_out) - _MOST_NAMED) > 0 else []
+    read = "; ".join([f"File: {path}", *grid.notes, *(["a sweep a row"] if in_rows else []), *left_out])
+    settings = [*parts.axes.splits, *parts.left_out]  # where a frequency may be
 
-    sweeps = []
+    sweeps: list[SavedSweep] = []
     for rows, columns in _chosen(path, grid, parts, hints):
-        aimed = aim(path, array, parts, rows, apart, hints)
-        for name, levels in columns.items():
-            amplitudes, unit = amplitudes_of(levels.at(aimed.rows), grid, hints.unit)
+        first = next(iter(columns.values())).at(rows)
+        aimed = aim(path, array, parts.axes, rows, first, scale_of(first, grid, hints.unit), apart, hints)
+        for name, column in columns.items():
+            levels = column.at(aimed.rows)
+            scale = scale_of(levels, grid, hints.unit)
             source = levels.title if len(columns) == 1 else f"{len(columns)} sweeps"
-            told = (f"File: {'; '.join(notes)}", f"Levels: {source}, as {unit}", *aimed.notes)
-            sweeps.append(_assemble(array, name, levels, aimed, amplitudes, told))
+            # The sweeps of a file share a unit, so that one trial of its rivals is enough.
+            sweep = _assemble(array, name, levels, aimed, replace(scale, rivals=()) if sweeps else scale)
+            frequency, mismatch = check_carrier(path, grid, settings, column, rows, array)
+            notes = (read, f"Levels: {source}, as {UNIT_WORDS[scale.unit]}, {scale.reason}", *sweep.notes)
+            sweeps.append(
+                replace(sweep, notes=notes, frequency=frequency, warnings=sweep.warnings + mismatch)
+            )
     return sweeps
-
-
-def _without_conversions(parts: Parts, grid: NumberGrid) -> Parts:
-    first, *others = parts.sweeps.values()
-    again = [other for other in others if is_conversion(first, other, grid)]
-    sweeps = {name: levels for name, levels in parts.sweeps.items() if levels not in again}
-    return Parts(parts.labels, sweeps, [*again, *parts.left_out])
 
 
 def _chosen(
     path: Path, grid: NumberGrid, parts: Parts, hints: Hints
 ) -> list[tuple[Indices, dict[str, Series]]]:
     """The sweeps that the user wants, by name, gathered by the rows that they share."""
-    stacks = stacked_rows(path, grid)
+    stacks = stacked_rows(path, grid, parts.axes.splits)
     wanted = {name.casefold(): name for name in hints.sweep}
     chosen = []
     names: list[str] = []
@@ -129,27 +141,44 @@ def _chosen(
     return chosen
 
 
-def _assemble(
-    array: Aperture, name: str, levels: Series, aimed: Aim, amplitudes: Floats, notes: tuple[str, ...]
-) -> SavedSweep:
-    """The probes in ascending sine, less blanks and rows that were copied twice."""
-    heard = ~np.isnan(amplitudes)
-    probes = np.unique(aimed.sines[heard] + 1j * amplitudes[heard])
-    count, distinct = len(probes), len(np.unique(probes.real))
+def _assemble(array: Aperture, name: str, levels: Series, aimed: Aim, scale: Scale) -> SavedSweep:
+    """The probes in ascending sine, less blanks, bad readings and rows that were copied twice."""
+    amplitudes, failed = amplitudes_of(levels, scale.unit), no_readings(levels)
+    heard = np.flatnonzero(~np.isnan(amplitudes))
+    kept = heard[np.unique(aimed.sines[heard] + 1j * amplitudes[heard], return_index=True)[1]]
+    count, distinct = len(kept), len(np.unique(aimed.sines[kept]))
     if distinct < FEWEST_BEAMS:
         raise InputError(
             f"{levels.place(0)}: this sweep has {distinct} directions, and {FEWEST_BEAMS} are needed."
         )
-    whole = np.allclose(probes.real, array.sweep(count).sines, rtol=0, atol=1e-12)
-    low, high = np.degrees(np.arcsin(probes.real[[0, -1]]))
-    tallies = {"repeated": count - distinct, "blank": (~heard).sum(), "copied twice": heard.sum() - count}
-    words = [f"a whole DFT sweep of {count}" if whole else f"{count}, from {low:+.1f}° to {high:+.1f}°"]
+    blank = np.flatnonzero(np.isnan(levels.values)).tolist()
+    tallies = {"repeated": count - distinct, "blank": len(blank), "copied twice": len(heard) - count}
+
+    beams, is_last = _beams(array, aimed.sines[kept]), aimed.rows[kept] == aimed.rows.max()
+    bad, warnings = bad_readings(beams, amplitudes[kept], levels.at(kept), is_last)
+    if failed.any():
+        message = f"{name_readings(levels, failed)}: an instrument's code for no reading, so it was left out."
+        warnings = [Caveat("bad_reading", " ".join([message, *(each.message for each in warnings)]))]
+    if bad.any():
+        kept = kept[~bad]
+        beams = _beams(array, aimed.sines[kept])
+    warnings += question_unit(beams, levels.at(kept), scale)
+
+    sines, whole = aimed.sines[kept], sweep_of(beams) is not None
+    low, high = np.degrees(np.arcsin(sines[[0, -1]]))
+    words = [f"a whole DFT sweep of {count}" if whole else f"{len(kept)}, from {low:+.1f}° to {high:+.1f}°"]
     words += [f"{tally} {what}" for what, tally in tallies.items() if tally]
+    blanks = [f"Blank: {'; '.join(map(levels.place, blank))}"] if 0 < len(blank) <= 3 else []
     return SavedSweep(
         name=name,
-        sines=probes.real.copy(),
-        amplitudes=probes.imag.copy(),
-        weights=None if whole else array.focus(probes.real, np.inf),
-        notes=(*notes, f"Beams: {'; '.join(words)}"),
-        warnings=aimed.warnings,
+        sines=sines,
+        amplitudes=amplitudes[kept],
+        weights=None if whole else beams,
+        notes=(*aimed.notes, *blanks, f"Beams: {'; '.join(words)}"),
+        warnings=(*aimed.warnings, *warnings),
     )
+
+
+def _beams(array: Aperture, sines: Floats) -> Beams:
+    sweep = array.sweep(len(sines))
+    return sweep if np.allclose(sines, sweep.sines, rtol=0, atol=1e-12) else array.focus(sines, np.inf)

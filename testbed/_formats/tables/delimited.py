@@ -8,19 +8,21 @@ from pathlib import Path
 
 from testbed._base.text import read_text
 from testbed._formats.tables.cells import UNITS, Mark, is_number, plain
-from testbed._formats.tables.rows import MAX_BYTES, MAX_COLUMNS, Row, check_extent, trimmed
+from testbed._formats.tables.rows import MAX_BYTES, MAX_COLUMNS, MAX_ROWS, Row, check_extent, trimmed
 from testbed.algorithms._errors import InputError
 
 _DELIMITERS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", " ": "spaces"}
-_COMMENT = re.compile(r"""\s*(?:"(?=#[^"]*"[,;\t]*$))?(?:#(?![A-Z/0]+[!?]|N/A)|%|!|//)+""")
+_COMMENT = re.compile(r"""\s*(?:"(?=#[^"]*"[,;\t]*$))?(?:#(?![A-Z/0]+[!?]|N/A)|%|!(?!0x)|//)+""")
 _NO_CONTENT = re.compile(r"sep=.|[-=+|:_#%\s]{4,}")
 _REMARK = re.compile(r"""(?<=[\d\s])\s#\s[^"]*$""")
 _UNIT = re.compile(rf"(?<=\d) ?(?:{'|'.join(UNITS)})(?!\w)", re.IGNORECASE)
 _DECIMAL_COMMA = re.compile(r"(?<![\w.,:/])\d+(?:[.']\d{3})*,\d+(?:[eE][-+]?\d+)?(?![\w.,:/])")
 _SECOND_ANGLE = re.compile(r" ?; ?[-+]?[\d.]+(?:°(?=,)|(?=,-|,0\.))")  # of a pair in one cell, as `3° ; 6°,`
+_ROW_OF_NUMBERS = re.compile(r'^[ "]*[-+−]?[.,]?\d|^[^\n#%!]*[,;\t] ?-?\d[\d.]*$', re.MULTILINE)
 _PIECE = 2**21  # characters counted at once, so that a huge table is refused early
 _SAMPLE_LINES, _SAMPLE_CHARACTERS = 50, 10_000
 _MOST_LINES_A_CELL = 10
+_MOST_OTHER_LINES = 1000  # titles and comments, in a table of the most rows
 
 
 def read_delimited(path: Path, mark: Mark | None, cure: str) -> tuple[list[Row], str]:
@@ -39,7 +41,9 @@ def read_delimited(path: Path, mark: Mark | None, cure: str) -> tuple[list[Row],
 def _lines(path: Path) -> list[str]:
     """Every line, with rules and the like left blank. A table past the limits is refused before it is cut."""
     text = read_text(path, max_bytes=MAX_BYTES).rstrip("\x1a")
-    check_extent(path, rows=text.count("\n"))
+    if (count := text.count("\n")) >= MAX_ROWS:
+        check_extent(path, rows=count - _MOST_OTHER_LINES)
+        check_extent(path, rows=sum(1 for _ in _ROW_OF_NUMBERS.finditer(text)))
     for so_far in accumulate(_fewest_cells(text[at : at + _PIECE]) for at in range(0, len(text), _PIECE)):
         check_extent(path, cells=so_far)
     lines = ["" if _NO_CONTENT.fullmatch(line) else line for line in text.split("\n")]

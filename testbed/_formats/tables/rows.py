@@ -7,7 +7,7 @@ from testbed.algorithms._checks import MAX_PROBES
 from testbed.algorithms._errors import InputError
 
 MAX_BYTES = 2**26
-MAX_ROWS = MAX_PROBES + 1000
+MAX_ROWS = MAX_PROBES
 MAX_COLUMNS = 100_000
 MAX_CELLS = 5_000_000
 _SAMPLE = 100

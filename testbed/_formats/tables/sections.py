@@ -39,7 +39,10 @@ class _Shape:
     def is_data(self, row: Row) -> bool:
         """A damaged row counts, so that it is reported and not passed over as a title."""
         cells = self._numeric_cells(row)
-        if self.is_clean(row) or not cells or len(row.cells) != self.width:
+        fits = len(row.cells) == self.width or row.cells[self.width : self.width + 1] == [
+            ""
+        ]  # or has a margin
+        if self.is_clean(row) or not cells or not fits:
             return self.is_clean(row)
         if is_number(cells[0]) or _MISTYPED.fullmatch(cells[0][:80]):
             return True
@@ -68,6 +71,8 @@ def header_and_data(path: Path, rows: list[Row]) -> tuple[list[Row], list[Row]]:
     data = body[start : start + 1] + [row for row in body[start + 1 :] if row.cells not in again]
     while len(data) > 1 and _is_footer(data[-1], shape):
         data.pop()
+    if header and len(header[0].cells) == shape.width - 1 and _numbers_its_rows(data):
+        header = [row._replace(cells=["", *row.cells]) for row in header]
     _check_widths(path, data, max([shape.width, *(len(row.cells) for row in header)]))
     return header, data
 
@@ -113,6 +118,11 @@ def _numbers_its_columns(row: Row) -> bool:
     return len(row.cells) > 1 and cells == [str(at) for at in range(len(cells))]
 
 
+def _numbers_its_rows(data: list[Row]) -> bool:
+    """Whether the rows have the names that R gives them, with no heading."""
+    return len(data) > 2 and all(row.cells[0] == str(at) for at, row in enumerate(data[:100], 1))
+
+
 def _is_footer(row: Row, shape: _Shape) -> bool:
     if _SUMMARY.fullmatch(next(filter(None, row.cells), "")):
         return True
@@ -120,9 +130,9 @@ def _is_footer(row: Row, shape: _Shape) -> bool:
 
 
 def _check_widths(path: Path, data: list[Row], width: int) -> None:
-    """A remark may trail a row, but a further number means that its cells have slipped."""
+    """A remark or a summary may trail a row, but a number next to it means that its cells have slipped."""
     for row in data:
-        if len(row.cells) > width and any(map(is_number, row.cells[width:])):
+        if len(row.cells) > width and is_number(row.cells[width]):
             raise InputError(
                 f"{path}, line {row.line}: it has {len(row.cells)} cells, and the table has {width}. "
                 "Is there a decimal comma, or a stray delimiter?"

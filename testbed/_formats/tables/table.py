@@ -1,6 +1,7 @@
 """A table's columns, read as numbers on demand."""
 
 import math
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -17,6 +18,8 @@ from testbed._formats.tables.workbook import read_sheet
 from testbed.algorithms._errors import InputError
 from testbed.algorithms._types import Floats
 from testbed.drivers._archives import reading
+
+_CUT_SHORT = re.compile(r"[-+−]?[\d.,]+(?:[eE][-+]?| ?d)")  # as a full disk leaves the last line
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,7 +62,8 @@ class Column:
     def _number(self, row: int, scales: Mapping[str, float], blanks: bool) -> float:
         cell = self.cells[row]
         if (number := parse_number(cell, self.mark or ".")) is None:
-            if blanks and is_blank(cell):
+            is_cut = row == len(self.cells) - 1 and _CUT_SHORT.fullmatch(cell)
+            if blanks and (is_blank(cell) or is_cut):
                 return math.nan
             fault = f"expected a number, not {repr(cell)[:70] if cell else 'a blank'}."
         elif self.mark is None and "," in cell:
@@ -101,6 +105,8 @@ def read_table(
         rows, delimiter = read_delimited(path, decimal, decimal_cure)
         notes = [f"separated by {delimiter}"] if delimiter else []
     header, data = header_and_data(path, rows)
+    if "separated by commas" in notes and decimal != ".":
+        _check_commas(path, rows, data, decimal_cure)
     if header and "separated by spaces" in notes and len(header[0].cells) > len(data[0].cells):
         header = []  # its words cannot be matched to the columns
     columns = _columns(path, header, data, decimal, decimal_cure)
@@ -109,7 +115,30 @@ def read_table(
     if any(column.mark == "," for column in columns):
         notes.append("decimal commas")
     used = {row.line for row in (*header, *data)}
-    return Table(columns, [" ".join(row.cells) for row in rows if row.line not in used], notes)
+    remarks = ("\t".join(row.cells) for row in rows if row.line not in used)
+    # The decimal comma of a title may have been taken for a delimiter.
+    return Table(
+        columns, [re.sub(r"(?<=\d)\t(?=\d+ \w)", ",", text).replace("\t", " ") for text in remarks], notes
+    )
+
+
+def _check_commas(path: Path, rows: list[Row], data: list[Row], cure: str) -> None:
+    """Refuse a table whose commas part both its cells and their decimals."""
+    sample = [row.cells for row in sampled(data)]
+    if not all(re.fullmatch(r"[-+−]?\d+([eE][-+]?\d+)?", cell) for cells in sample for cell in cells[:20]):
+        return
+    above = [row.cells for row in rows if row.line < data[0].line][-1:]
+    ends = [cells[-1] for cells in sample]
+    too_wide = any(
+        len(names) < len(sample[len(sample) // 2]) <= 2 * len(names) and len(names) > 1 for names in above
+    )
+    padded = len(sample[0]) > 2 and any(re.fullmatch(r"0\d+", cell) for cell in ends) and not above
+    if (too_wide or padded) and all(cell[0].isdigit() for cell in ends):
+        raise InputError(
+            f"{path}, line {data[0].line}: {','.join(data[0].cells)!r:.70} seems to have decimal commas as "
+            "well as commas between its cells. Save the file with semicolons between them, or with decimal "
+            f"points. Are they whole numbers? {cure}"
+        )
 
 
 def _columns(path: Path, header: list[Row], data: list[Row], decimal: Mark | None, cure: str) -> list[Column]:

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from testbed._formats.tables.cells import is_number
-from testbed._formats.tables.rows import Row, check_extent, trimmed
+from testbed._formats.tables.rows import MAX_ROWS, Row, check_extent, trimmed
 from testbed.algorithms._errors import InputError, suggestion
 from testbed.drivers._archives import open_archive, reading
 
@@ -47,7 +47,9 @@ def _rows(path: Path, sheet: Any) -> list[Row]:
         check_extent(path, cells=(count := count + len(values) + 1))
         if cells := trimmed([_as_text(value) for value in values]):
             rows.append(Row(line, cells, cells[0].startswith("# ")))
-    check_extent(path, rows=len(rows))
+    check_extent(
+        path, rows=sum(any(map(is_number, row.cells)) for row in rows) if len(rows) > MAX_ROWS else 0
+    )
     return rows
 
 

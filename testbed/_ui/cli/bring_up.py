@@ -3,6 +3,7 @@
 import math
 import tempfile
 from collections import Counter
+from dataclasses import replace
 from datetime import datetime
 from pathlib import Path
 from typing import Annotated
@@ -12,6 +13,8 @@ import typer
 from rich.table import Table
 from rich.text import Text
 
+from testbed._base.output_kinds import CALIBRATION
+from testbed._base.outputs import Output
 from testbed._formats.calibrations import as_calibration, calibration_record, save_calibration
 from testbed._formats.configs import DEFAULT_RIG, RigConfig, load_rig_config, parse_assignments
 from testbed._formats.records import to_json
@@ -20,6 +23,7 @@ from testbed._rigs.opening import is_address
 from testbed._ui.cli import shared
 from testbed.algorithms._calibration.checks import Check
 from testbed.algorithms._calibration.correction import Calibration
+from testbed.algorithms._calibration.elements import CALIBRATE, SAY_PLACE, TWO_PLACES
 from testbed.algorithms._errors import InputError
 from testbed.algorithms._geometry.places import Place
 from testbed.drivers._abilities import abilities_of
@@ -30,6 +34,11 @@ commands = typer.Typer()
 _STYLES = {"pass": "green", "warn": "yellow", "fail": "bold red", "unknown": "dim"}
 _PLACE = "The source's known place (simulated rigs know their own)"
 _GIVE_PLACE = "Say where the source is: give --sine or --angle-deg, and --range-m (inf for far)."
+_FLAGS = {
+    SAY_PLACE: "Give --sine or --angle-deg, and --range-m.",
+    CALIBRATE: "Run testbed calibrate, and pass its file as --calibration.",
+    TWO_PLACES: "Calibrate, move the source to another angle, and check again with --calibration.",
+}
 
 SineOption = Annotated[
     float | None,
@@ -72,7 +81,7 @@ def doctor(
                 settled = _settle(opened, place, move=move)
                 at = (None, None) if settled is None else (settled.sine, settled.range_m)
                 found = _bring_up.doctor(opened, *at, calibration=known, seed=seed, on_event=watch)
-                checks, probes = checks + found.checks, found.probes
+                checks, probes = checks + tuple(map(_with_flags, found.checks)), found.probes
         except RigError as error:
             checks += (Check("instruments", "fail", str(error)),)
 
@@ -87,6 +96,7 @@ def doctor(
 
 @commands.command()
 def calibrate(
+    context: typer.Context,
     rig: shared.RigArgument = DEFAULT_RIG,
     sine: SineOption = None,
     angle_deg: AngleOption = None,
@@ -95,6 +105,7 @@ def calibrate(
     out: Annotated[
         Path | None, typer.Option(help="The file to write. By default, calibration-DATE-TIME.json.")
     ] = None,
+    force: shared.ForceOption = False,
     probes: Annotated[
         int | None,
         typer.Option(help="How many to spend. By default 8 an element, and more for a faint source."),
@@ -110,7 +121,7 @@ def calibrate(
     if config is not None and config.driver == "hardware" and place is None:
         raise InputError(_GIVE_PLACE)  # before any instrument is touched
     out = out or Path(f"calibration-{datetime.now():%Y%m%d-%H%M%S}.json")
-    shared.check_writable(out)
+    output = shared.output(context, out, CALIBRATION, force)
 
     with shared.opened(rig, assignments, emulate) as opened:
         if (place := _settle(opened, place, move=move)) is None:
@@ -123,7 +134,7 @@ def calibrate(
         except _bring_up.NoSource as error:
             shared.say(f"Error: {error}")
             raise typer.Exit(shared.Status.NO_SOURCE) from None
-        saved = _save_somewhere(calibration, out)  # before closing, which may fail
+        saved = _save_somewhere(calibration, output)  # before closing, which may fail
 
     if as_json:
         shared.print_json({"file": saved, **calibration_record(calibration)})
@@ -131,6 +142,10 @@ def calibrate(
         _print_calibration(calibration, saved)
     if saved != out:
         raise typer.Exit(shared.Status.FAILED)
+
+
+def _with_flags(check: Check) -> Check:
+    return replace(check, cure=_FLAGS.get(check.cure, check.cure))
 
 
 def _config(rig: str, assignments: list[str] | None) -> RigConfig | None:
@@ -193,13 +208,14 @@ def _check_instruments(config: RigConfig | None, emulate: bool) -> tuple[Check, 
     )
 
 
-def _save_somewhere(calibration: Calibration, path: Path) -> Path | None:
-    """Save to `path`; failing that, among temporary files; failing that, to standard error."""
+def _save_somewhere(calibration: Calibration, output: Output) -> Path | None:
+    """Save to `output`; failing that, among temporary files; failing that, to standard error."""
     try:
-        save_calibration(calibration, path)
-        return path
-    except OSError as error:
-        shared.say(f"Error: cannot write {path}: {error.strerror}.")
+        if kept := save_calibration(calibration, output):
+            shared.say(f"The calibration that was in {output.path} is kept as {kept}.")
+        return output.path
+    except (OSError, InputError) as error:
+        shared.say(f"Error: cannot write {output.path}: {getattr(error, 'strerror', None) or error}")
     try:
         refuge = Path(tempfile.mkdtemp(prefix="testbed-")) / "calibration.json"
         save_calibration(calibration, refuge)

@@ -9,6 +9,7 @@ import typer
 from rich.table import Table
 from rich.text import Text
 
+from testbed._base.output_kinds import PLOT
 from testbed._core.estimation import estimate_from
 from testbed._formats.calibrations import as_calibration
 from testbed._formats.configs import DEFAULT_RIG, parse_assignments
@@ -19,7 +20,7 @@ from testbed._ui.cli.estimates import estimate_document, print_estimate
 from testbed._ui.wording import angle_words, range_words
 from testbed.algorithms._errors import InputError
 from testbed.algorithms._geometry.contracts import Aperture
-from testbed.algorithms._results import Estimate, Reading, warned
+from testbed.algorithms._results import Caveat, Estimate, Reading, warned
 
 commands = typer.Typer()
 
@@ -32,6 +33,7 @@ def _hint(metavar: str, words: str) -> Any:
 
 @commands.command()
 def estimate(
+    context: typer.Context,
     file: Annotated[Path, typer.Argument(metavar="FILE", help="CSV, TSV, text, .xlsx, .npy, .npz or .mat.")],
     rig: Annotated[
         str, typer.Option("--rig", metavar="RIG", help="The rig whose array measured it.")
@@ -44,9 +46,10 @@ def estimate(
     range_m: shared.RangeOption = None,
     calibration: shared.CalibrationOption = None,
     plot: Annotated[Path | None, typer.Option(help="Draw the sweep and the room to this file.")] = None,
+    force: shared.ForceOption = False,
     _: Annotated[bool, typer.Option("--emulate", hidden=True)] = False,  # no instrument is needed
     as_json: shared.JsonOption = False,
-    unit: Annotated[str | None, _hint("LEVEL", "amplitude, power or dB (dBm too).")] = None,
+    unit: Annotated[str | None, _hint("LEVEL", "amplitude, power, dB (dBm too), or loss in dB.")] = None,
     angles: Annotated[
         str | None, _hint("WHERE", "The beams' directions: a column, a file, or FIRST:LAST.")
     ] = None,
@@ -56,14 +59,21 @@ def estimate(
     first_beam: Annotated[int | None, _hint("N", "The number of its first beam.")] = None,
     skip_beams: Annotated[str | None, _hint("LIST", "Beams to leave out, as 0,60-63.")] = None,
     sweep: Annotated[list[str] | None, _hint("NAME", "Read only this sweep. It may be repeated.")] = None,
+    leave_out: Annotated[
+        list[str] | None, _hint("NAME", "A column or variable to pass over. It may be repeated.")
+    ] = None,
     layout: Annotated[str | None, _hint("WAY", "Whether sweeps are columns or rows.")] = None,
     sheet: Annotated[str | None, _hint("NAME", "The sheet of a workbook.")] = None,
     variable: Annotated[str | None, _hint("NAME", "The array of a .npz or .mat file.")] = None,
     decimal: Annotated[str | None, _hint("MARK", "point or comma.")] = None,
 ) -> None:
     """Find the source's angle and range from a saved sweep."""
-    shared.check_plot(plot)
-    array = array_of(rig, parse_assignments(assignments or []))
+    figure = None if plot is None else shared.output(context, plot, PLOT, force)
+    overrides = parse_assignments(assignments or [])
+    array = array_of(rig, overrides)
+    knows_frequency = _is_given(context, "rig") or any(
+        key in overrides for key in ("array", "array.frequency")
+    )
     options, calibrated = shared.scheme_arguments(option), as_calibration(calibration)
     sweeps = read_sweeps(
         file,
@@ -71,11 +81,12 @@ def estimate(
         unit=unit,
         angles=angles,
         angle_unit=angle_unit,
-        broadside_deg=broadside_deg,
+        broadside_deg=broadside_deg if _is_given(context, "broadside_deg") else None,
         beams=options.pop("beams", beams),
         first_beam=first_beam,
         skip_beams=skip_beams or (),
         sweep=sweep or (),
+        leave_out=leave_out or (),
         layout=layout,
         sheet=sheet,
         variable=variable,
@@ -91,13 +102,28 @@ def estimate(
             readings = [_reading(array, each)]
             found = estimate_from(readings, scheme, range_m=range_m, calibration=calibrated, options=options)
             estimates[each.name] = warned(found, *each.warnings)
+            if found.detected and not (knows_frequency or each.frequency):
+                estimates[each.name] = warned(estimates[each.name], _assumed_frequency(array))
     _print_estimates(array, estimates, as_json=as_json)
-    if plot is not None:
+    if figure is not None:
         from testbed._ui.figures.training import plot_training
 
-        plot_training(plot, array, readings, found)
+        plot_training(figure, array, readings, found)
     if not any(found.detected for found in estimates.values()):
         raise typer.Exit(shared.Status.NO_SOURCE)
+
+
+def _is_given(context: typer.Context, name: str) -> bool:
+    source = context.get_parameter_source(name)
+    return source is not None and source.name != "DEFAULT"
+
+
+def _assumed_frequency(array: Aperture) -> Caveat:
+    message = (
+        f"Neither the file nor the command gives a frequency, so the {array.frequency / 1e9:g} GHz of "
+        f"{DEFAULT_RIG} is assumed, and with it the range. Give --rig, or --set array.frequency=28GHz."
+    )
+    return Caveat("assumed_frequency", message)
 
 
 def _reading(array: Aperture, sweep: SavedSweep) -> Reading:

@@ -7,9 +7,10 @@ from rich.text import Text
 
 from testbed._formats.records import estimate_record
 from testbed._ui.cli.shared import console
-from testbed._ui.wording import angle_words, is_far, range_words
+from testbed._ui.wording import angle_words, range_words
 from testbed.algorithms._geometry.contracts import Aperture
 from testbed.algorithms._results import Estimate
+from testbed.algorithms._theory.pattern import is_far
 from testbed.algorithms._theory.scoring import gain_over_dft_db, predicted_gain_db, rate_loss
 from testbed.drivers._contracts import Truth
 

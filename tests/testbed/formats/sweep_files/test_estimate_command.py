@@ -78,3 +78,28 @@ def test_powers_over_a_sector_are_not_taken_for_a_dft_sweep_in_silence(cli, meas
     assert guessed.stderr.count("ASSUMED") == 2
     assert "assumed_directions" in [each["code"] for each in guessed.json["warnings"]]
     assert cli("estimate", path, *codebook, "--unit", "power").json["angle_deg"] == pytest.approx(-8.4, abs=1)
+
+
+def test_a_frequency_that_nobody_gave_is_owned_up_to(command, clean, write):
+    bare = write("sine,amp", clean.sine, clean.amplitude)
+    stated = write("# 100 GHz\nsine,amp", clean.sine, clean.amplitude, name="stated.csv")
+    assert "assumed_frequency" in command("estimate", bare, *RIG[:2]).stdout
+    for arguments in ((bare, *RIG), (bare, *RIG[:2], "--rig", "sim-512"), (stated, *RIG[:2])):
+        assert "Warning" not in command("estimate", *arguments).stdout
+
+
+def test_escape_codes_in_a_heading_are_shown_as_text(command, clean, write):
+    path = write("beam,a \x1b[2J,b \x1b]0;title\x07", clean.index, clean.amplitude, clean.amplitude)
+    for output in (command("estimate", path, *RIG, *flags).output for flags in ((), ("--leave-out", 2))):
+        assert "\x1b" not in output and r"a \x1b[2J" in output
+
+
+def test_a_plot_replaces_neither_the_sweep_nor_without_force_another_file(command, clean, write, tmp_path):
+    path = write("", clean.amplitude, name="sweep.svg")
+    with pytest.raises(testbed.InputError, match="also uses"):
+        command("estimate", path, *RIG, "--plot", path, "--force")
+    (tmp_path / "mine.svg").write_text("mine")
+    with pytest.raises(testbed.InputError, match="--force"):
+        command("estimate", path, *RIG, "--plot", "mine.svg")
+    command("estimate", path, *RIG, "--plot", "mine.svg", "--force")
+    assert "<svg" in (tmp_path / "mine.svg").read_text()

@@ -90,7 +90,7 @@ def test_a_failed_save_names_the_path_and_leaves_nothing_behind(path):
     path.mkdir()
     with pytest.raises(OSError) as failure:
         testbed.save_calibration(testbed.Calibration(testbed.Array(2, 28e9), [1, 1j]), path)
-    assert failure.value.filename == str(path) and list(path.parent.iterdir()) == [path]
+    assert str(path) in str(failure.value) and list(path.parent.iterdir()) == [path]
 
 
 @pytest.mark.parametrize(("frequency", "warned"), [(28.2e9, False), (28.4e9, True)])

@@ -69,10 +69,30 @@ def test_doctor_exits_1_when_a_check_fails(cli):
 
 def test_no_source_is_status_3_and_spares_the_old_file(cli, folder):
     (folder / "old.json").write_text("precious")
-    done = cli(
-        "calibrate", "small.toml", "--set", "source.on=false", "--out", "old.json", "--seed", 1, status=3
-    )
+    flags = ("--set", "source.on=false", "--out", "old.json", "--force", "--seed", 1)
+    done = cli("calibrate", "small.toml", *flags, status=3)
     assert "Turn the source on" in done.stderr and (folder / "old.json").read_text() == "precious"
+
+
+def test_a_calibration_replaces_only_its_own_kind_and_keeps_that(folder):
+    run("train small.toml --out n.run")
+    (folder / "notes.json").write_text("precious")
+    before = {path: path.read_bytes() for path in folder.iterdir() if path.is_file()}
+    for flags, cause in (
+        ("small.toml --out n.run --force", "never overwritten"),
+        ("small.toml --out small.toml --force", "also uses"),
+        ("lab.toml --out lab.py --force", "also uses"),
+        ("small.toml --out notes.json", "--force"),
+    ):
+        with pytest.raises(testbed.InputError, match=cause):
+            run(f"calibrate {flags}")
+    assert before == {path: path.read_bytes() for path in before}
+
+    run("calibrate small.toml --out notes.json --force")
+    first = (folder / "notes.json").read_bytes()
+    said = run("calibrate small.toml --out notes.json").stderr
+    (kept,) = folder.glob("notes.*.json")
+    assert kept.read_bytes() == first and kept.name in said
 
 
 def test_json_is_the_file_and_an_angle_is_in_degrees(folder):
