@@ -65,3 +65,26 @@ def check_places(sines: ArrayLike, ranges_m: ArrayLike) -> tuple[Floats, Floats]
     except ValueError:
         raise InputError(f"{sine.size} sines do not pair up with {range_m.size} ranges.") from None
     return sine, range_m
+
+
+def check_places_3d(sines: ArrayLike, ranges_m: ArrayLike, elevation_sines: ArrayLike) -> tuple[Floats, ...]:
+    """`check_places`, with the elevation sines too."""
+    places, elevation = check_places(sines, ranges_m), real_numbers("elevation_sine", elevation_sines)
+    if not elevation.ndim and not elevation:
+        return *places, np.zeros(places[0].shape)
+    if not (inside := np.abs(elevation) <= 1).all():
+        raise InputError(
+            f"elevation_sine must lie from -1 to 1, not {elevation[~inside].flat[0]:g}. Is that in degrees?"
+        )
+    try:
+        sine, range_m, elevation = np.broadcast_arrays(*places, elevation)
+    except ValueError:
+        raise InputError(
+            f"{elevation.size} elevation sines do not pair up with {places[0].size} places."
+        ) from None
+    if (beyond := np.hypot(sine, elevation) > 1 + 1e-12).any():
+        raise InputError(
+            f"No direction has a sine of {sine[beyond].flat[0]:g} and an elevation sine of "
+            f"{elevation[beyond].flat[0]:g}: their squares may add up to 1 at most."
+        )
+    return sine, range_m, elevation

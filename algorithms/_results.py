@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from testbed.algorithms._checks import real_numbers
 from testbed.algorithms._errors import InputError
 from testbed.algorithms._geometry.beams import join
-from testbed.algorithms._geometry.contracts import Aperture, Beams
+from testbed.algorithms._geometry.contracts import Aperture, Beams, sees_elevation
 from testbed.algorithms._geometry.places import Place
 from testbed.algorithms._types import Complexes, Flags, Floats
 
@@ -53,6 +53,25 @@ class Caveat:
     message: str
 
 
+@dataclass(frozen=True, kw_only=True)
+class PropagationPath:
+    """One way by which the source reaches the array: from the source itself, or from an image of it.
+
+    `level_db` and `phase_deg` are against the strongest path's, at the array's origin. The phase is NaN
+    where the probes did not show it.
+    """
+
+    sine: float
+    elevation_sine: float = 0.0
+    range_m: float
+    level_db: float = 0.0
+    phase_deg: float = 0.0
+
+    @property
+    def place(self) -> Place:
+        return Place(self.sine, self.range_m, self.elevation_sine)
+
+
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Estimate:
     """Where the source is, and the beam to serve it with. With no source, the numbers are NaN.
@@ -62,7 +81,11 @@ class Estimate:
     detected
         Whether a source stood out from the noise.
     sine, angle_deg
-        Its direction from broadside.
+        Its direction from broadside: x/r, and the azimuth.
+    elevation_sine, elevation_deg
+        z/r, and its angle. A line cannot see them, and gives 0.
+    position_m
+        (x, y, z), with y straight ahead and z up.
     range_m
         Where `weights` focus; `inf` for a far-field beam.
     weights
@@ -73,10 +96,14 @@ class Estimate:
         Each with a `code` and a `message`.
     gain, noise_power
         The source's amplitude at one element, and the noise power, in the rig's unit and its square.
-    sine_interval, range_interval
-        95 % intervals. The second ends at `inf` where range cannot be seen.
+    sine_interval, range_interval, elevation_sine_interval
+        95 % intervals. The second ends at `inf` where range cannot be seen, and a line has no third.
+    background
+        On a surface, the field that no pattern changes, in the rig's unit and against the source's phase.
+    paths
+        Every `PropagationPath` that was found, the strongest first. The estimate's own place is that one's.
 
-    The last four are `None` for schemes without a likelihood.
+    Gain, noise power, the intervals and the background are `None` for schemes without a likelihood.
     """
 
     detected: bool
@@ -89,11 +116,18 @@ class Estimate:
     noise_power: float | None = None
     sine_interval: tuple[float, float] | None = None
     range_interval: tuple[float, float] | None = None
+    elevation_sine: float = 0.0
+    elevation_sine_interval: tuple[float, float] | None = None
+    background: complex | None = None
+    paths: tuple[PropagationPath, ...] = field(default=(), repr=False)
 
     def __post_init__(self) -> None:
         weights = np.array(self.weights, dtype=np.complex128)
         weights.flags.writeable = False
-        object.__setattr__(self, "weights", weights)
+        own = PropagationPath(sine=self.sine, elevation_sine=self.elevation_sine, range_m=self.range_m)
+        vars(self).update(weights=weights, paths=(own, *self.paths[1:]) if self.detected else ())
+        if not self.detected:
+            vars(self).update(elevation_sine=math.nan)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         self.__dict__.update(state)
@@ -108,28 +142,41 @@ class Estimate:
     def _key(self) -> tuple[object, ...]:
         """Without a source the numbers are NaN, which would make an estimate unequal to its own copy."""
         numbers = (
-            self.sine,
-            self.range_m,
-            self.gain,
-            self.noise_power,
-            self.sine_interval,
-            self.range_interval,
+            *(self.place, self.gain, self.noise_power, self.background),
+            *(self.sine_interval, self.range_interval, self.elevation_sine_interval),
+            repr(self.paths[1:]),  # an unknown phase is NaN too
         )
         return self.probes, self.warnings, numbers if self.detected else None
 
     @property
     def place(self) -> Place:
-        return Place(self.sine, self.range_m)
+        return Place(self.sine, self.range_m, self.elevation_sine)
 
     @property
     def angle_deg(self) -> float:
         return self.place.angle_deg
 
+    @property
+    def elevation_deg(self) -> float:
+        return self.place.elevation_deg
+
+    @property
+    def position_m(self) -> tuple[float, float, float]:
+        return self.place.position_m
+
     @classmethod
-    def at(cls, array: Aperture, sine: float, range_m: float, *, probes: int = 0) -> Self:
+    def at(
+        cls, array: Aperture, sine: float, range_m: float, *, elevation_sine: float = 0.0, probes: int = 0
+    ) -> Self:
         """A source found at that place, with the beam focused on it. The controller fills in `probes`."""
-        weights = array.focus(sine, range_m)[0]
-        return cls(detected=True, sine=float(sine), range_m=float(range_m), weights=weights, probes=probes)
+        return cls(
+            detected=True,
+            weights=array.focus(sine, range_m, elevation_sine=elevation_sine)[0],
+            sine=float(sine),
+            range_m=float(range_m),
+            elevation_sine=float(elevation_sine) if sees_elevation(array) else 0.0,
+            probes=probes,
+        )
 
     @classmethod
     def nothing(cls, array: Aperture, *, probes: int = 0) -> Self:

@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 
 from testbed.algorithms._errors import InputError
 from testbed.algorithms._geometry.beams import Rounded, as_beams
-from testbed.algorithms._geometry.contracts import Aperture, Beams
+from testbed.algorithms._geometry.contracts import Aperture, Beams, sees_elevation
 from testbed.algorithms._geometry.places import Place
 from testbed.drivers._contracts import Rig, Truth
 
@@ -105,7 +105,8 @@ class Abilities:
 def abilities_of(rig: Rig) -> Abilities:
     if not isinstance(getattr(rig, "array", None), Aperture) or not hasattr(rig, "measure"):
         raise InputError(
-            f"A rig needs .array (a testbed.Array) and .measure(weights), and {rig!r:.70} lacks them. "
+            f"A rig needs .array (a testbed.Array, PlanarArray or ReflectingSurface) and .measure(weights), "
+            f"and {rig!r:.70} lacks them. "
             "To use a name or a path, open it with testbed.open_rig."
         )
     move_to = getattr(rig, "move_to", None)
@@ -115,13 +116,18 @@ def abilities_of(rig: Rig) -> Abilities:
         realise=getattr(rig, "realise", None),
         apply=getattr(rig, "apply", None),
         reseed=getattr(rig, "reseed", None),
-        move=_taking_a_place(move_to or getattr(rig, "_move_in_scene", None)),
+        move=_taking_a_place(rig.array, move_to or getattr(rig, "_move_in_scene", None)),
         has_positioner=move_to is not None,
-        check_place=_taking_a_place(getattr(rig, "check_place", None)),
+        check_place=_taking_a_place(rig.array, getattr(rig, "check_place", None)),
         halt=getattr(rig, "halt", None),
         close=getattr(rig, "close", None),
     )
 
 
-def _taking_a_place(method: Callable[..., object] | None) -> Callable[[Place], object] | None:
+def _taking_a_place(
+    array: Aperture, method: Callable[..., object] | None
+) -> Callable[[Place], object] | None:
+    """A line's rig takes two arguments."""
+    if method is not None and sees_elevation(array):
+        return lambda place: method(place.sine, place.range_m, elevation_sine=place.elevation_sine)
     return method and (lambda place: method(place.sine, place.range_m))

@@ -22,10 +22,13 @@ class Truth:
     range_m: float
     channel: Complexes | None = field(default=None, repr=False, compare=False)
     noise_power: float | None = None
+    elevation_sine: float = 0.0
+    # On a surface, a probe hears `abs(weights @ channel + background)`.
+    background: complex = field(default=0j, repr=False, compare=False)
 
     @property
     def place(self) -> Place:
-        return Place(self.sine, self.range_m)
+        return Place(self.sine, self.range_m, self.elevation_sine)
 
 
 @runtime_checkable
@@ -44,4 +47,4 @@ class Positioner(Protocol):
     """A stage that carries the source, or a rig that has one."""
 
     def move_to(self, sine: float, range_m: float) -> None:
-        """Move the source, and return once it has stopped."""
+        """Move the source, and return once it has stopped. On a plane it is given `elevation_sine` too."""

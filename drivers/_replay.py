@@ -1,5 +1,6 @@
 """The replayed rig: measured channels from known places, probed as if they were in the room."""
 
+from dataclasses import astuple
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -7,18 +8,24 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from pydantic import Field
 
-from testbed.algorithms._checks import MAX_DENSE_WEIGHTS, check_places
+from testbed.algorithms._checks import MAX_DENSE_WEIGHTS, check_places_3d
 from testbed.algorithms._errors import InputError
 from testbed.algorithms._geometry.beams import as_beams
+from testbed.algorithms._geometry.contracts import Aperture, sees_elevation
 from testbed.algorithms._geometry.line import Array
+from testbed.algorithms._geometry.places import Place
+from testbed.algorithms._geometry.plane import PlanarArray
+from testbed.algorithms._geometry.rounding import rounded
+from testbed.algorithms._geometry.surface import ReflectingSurface
 from testbed.algorithms._types import Complexes, Floats
 from testbed.drivers._archives import read_npz
 from testbed.drivers._config.settings import Decibels, Settings
 from testbed.drivers._contracts import Truth
 from testbed.drivers._listening import OfflineRig, add_noise
 
-_FORMAT_VERSION = 1
+_FORMAT_VERSION = 2  # which adds planes and surfaces
 _MAX_BYTES = 2**30
+_SAME_PLACE = 0.005  # in sine, and as a share of the range: what three printed digits leave
 _LARGEST = 1e50  # so that no power overflows
 
 Arrays = dict[str, NDArray[Any]]
@@ -44,9 +51,10 @@ class ReplayRig(OfflineRig):
         try:
             _check_version(stored)
             self._channels = _channels(stored, settings.calibration)
-            self.places = _places(stored, len(self._channels))
-            spacing = _one_number(stored, "spacing") if "spacing" in stored else None
-            self.array = Array(self._channels.shape[1], _one_number(stored, "frequency"), spacing)
+            self._places = _places(stored, len(self._channels))
+            self.array = _aperture(stored, self._channels.shape[1])
+            self._backgrounds = _backgrounds(stored, len(self._channels))
+            self.places = [astuple(place)[: 2 + sees_elevation(self.array)] for place in self._places]
             if settings.row >= len(self.places):
                 raise InputError(
                     f"there is no row {settings.row}; it has {len(self.places)}, counted from 0."
@@ -60,36 +68,40 @@ class ReplayRig(OfflineRig):
     def truth(self) -> Truth:
         channel, snr_db = self._channels[self._row], self._settings.snr_db
         noise_power = 0.0 if snr_db is None else float(np.mean(np.abs(channel) ** 2)) * 10 ** (-snr_db / 10)
-        return Truth(*self.places[self._row], channel, noise_power)
+        place, background = self._places[self._row], complex(self._backgrounds[self._row])
+        return Truth(place.sine, place.range_m, channel, noise_power, place.elevation_sine, background)
 
     @property
     def identities(self) -> dict[str, str]:
         return {"rig": f"replay of {self._settings.file.name}"}
 
     def measure(self, weights: ArrayLike) -> Floats:
-        field = as_beams(self.array, weights).respond_exactly(self._channels[self._row])
-        return add_noise(field, self.truth.noise_power or 0.0, self._rng)
+        field = rounded(as_beams(self.array, weights)).respond_exactly(self._channels[self._row])
+        return add_noise(field + self._backgrounds[self._row], self.truth.noise_power or 0.0, self._rng)
 
-    def move_to(self, sine: float, range_m: float) -> None:
-        self._row = self._row_at(sine, range_m)
+    def move_to(self, sine: float, range_m: float, elevation_sine: float = 0.0) -> None:
+        self._row = self._row_at(sine, range_m, elevation_sine)
 
-    def check_place(self, sine: float, range_m: float) -> None:
-        self._row_at(sine, range_m)
+    def check_place(self, sine: float, range_m: float, elevation_sine: float = 0.0) -> None:
+        self._row_at(sine, range_m, elevation_sine)
 
-    def _row_at(self, sine: float, range_m: float) -> int:
-        sines, ranges_m = np.transpose(self.places)
-        apart = np.hypot(sines - sine, 1 - range_m / ranges_m)
+    def _row_at(self, sine: float, range_m: float, elevation_sine: float) -> int:
+        sines, ranges_m, elevations = np.transpose([astuple(place) for place in self._places])
+        apart = np.linalg.norm([sines - sine, elevations - elevation_sine, 1 - range_m / ranges_m], axis=0)
         row = int(apart.argmin())
-        if not apart[row] < 0.005:
+        if not apart[row] < _SAME_PLACE:
+            up = f" and elevation sine {elevations[row]:.3f}" if sees_elevation(self.array) else ""
             raise InputError(
                 f"{self._settings.file} has no channel at sine {sine:g}, {range_m:g} m. "
-                f"The nearest is at sine {sines[row]:.3f}, {ranges_m[row]:.3f} m."
+                f"The nearest is at sine {sines[row]:.3f}{up}, {ranges_m[row]:.3f} m."
             )
         return row
 
 
 def _check_version(stored: Arrays) -> None:
-    if "version" in stored and (version := _one_number(stored, "version")) != _FORMAT_VERSION:
+    if "version" in stored and (version := _one_number(stored, "version")) not in range(
+        1, _FORMAT_VERSION + 1
+    ):
         raise InputError(f"this is format version {version:g}. Upgrade testbed to read it.")
 
 
@@ -131,9 +143,41 @@ def _channels(stored: Arrays, calibration: str | None) -> Complexes:
     return np.asarray(channels * factors.reshape(-1, channels.shape[1]))
 
 
-def _places(stored: Arrays, count: int) -> list[tuple[float, float]]:
-    sines, ranges_m = check_places(_numbers(stored, "sine").ravel(), _numbers(stored, "range_m").ravel())
+def _aperture(stored: Arrays, elements: int) -> Aperture:
+    frequency = _one_number(stored, "frequency")
+    array: Aperture
+    if "positions_m" in stored:
+        array = PlanarArray.from_positions(_numbers(stored, "positions_m"), frequency)
+    elif "rows" in stored and "columns" in stored:
+        rows, columns = (round(_one_number(stored, name)) for name in ("rows", "columns"))
+        spacing = np.resize(_numbers(stored, "spacing"), 2).tolist() if "spacing" in stored else None
+        array = PlanarArray(rows, columns, frequency, spacing)
+    else:
+        array = Array(elements, frequency, _one_number(stored, "spacing") if "spacing" in stored else None)
+    if array.elements != elements:
+        raise InputError(f"'channels' has {elements} columns, for an array of {array.elements} elements.")
+    if "feed_m" in stored:
+        return ReflectingSurface(array, _numbers(stored, "states", kinds="iufc"), _numbers(stored, "feed_m"))
+    return array
+
+
+def _backgrounds(stored: Arrays, count: int) -> Complexes:
+    given = (
+        _numbers(stored, "background", kinds="iufc")
+        if {"background", "feed_m"} <= set(stored)
+        else np.zeros(1)
+    )
+    if given.size not in (1, count):
+        raise InputError(f"'background' must be one number, or one for each of {count} places.")
+    return np.resize(given, count).astype(np.complex128)
+
+
+def _places(stored: Arrays, count: int) -> list[Place]:
+    elevation = _numbers(stored, "elevation_sine").ravel() if "elevation_sine" in stored else 0.0
+    sines, *others = check_places_3d(
+        _numbers(stored, "sine").ravel(), _numbers(stored, "range_m").ravel(), elevation
+    )
     if len(sines) != count:
         cure = " Transpose it." if len(sines) == stored["channels"].size / count else ""
         raise InputError(f"'channels' has {count} rows, and needs one for each of {len(sines)} places.{cure}")
-    return list(zip(sines.tolist(), ranges_m.tolist(), strict=True))
+    return [Place(*row) for row in np.transpose([sines, *others]).tolist()]

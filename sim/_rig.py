@@ -39,7 +39,7 @@ class SimulatedRig(OfflineRig):
 
     def measure(self, weights: ArrayLike) -> Floats:
         scene, faults = self.scene, self.scene.impairments
-        field = self.realise(weights).respond_exactly(scene.channel)
+        field = self.realise(weights).respond_exactly(scene.channel) + scene.background
         amplitudes = add_noise(field, scene.noise_power, self._rng, averages=faults.averages)
         if faults.rssi_step_db is not None:
             with np.errstate(divide="ignore"):
@@ -53,12 +53,10 @@ class SimulatedRig(OfflineRig):
 
     def realise(self, weights: ArrayLike) -> Beams:
         beams, faults = as_beams(self.array, weights), self.scene.impairments
-        if faults.phase_bits is None and faults.gain_step_db is None:
-            return beams
         return rounded(beams, faults.phase_bits, faults.gain_step_db)
 
     def apply(self, weights: ArrayLike) -> None:
         self.held = self.realise(weights)[0]
 
-    def move_to(self, sine: float, range_m: float) -> None:
-        self.scene.move_to(sine, range_m)
+    def move_to(self, sine: float, range_m: float, elevation_sine: float = 0.0) -> None:
+        self.scene.move_to(sine, range_m, elevation_sine)

@@ -16,20 +16,28 @@ from testbed._remote import Missed, State, connect
 from testbed._rigs.opening import open_rig
 from testbed.algorithms._calibration.correction import Calibration
 from testbed.algorithms._errors import InputError
+from testbed.algorithms._geometry.contracts import Beams
 from testbed.algorithms._geometry.line import Array
-from testbed.algorithms._results import Estimate, Reading
+from testbed.algorithms._geometry.plane import PlanarArray
+from testbed.algorithms._geometry.surface import ReflectingSurface
+from testbed.algorithms._results import Caveat, Estimate, PropagationPath, Reading
 from testbed.drivers._contracts import RigError
 
 __all__ = [
     "Array",
+    "Beams",
     "Calibration",
+    "Caveat",
     "Estimate",
     "Evaluation",
     "Finished",
     "InputError",
     "Missed",
+    "PlanarArray",
     "Probed",
+    "PropagationPath",
     "Reading",
+    "ReflectingSurface",
     "RigError",
     "Run",
     "Started",

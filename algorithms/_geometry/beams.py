@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
-from functools import lru_cache, partial
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from functools import lru_cache
 from itertools import pairwise
 
 import numpy as np
@@ -13,22 +13,29 @@ from numpy.typing import ArrayLike
 
 from testbed.algorithms._checks import MAX_PROBES
 from testbed.algorithms._errors import InputError
-from testbed.algorithms._geometry.contracts import Aperture, Beams, Swept, rows_at_once, wavefronts
+from testbed.algorithms._geometry.contracts import (
+    Aperture,
+    Beams,
+    Swept,
+    sees_elevation,
+    sweep_shape,
+    wavefronts,
+)
+from testbed.algorithms._geometry.transforms import even_sines, sweep_directions, sweep_transform
 from testbed.algorithms._types import Complexes, Floats, Indices
-
-_Transform = Callable[[Complexes], Complexes]
 
 # How well a beam must correlate with the DFT sweep's to pass for it. Two-bit phases keep 0.90.
 _NEARLY_THE_SAME = 0.85
 # And how well, if it is known to have been meant as that beam. One-bit phases keep 2/π, or 0.64.
 _RECOGNISABLE = 0.55
 _ROWS_COMPARED = 32
+_MOST_SWEEP_WEIGHTS_KEPT = 2**20  # 16 MB
 _ROUNDING_SLACK = 1e-5  # on a norm of 1, for weights that were worked out in single precision
 
 
 @dataclass(frozen=True, eq=False)
 class Sweep(Swept):
-    """Beams `start` to `stop` of the DFT sweep that has `count` in all."""
+    """Beams `start` to `stop` of the DFT sweep that has `count` across: on a line, in all."""
 
     array: Aperture
     count: int
@@ -39,11 +46,19 @@ class Sweep(Swept):
         return self.stop - self.start
 
     @property
+    def is_whole(self) -> bool:
+        return len(self) == len(sweep_directions(self.array, self.count).sines)
+
+    @property
     def sines(self) -> Floats:
-        return (2 * np.arange(self.start, self.stop) - self.count + 1) / self.count
+        return sweep_directions(self.array, self.count).sines[self.start : self.stop].copy()
+
+    @property
+    def elevation_sines(self) -> Floats:
+        return sweep_directions(self.array, self.count).elevation_sines[self.start : self.stop].copy()
 
     def focused(self) -> Focused:
-        return Focused(self.array, self.sines, np.zeros(len(self)), np.zeros(len(self)))
+        return aimed(self.array, (self.sines, 0.0, self.elevation_sines))
 
     def _rows(self, rows: slice | Indices) -> Beams:
         if isinstance(rows, slice) and rows.step in (None, 1):
@@ -52,12 +67,12 @@ class Sweep(Swept):
         return self.focused()._rows(rows)
 
     def dense(self) -> Complexes:
-        if self.count <= rows_at_once(self.array):
+        if is_small_sweep(self):
             return _small_codebook(self.array, self.count)[self.start : self.stop]
         return self.focused().dense()
 
     def respond(self, channels: Complexes) -> Complexes:
-        before, transform, after = _sweep_transform(self.array, self.count)
+        before, transform, after = sweep_transform(self.array, self.count)
         return (transform(channels * before) * after)[..., self.start : self.stop]
 
     def respond_exactly(self, channel: Complexes) -> Complexes:
@@ -65,51 +80,56 @@ class Sweep(Swept):
 
     def amplitudes(self, channels: Complexes, beams: Indices) -> Floats:
         """What some of the whole sweep's `beams` hear, in single precision, which is quicker."""
-        before, transform, _ = _sweep_transform(self.array, self.count)
+        before, transform, _ = sweep_transform(self.array, self.count)
         heard = transform(channels * before.astype(np.complex64)).take(beams, axis=-1)
         return np.abs(heard).astype(np.float32, copy=False) / math.sqrt(self.array.elements)
 
 
+def whole_sweep(array: Aperture, count: int) -> Sweep:
+    return Sweep(array, count, 0, len(sweep_directions(array, count).sines))
+
+
+def is_small_sweep(sweep: Sweep) -> bool:
+    """Whether the whole sweep's weights are worth keeping, since it comes again in every training."""
+    return len(whole_sweep(sweep.array, sweep.count)) * sweep.array.elements <= _MOST_SWEEP_WEIGHTS_KEPT
+
+
 @lru_cache(maxsize=4)
 def _small_codebook(array: Aperture, count: int) -> Complexes:
-    weights = Sweep(array, count, 0, count).focused().dense()
+    weights = whole_sweep(array, count).focused().dense()
     weights.flags.writeable = False
     return weights
 
 
-@lru_cache(maxsize=16)
-def _sweep_transform(array: Aperture, count: int) -> tuple[Complexes, _Transform, Complexes]:
-    """A whole sweep at once: an FFT at half a wavelength, or else a chirp-z transform, between two ramps."""
-    sines = Sweep(array, count, 0, count).sines
-    phase_per_sine = -wavefronts(array).wavenumber * array.positions_m[:, 0]
-    before = np.exp(1j * (phase_per_sine - phase_per_sine[0]) * sines[0])
-    after = np.exp(1j * phase_per_sine[0] * sines) / np.sqrt(array.elements)
-    half_waves = 2 / (array.elements * array.beamwidth)
-    if abs(half_waves - 1) < 1e-12 and count >= array.elements:
-        return before, partial(np.fft.fft, n=count), after
-
-    from scipy.signal import CZT  # slow to import, and rarely needed
-
-    return before, CZT(array.elements, count, w=np.exp(-2j * np.pi * half_waves / count)), after
-
-
 @dataclass(frozen=True, eq=False)
 class Focused(Beams):
-    """Constant-modulus beams, each aimed at a sine and an inverse range and spread over `widths` in sine."""
+    """Constant-modulus beams, each aimed at a sine and an inverse range and spread over `widths` in sine.
+
+    The last two columns are there exactly when the array sees elevation.
+    """
 
     array: Aperture
     sines: Floats
     inverse_m: Floats
     widths: Floats
+    elevation_sines: Floats | None = None
+    elevation_widths: Floats | None = None
 
     def __len__(self) -> int:
         return len(self.sines)
 
+    @property
+    def columns(self) -> list[Floats]:
+        """Those that it has, in the order of its fields."""
+        every = self.sines, self.inverse_m, self.widths, self.elevation_sines, self.elevation_widths
+        return [column for column in every if column is not None]
+
     def _rows(self, rows: slice | Indices) -> Beams:
-        return Focused(self.array, self.sines[rows], self.inverse_m[rows], self.widths[rows])
+        return Focused(self.array, *(column[rows] for column in self.columns))
 
     def dense(self) -> Complexes:
-        phases = wavefronts(self.array).beam_phases((self.sines, self.inverse_m), [self.widths])
+        sines, inverse_m, widths, *up = self.columns
+        phases = wavefronts(self.array).beam_phases((sines, inverse_m, *up[:1]), [widths, *up[1:]])
         weights: Complexes = np.exp(1j * phases) / math.sqrt(self.array.elements)
         return weights
 
@@ -118,12 +138,10 @@ class Focused(Beams):
 class Codebook(Focused):
     """Focused beams whose weights are already made."""
 
-    weights: Complexes
+    weights: Complexes = field(kw_only=True)
 
     def _rows(self, rows: slice | Indices) -> Beams:
-        return Codebook(
-            self.array, self.sines[rows], self.inverse_m[rows], self.widths[rows], self.weights[rows]
-        )
+        return Codebook(self.array, *(column[rows] for column in self.columns), weights=self.weights[rows])
 
     def dense(self) -> Complexes:
         return self.weights
@@ -160,7 +178,7 @@ class Rounded(Dense):
         return self.asked.description
 
     def _rows(self, rows: slice | Indices) -> Beams:
-        return Rounded(self.array, self.weights[rows], self.asked[rows])
+        return type(self)(self.array, self.weights[rows], self.asked[rows])
 
 
 @dataclass(frozen=True, eq=False)
@@ -191,11 +209,12 @@ class Scaled(Beams):
         return self.beams.description
 
 
-def aimed(array: Aperture, columns: Sequence[ArrayLike]) -> Focused:
-    """`focus` on coordinates, unchecked. Sines past endfire stop there."""
-    table = np.zeros((3, np.broadcast(*columns).size))
-    table[0], table[1] = columns
-    np.minimum(np.maximum(table[0], -1), 1, out=table[0])
+def aimed(array: Aperture, columns: Sequence[ArrayLike], widths: Sequence[ArrayLike] = ()) -> Focused:
+    """`focus` on coordinates, unchecked, with a width for each direction. Aims past endfire stop there."""
+    table = np.zeros((5 if sees_elevation(array) else 3, np.broadcast(*columns, *widths, 0).size))
+    for row, column in (*zip((0, 1, 3), columns, strict=False), *zip((2, 4), widths, strict=False)):
+        table[row : row + 1] = column
+    table[::3] /= np.maximum(np.hypot(*table[::3]) if len(table) > 3 else np.abs(table[0]), 1)
     return Focused(array, *table)
 
 
@@ -247,7 +266,7 @@ def join(parts: Sequence[Beams]) -> Beams:
         return replace(sweeps[0], stop=sweeps[-1].stop)
     focused = [p.focused() if isinstance(p, Sweep) else p for p in parts if isinstance(p, Sweep | Focused)]
     if len(focused) == len(parts):
-        columns = zip(*((part.sines, part.inverse_m, part.widths) for part in focused), strict=True)
+        columns = zip(*(part.columns for part in focused), strict=True)
         return Focused(array, *map(np.concatenate, columns))
     scaled = [part for part in parts if isinstance(part, Scaled)]
     if len(scaled) == len(parts) and all(np.array_equal(p.factors, scaled[0].factors) for p in scaled):
@@ -257,28 +276,41 @@ def join(parts: Sequence[Beams]) -> Beams:
     return Rounded(array, weights, join(asked)) if len(asked) == len(parts) else Dense(array, weights)
 
 
+def sweep_of_length(array: Aperture, length: int) -> Sweep | None:
+    """The whole sweep that has so many beams, if there is one."""
+    across, up = sweep_shape(array, length)
+    if up == 1:
+        return whole_sweep(array, length) if length > 1 else None
+    near = round(math.sqrt(4 / math.pi * length * across / up))  # a disc fills π/4 of its rectangle
+    sweeps = (
+        whole_sweep(array, count) for count in (near, near - 1, near + 1, near - 2, near + 2) if count > 1
+    )
+    return next((sweep for sweep in sweeps if len(sweep) == length), None)
+
+
 def is_dft_sweep(beams: Beams) -> bool:
     """Whether these are, near enough, a whole DFT sweep in ascending sine: quantised ones count."""
     if isinstance(beams, Sweep):
-        return len(beams) == beams.count
-    if len(beams) < 2:
+        return beams.is_whole
+    meant, ideal = sweep_of(beams), sweep_of_length(beams.array, len(beams))
+    if ideal is None:
         return False
-    ideal = Sweep(beams.array, len(beams), 0, len(beams))
     if isinstance(beams, Scaled) and isinstance(beams.beams, Sweep):
         rows = np.arange(1)  # every row is scaled alike
     else:
         rows = np.unique(np.linspace(0, len(beams) - 1, _ROWS_COMPARED).astype(np.intp))
     weights = beams[rows].dense()
     match = np.abs((weights * ideal[rows].dense().conj()).sum(axis=1))
-    meant = sweep_of(beams)
-    least = _RECOGNISABLE if meant is not None and len(meant) == meant.count else _NEARLY_THE_SAME
+    least = _RECOGNISABLE if meant is not None and meant.is_whole else _NEARLY_THE_SAME
     return bool((match > least * np.linalg.norm(weights, axis=1)).all())
 
 
 def steered_sines(beams: Beams) -> Floats | None:
-    """Where each beam points, if they are all far-field beams."""
+    """Where each beam points, if they are all far-field beams of an array that sees no elevation."""
+    if sees_elevation(beams.array):
+        return None
     if is_dft_sweep(beams):
-        return Sweep(beams.array, len(beams), 0, len(beams)).sines
+        return even_sines(len(beams))
     if isinstance(beams, Sweep) or (
         isinstance(beams, Focused) and not (beams.inverse_m.any() or beams.widths.any())
     ):

@@ -6,17 +6,19 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, overload
+from typing import TYPE_CHECKING, Any, Self, TypeVar, overload
 
 import numpy as np
 from numpy.lib.mixins import NDArrayOperatorsMixin
 from numpy.typing import ArrayLike, DTypeLike
 
-from testbed.algorithms._checks import MAX_DENSE_WEIGHTS, check_places
+from testbed.algorithms._checks import MAX_DENSE_WEIGHTS, check_places_3d
 from testbed.algorithms._errors import InputError
-from testbed.algorithms._geometry.places import Place
+from testbed.algorithms._geometry.places import Coordinates, Place
 from testbed.algorithms._geometry.wavefronts import Wavefronts
 from testbed.algorithms._types import Complexes, Floats, Indices
+
+_A = TypeVar("_A", bound="Aperture")
 
 LIGHT_M_PER_S = 299_792_458.0
 _WEIGHTS_AT_ONCE = 2**18  # 4 MB, which stays in a processor's cache
@@ -34,16 +36,18 @@ class Aperture(ABC):
     def positions_m(self) -> Floats:
         """`(N, 3)`: x across, y straight ahead and z up."""
 
-    @property
     @abstractmethod
-    def aperture_m(self) -> float:
-        """The length of the longer side."""
-
-    @abstractmethod
-    def focus(self, sine: ArrayLike, range_m: ArrayLike, *, widen: ArrayLike = 0.0) -> Beams: ...
+    def focus(
+        self, sine: ArrayLike, range_m: ArrayLike, *, elevation_sine: ArrayLike = 0.0, widen: ArrayLike = 0.0
+    ) -> Beams: ...
 
     @abstractmethod
     def sweep(self, beams: int | None = None) -> Swept: ...
+
+    @property
+    def aperture_m(self) -> float:
+        """The length of the longer side."""
+        return max(self._extents_m)
 
     @cached_property
     def wavelength_m(self) -> float:
@@ -64,27 +68,82 @@ class Aperture(ABC):
         """The classical start of the far field."""
         return 2 * self.aperture_m**2 / self.wavelength_m
 
-    def channel(self, sine: ArrayLike, range_m: ArrayLike) -> Complexes:
-        """The spherical wave from each place at every element, relative to its value at the centre."""
-        sines, ranges_m = check_places(sine, range_m)
-        return self._wavefronts.exact((sines, 1 / ranges_m))
+    def channel(self, sine: ArrayLike, range_m: ArrayLike, *, elevation_sine: ArrayLike = 0.0) -> Complexes:
+        """The spherical wave from each place at every element, relative to its value at the origin."""
+        sines, ranges_m, elevations = check_places_3d(sine, range_m, elevation_sine)
+        return self._wavefronts.exact((sines, 1 / ranges_m, elevations))
+
+    # Each of these three has an entry for x, and one for z if the elements spread that way too.
+    @property
+    @abstractmethod
+    def _extents_m(self) -> tuple[float, ...]: ...
+
+    @property
+    @abstractmethod
+    def _sweep_shape(self) -> tuple[int, ...]: ...
+
+    @property
+    @abstractmethod
+    def _pitches_m(self) -> tuple[float, ...]:
+        """Empty unless the elements are on a grid."""
+
+    @abstractmethod
+    def _retuned(self, frequency: float) -> Self: ...
+
+    _is_line = False
+
+    @property
+    def _illumination(self) -> Complexes | None:
+        return None
 
     @cached_property
     def _wavefronts(self) -> Wavefronts:
-        return Wavefronts(self.positions_m.T[:1].copy(), [self.aperture_m], self.wavelength_m)
+        offsets_m = self.positions_m.T[::2][: len(self._extents_m)].copy()
+        return Wavefronts(offsets_m, self._extents_m, self.wavelength_m, self._illumination)
+
+
+# These functions give the rest of the package what an aperture does not offer to users.
 
 
 def wavefronts(array: Aperture) -> Wavefronts:
-    """An aperture's unchecked numerics, which are no part of what it offers to users."""
     return array._wavefronts
 
 
+def is_line(array: Aperture) -> bool:
+    """Whether it is an `Array`, whose sweep is an FFT and whose patterns have closed forms."""
+    return array._is_line
+
+
+def sees_elevation(array: Aperture) -> bool:
+    return len(array._extents_m) > 1
+
+
+def sweep_shape(array: Aperture, across: int) -> tuple[int, int]:
+    """The beams across and up, of the rectangle that a sweep is cut from."""
+    usual, *up = array._sweep_shape
+    return across, max(2, round(across * up[0] / usual)) if up else 1
+
+
+def grating_periods(array: Aperture) -> list[float]:
+    """The step in each sine between directions that a grid cannot tell apart. Other layouts have none."""
+    return [array.wavelength_m / pitch_m for pitch_m in array._pitches_m]
+
+
+def retuned(array: _A, frequency: float) -> _A:
+    """The same elements at another frequency."""
+    return array._retuned(frequency)
+
+
+def coordinates_of(array: Aperture, place: Place) -> Coordinates:
+    return place.coordinates[: array._wavefronts.dimensions]
+
+
 def channel_at(array: Aperture, place: Place) -> Complexes:
-    return array.channel(place.sine, place.range_m)
+    return array.channel(place.sine, place.range_m, elevation_sine=place.elevation_sine)
 
 
 def beam_at(array: Aperture, place: Place) -> Beams:
-    return array.focus(place.sine, place.range_m)
+    return array.focus(place.sine, place.range_m, elevation_sine=place.elevation_sine)
 
 
 def rows_at_once(array: Aperture) -> int:
@@ -177,3 +236,7 @@ class Swept(Beams):
     @property
     @abstractmethod
     def sines(self) -> Floats: ...
+
+    @property
+    @abstractmethod
+    def elevation_sines(self) -> Floats: ...

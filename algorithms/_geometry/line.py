@@ -1,31 +1,23 @@
 """The uniform line."""
 
-import math
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Self
 
 import numpy as np
-from numpy.typing import ArrayLike
 
-from testbed.algorithms._checks import (
-    MAX_ELEMENTS,
-    MAX_PROBES,
-    check_places,
-    positive_number,
-    real_numbers,
-    whole_number,
+from testbed.algorithms._checks import MAX_ELEMENTS, whole_number
+from testbed.algorithms._geometry.steering import (
+    Steerable,
+    beams_without_holes,
+    checked_frequency,
+    checked_spacing,
 )
-from testbed.algorithms._errors import InputError
-from testbed.algorithms._geometry.beams import Focused, Sweep
-from testbed.algorithms._geometry.contracts import LIGHT_M_PER_S, Aperture, Beams
 from testbed.algorithms._types import Floats
-
-_LOWEST_HZ, _HIGHEST_HZ = 1e6, 1e15
-_MOST_WAVELENGTHS_APART = 16
 
 
 @dataclass(frozen=True, init=False)
-class Array(Aperture):
+class Array(Steerable):
     """A uniform line of antennas, centred on the origin.
 
     Angles are given by their sine: 0 at broadside, positive toward the last element.
@@ -49,24 +41,14 @@ class Array(Aperture):
     frequency: float
     spacing: float
 
+    _is_line = True
+
     def __init__(self, elements: int, frequency: float, spacing: float | None = None) -> None:
-        frequency = positive_number("frequency", frequency)
-        if not _LOWEST_HZ <= frequency <= _HIGHEST_HZ:
-            meant = "GHz" if frequency < 1000 else "MHz"
-            cure = f" Is it {frequency:g} {meant}?" if frequency < _LOWEST_HZ else ""
-            raise InputError(f"frequency is in Hz, from 1e6 to 1e15, not {frequency:g}.{cure}")
-        wavelength_m = LIGHT_M_PER_S / frequency
-        spacing = wavelength_m / 2 if spacing is None else positive_number("spacing", spacing)
-        if spacing > _MOST_WAVELENGTHS_APART * wavelength_m:
-            raise InputError(
-                f"spacing is in metres, and {spacing:g} m is {spacing / wavelength_m:,.0f} wavelengths; "
-                f"the limit is {_MOST_WAVELENGTHS_APART}. Is it {spacing:g} mm?"
-            )
-        if spacing < wavelength_m / 1000:
-            raise InputError(f"spacing is {spacing:g} m: under a thousandth of a wavelength.")
-        object.__setattr__(self, "elements", whole_number("elements", elements, 2, MAX_ELEMENTS))
-        object.__setattr__(self, "frequency", frequency)
-        object.__setattr__(self, "spacing", spacing)
+        frequency = checked_frequency(frequency)
+        spacing = checked_spacing(spacing, frequency)
+        vars(self).update(
+            elements=whole_number("elements", elements, 2, MAX_ELEMENTS), frequency=frequency, spacing=spacing
+        )
 
     @cached_property
     def positions_m(self) -> Floats:
@@ -75,31 +57,17 @@ class Array(Aperture):
         positions_m.flags.writeable = False
         return positions_m
 
+    @cached_property
+    def _extents_m(self) -> tuple[float, ...]:
+        return (self.elements * self.spacing,)
+
+    @cached_property
+    def _sweep_shape(self) -> tuple[int, ...]:
+        return (beams_without_holes(self.elements, self.aperture_m, self.wavelength_m),)
+
     @property
-    def aperture_m(self) -> float:
-        return self.elements * self.spacing
+    def _pitches_m(self) -> tuple[float, ...]:
+        return (self.spacing,)
 
-    def focus(self, sine: ArrayLike, range_m: ArrayLike, *, widen: ArrayLike = 0.0) -> Beams:
-        """Beams focused on each (sine, range_m), as `(K, N)` weights that are computed when needed.
-
-        A range of `inf` steers a far-field beam. `widen` spreads a beam over that much sine, with a
-        quadratic phase.
-        """
-        sines, ranges_m = check_places(sine, range_m)
-        widths = real_numbers("widen", widen)
-        if not np.isfinite(widths).all() or widths.size not in (1, sines.size):
-            raise InputError("widen must be one finite number, or one for each beam.")
-        whole_number("the number of beams", sines.size, 0, MAX_PROBES)
-        return Focused(self, sines.ravel(), 1 / ranges_m.ravel(), np.resize(widths, sines.size))
-
-    def sweep(self, beams: int | None = None) -> Sweep:
-        """The DFT sweep: far-field beams in ascending `sines`; by default the fewest that leave no holes."""
-        if beams is None:
-            beams = max(self.elements, math.ceil(2 / self.beamwidth - 1e-6))
-        count = whole_number("beams", beams, 2, MAX_PROBES)
-        return Sweep(self, count, 0, count)
-
-
-def grating_period(array: Aperture) -> float:
-    """The step in sine between directions that a line cannot tell apart."""
-    return array.elements * array.beamwidth
+    def _retuned(self, frequency: float) -> Self:
+        return type(self)(self.elements, frequency, self.spacing)

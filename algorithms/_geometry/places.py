@@ -24,18 +24,45 @@ class Place:
         sine, inverse_m, *elevation = map(float, coordinates)
         return cls(sine, reciprocal(inverse_m), *elevation)
 
+    @classmethod
+    def from_angles(cls, angle_deg: float, range_m: float, elevation_deg: float = 0.0) -> Self:
+        azimuth, elevation = math.radians(angle_deg), math.radians(elevation_deg)
+        return cls(math.sin(azimuth) * math.cos(elevation), range_m, math.sin(elevation))
+
+    @classmethod
+    def from_position(cls, x_m: float, y_m: float, z_m: float = 0.0) -> Self:
+        range_m = math.hypot(x_m, y_m, z_m)
+        return cls(x_m / range_m, range_m, z_m / range_m)
+
     @property
     def coordinates(self) -> Coordinates:
         return self.sine, 1 / self.range_m, self.elevation_sine
 
     @property
+    def direction(self) -> tuple[float, float, float]:
+        ahead = math.sqrt(max(1 - self.sine**2 - self.elevation_sine**2, 0.0))
+        return self.sine, ahead, self.elevation_sine
+
+    @property
+    def position_m(self) -> tuple[float, float, float]:
+        x_m, y_m, z_m = (cosine and cosine * self.range_m for cosine in self.direction)  # 0 stays 0 at inf
+        return x_m, y_m, z_m
+
+    @property
     def angle_deg(self) -> float:
         """The azimuth."""
-        across = math.sqrt(1 - self.elevation_sine**2)
-        return math.degrees(math.asin(min(max(self.sine / across, -1), 1))) if across else 0.0
+        return math.degrees(math.atan2(*self.direction[:2]) if self.elevation_sine else math.asin(self.sine))
+
+    @property
+    def elevation_deg(self) -> float:
+        return math.degrees(math.asin(self.elevation_sine))
+
+    @property
+    def bearing(self) -> str:
+        return f"{self.angle_deg:+.1f}°" + (f", {self.elevation_deg:+.1f}° up" if self.elevation_sine else "")
 
     def __str__(self) -> str:
-        return f"{self.angle_deg:+.1f}°, " + ("far" if math.isinf(self.range_m) else f"{self.range_m:.3g} m")
+        return f"{self.bearing}, " + ("far" if math.isinf(self.range_m) else f"{self.range_m:.3g} m")
 
 
 def reciprocal(value: float) -> float:

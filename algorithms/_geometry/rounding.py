@@ -1,12 +1,21 @@
-"""Weights as phase shifters and stepped attenuators can make them."""
+"""Weights as phase shifters, stepped attenuators and a surface's cells can make them."""
 
+import math
 from functools import lru_cache
 
 import numpy as np
 
-from testbed.algorithms._geometry.beams import Rounded, Sweep
-from testbed.algorithms._geometry.contracts import Aperture, Beams, rows_at_once
+from testbed.algorithms._geometry.beams import Dense, Rounded, Sweep, is_small_sweep
+from testbed.algorithms._geometry.contracts import Aperture, Beams
+from testbed.algorithms._geometry.surface import ReflectingSurface, cell_weights, furthest_along
+from testbed.algorithms._geometry.transforms import even_sines
 from testbed.algorithms._types import Complexes
+
+_PHASES_TRIED = 32  # twice over, the second time between the first's neighbours: to within 0.4°
+
+
+class Patterns(Rounded):
+    """Weights that a surface's cells can make as they stand."""
 
 
 def quantise(weights: Complexes, *, phase_bits: int | None, gain_step_db: float | None = None) -> Complexes:
@@ -26,19 +35,54 @@ def quantise(weights: Complexes, *, phase_bits: int | None, gain_step_db: float 
     return rounded
 
 
-def rounded(beams: Beams, phase_bits: int | None, gain_step_db: float | None) -> Rounded:
-    """`quantise` for beams. A small sweep comes again in every training, so it is rounded once."""
-    if isinstance(beams, Sweep) and beams.count <= rows_at_once(beams.array):
+def rounded(beams: Beams, phase_bits: int | None = None, gain_step_db: float | None = None) -> Beams:
+    """The beams as a surface's cells make them, or else as such shifters and attenuators do."""
+    if isinstance(beams.array, ReflectingSurface):
+        kind: type[Rounded] = Patterns
+        if isinstance(beams, Patterns):
+            return beams
+    elif phase_bits is None and gain_step_db is None:
+        return beams
+    else:
+        kind = Rounded
+    if isinstance(beams, Sweep) and is_small_sweep(beams):
         weights = _rounded_sweep(beams.array, beams.count, phase_bits, gain_step_db)[beams.start : beams.stop]
     else:
-        weights = quantise(np.asarray(beams), phase_bits=phase_bits, gain_step_db=gain_step_db)
-    return Rounded(beams.array, weights, beams)
+        weights = _round(beams, phase_bits, gain_step_db)
+    return kind(beams.array, weights, beams)
+
+
+def makeable(array: Aperture, weights: Complexes) -> Complexes:
+    """One beam, as a surface's cells make it. Other arrays' rounding is their rig's to tell."""
+    return rounded(Dense(array, weights[None])).dense()[0]
+
+
+def best_beam(array: Aperture, channel: Complexes, background: complex = 0) -> Complexes:
+    """The phases that make a reading strongest, once a surface has rounded them.
+
+    Each cell then takes the state that lies furthest along one common phase, which the background decides.
+    """
+    matched = np.exp(-1j * np.angle(channel)) / math.sqrt(array.elements)
+    if not isinstance(array, ReflectingSurface):
+        return np.asarray(matched)
+    states, best = cell_weights(array), 0.0
+    for reach in (math.pi, 2 * math.pi / _PHASES_TRIED):
+        phases = best + reach * even_sines(_PHASES_TRIED + 1)
+        patterns = furthest_along(states, np.exp(1j * phases)[:, None] * matched)
+        best = phases[np.abs(background + states.take(patterns) @ channel).argmax()]
+    return np.asarray(matched * np.exp(1j * best))
+
+
+def _round(beams: Beams, phase_bits: int | None, gain_step_db: float | None) -> Complexes:
+    if isinstance(surface := beams.array, ReflectingSurface):
+        return cell_weights(surface).take(surface.states_of(beams))
+    return quantise(np.asarray(beams), phase_bits=phase_bits, gain_step_db=gain_step_db)
 
 
 @lru_cache(maxsize=2)
 def _rounded_sweep(
     array: Aperture, count: int, phase_bits: int | None, gain_step_db: float | None
 ) -> Complexes:
-    weights = quantise(array.sweep(count).dense(), phase_bits=phase_bits, gain_step_db=gain_step_db)
+    weights = _round(array.sweep(count), phase_bits, gain_step_db)
     weights.flags.writeable = False
     return weights

@@ -7,10 +7,10 @@ import numpy as np
 
 from testbed.algorithms._errors import InputError
 from testbed.algorithms._geometry.beams import is_dft_sweep
-from testbed.algorithms._geometry.contracts import Aperture, wavefronts
+from testbed.algorithms._geometry.contracts import Aperture, is_line, wavefronts
 from testbed.algorithms._inference.fit import Fit
 from testbed.algorithms._inference.likelihood import LEAST_GAIN, Likelihood, Point
-from testbed.algorithms._inference.models import Parameters, inside
+from testbed.algorithms._inference.models import Parameters
 from testbed.algorithms._inference.noise import LEAST_NOISE
 from testbed.algorithms._inference.probes import Probes
 from testbed.algorithms._results import Reading, Span
@@ -57,9 +57,9 @@ def annealed_fit(
     rng: np.random.Generator,
 ) -> Fit:
     """As in the paper, ranges lie between the Fresnel and Rayleigh limits unless `span` says otherwise."""
-    if averaged or not is_dft_sweep(readings[0].beams):
+    if averaged or not is_line(readings[0].beams.array) or not is_dft_sweep(readings[0].beams):
         raise InputError(
-            "The annealing optimiser needs a whole DFT sweep of single samples. Use the default."
+            "The annealing optimiser needs a line, and a whole DFT sweep of single samples. Use the default."
         )
     array = readings[0].beams.array
     likelihood = Likelihood(Probes(readings), span or (array.fresnel_m, array.rayleigh_m))
@@ -73,7 +73,7 @@ def annealed_fit(
 
 
 def _parameters(likelihood: Likelihood, vector: Floats) -> tuple[Parameters, float, float]:
-    vector[:2] = place = inside(likelihood.model, vector[:2].tolist())
+    vector[:2] = place = likelihood.model.inside(vector[:2].tolist())
     return place, math.exp(vector[2]), max(math.exp(vector[3]), LEAST_NOISE)
 
 

@@ -1,11 +1,14 @@
 """Warnings that follow from the fit, the geometry and the receiver, whatever the scheme."""
 
 import math
+from collections.abc import Sequence
 
-from testbed.algorithms._geometry.contracts import Aperture
-from testbed.algorithms._geometry.line import grating_period
-from testbed.algorithms._geometry.places import Place
+from testbed.algorithms._geometry.contracts import Aperture, Beams, wavefronts
+from testbed.algorithms._geometry.places import DIRECTION, Coordinates, Place
 from testbed.algorithms._results import Caveat
+from testbed.algorithms._theory.aliases import grating_lobe, mirror_image
+
+_SAME_LOBE_BINS = 1.5
 
 MISFIT = Caveat(
     "model_misfit",
@@ -16,12 +19,30 @@ MISFIT = Caveat(
 
 def place_caveats(array: Aperture, place: Place) -> tuple[Caveat, ...]:
     """A warning if a source in another direction would sound the same."""
-    alias = place.sine - math.copysign(grating_period(array), place.sine)
-    if abs(alias) > 1 + array.beamwidth / 2:
+    if (alias := grating_lobe(array, place)) is None:
         return ()
-    angle_deg = math.degrees(math.asin(max(-1, min(1, alias))))
-    message = f"A source at {angle_deg:+.1f}° would sound much the same: the array has a grating lobe there."
+    message = f"A source at {alias.bearing} would sound much the same: the array has a grating lobe there."
     return (Caveat("grating_lobe", message),)
+
+
+def mirror_caveats(beams: Beams, best: Coordinates, rivals: Sequence[Coordinates]) -> tuple[Caveat, ...]:
+    """A warning if one of the places that fit nearly as well is the best one's mirror image."""
+    if not rivals or (image := mirror_image(beams, best)) is None:
+        return ()
+    reach = _SAME_LOBE_BINS * max(wavefronts(beams.array).beamwidths)
+    for rival in rivals:
+        if (
+            math.dist(rival[DIRECTION], image[DIRECTION])
+            < reach
+            < math.dist(rival[DIRECTION], best[DIRECTION])
+        ):
+            message = (
+                f"A source at {Place.at(rival).bearing} would sound much the same: with two phases, "
+                "a place and its mirror image differ only in their curvature. "
+                "On a surface, a nearer feed tells them apart."
+            )
+            return (Caveat("mirror_image", message),)
+    return ()
 
 
 def clipping_caveats(clipped: int) -> tuple[Caveat, ...]:

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.linalg.lapack import dposv
 
 from testbed.algorithms._inference.likelihood import GAIN, NOISE, TINY, Likelihood, Point
-from testbed.algorithms._inference.models import Parameters, inside
+from testbed.algorithms._inference.models import Parameters
 from testbed.algorithms._inference.noise import LEAST_NOISE
 from testbed.algorithms._types import Floats
 
@@ -33,7 +33,7 @@ def peaks_from(
     """The known peaks and those above the starts, as far as they rival the highest. It comes first."""
     peaks = list(known)
     for start in starts:
-        if peak := climb(likelihood, likelihood.at(inside(likelihood.model, start)), peaks):
+        if peak := climb(likelihood, likelihood.at(likelihood.model.inside(start)), peaks):
             peaks = sorted([*peaks, peak], key=lambda point: -point.log_likelihood)
     return [peak for peak in peaks if peak.log_likelihood > peaks[0].log_likelihood - _RIVAL]
 
@@ -102,7 +102,7 @@ def solve(information: Floats, ridge: Sequence[float], right: Floats) -> Floats:
 def moved(likelihood: Likelihood, point: Point, step: Sequence[float]) -> tuple[Parameters, float, float]:
     """The parameters, gain and noise power that a step leads to."""
     return (
-        inside(likelihood.model, [x + by for x, by in zip(point.parameters, step, strict=False)]),
+        likelihood.model.inside([x + by for x, by in zip(point.parameters, step, strict=False)]),
         point.gain * min(max(1 + step[GAIN], _GAIN_FACTORS[0]), _GAIN_FACTORS[1]),
         max(point.noise_power * min(max(1 + step[NOISE], _NOISE_FACTORS[0]), _NOISE_FACTORS[1]), LEAST_NOISE),
     )

@@ -5,10 +5,11 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
-from testbed.algorithms._geometry.beams import aimed, steered_sines
-from testbed.algorithms._geometry.contracts import Aperture, wavefronts
-from testbed.algorithms._geometry.places import INVERSE, SINE, Coordinates, Place, reciprocal
-from testbed.algorithms._inference.caveats import MISFIT, place_caveats
+from testbed.algorithms._geometry.beams import aimed, is_dft_sweep, steered_sines
+from testbed.algorithms._geometry.contracts import Aperture, channel_at, is_line, sees_elevation, wavefronts
+from testbed.algorithms._geometry.places import DIRECTION, INVERSE, SINE, Coordinates, Place, reciprocal
+from testbed.algorithms._geometry.rounding import best_beam
+from testbed.algorithms._inference.caveats import MISFIT, mirror_caveats, place_caveats
 from testbed.algorithms._inference.climb import climb, peaks_from
 from testbed.algorithms._inference.detection import OBVIOUS, chance_of_noise
 from testbed.algorithms._inference.intervals import SIGMAS_AN_INTERVAL, critical_drop, intervals
@@ -17,6 +18,7 @@ from testbed.algorithms._inference.misfit import errors_have_a_pattern, rounding
 from testbed.algorithms._inference.models import Parameters
 from testbed.algorithms._inference.probes import Probes
 from testbed.algorithms._inference.starts.grids import is_small, plane_wave_start
+from testbed.algorithms._inference.starts.layouts import polished
 from testbed.algorithms._inference.starts.search import search
 from testbed.algorithms._results import Estimate, Interval, Reading, Span, room_span
 from testbed.algorithms._theory.pattern import modified_rayleigh_m, nearness, pointing_loss
@@ -102,30 +104,48 @@ class Fit:
     def power_at_stake(self) -> float:
         """The share of a focused beam's power that the intervals leave in doubt."""
         sigmas = [(high - low) / SIGMAS_AN_INTERVAL for low, high in self.intervals]
-        bins = sigmas[SINE] / self.likelihood.model.scales[SINE]
+        widths = wavefronts(self.array).beamwidths
+        bins = math.hypot(*(sigma / width for sigma, width in zip(sigmas[DIRECTION], widths, strict=True)))
         alpha = nearness(self.array, self.coordinates[SINE], reciprocal(sigmas[INVERSE]))
-        return float(pointing_loss(bins, 2 * alpha))
+        return float(pointing_loss(bins, 2 * alpha * math.sqrt(len(widths))))
 
     def estimate(self) -> Estimate:
         array, peak, unit = self.array, self.peaks[0], self.likelihood.probes.unit
-        (low_sine, high_sine), (least_inverse_m, most_inverse_m) = self.intervals
-        far = self.coordinates[INVERSE] * float(modified_rayleigh_m(array, self.coordinates[SINE])) <= 1
+        (low_sine, high_sine), (least_inverse_m, most_inverse_m), *up = self.intervals
+        far = (
+            is_line(array)
+            and self.coordinates[INVERSE] * float(modified_rayleigh_m(array, self.coordinates[SINE])) <= 1
+        )
         # A small array's misfit is easily taken for nearness, so there too a plane wave has the first claim.
         if (far or (self.misfits and is_small(array))) and (plane := self._plane_wave()):
             peak, far = plane, True
         coordinates = peak.parameters[: len(self.intervals)]
         place = Place.at(coordinates)
+        background = complex(*peak.parameters[-2:]) if self.likelihood.has_background else None
+        least = self.log_likelihood - max(self.critical_drops)
+        rivals = [
+            each.parameters[: len(coordinates)] for each in self.peaks[1:] if each.log_likelihood > least
+        ]
         return Estimate(
             detected=True,
             sine=place.sine,
             range_m=place.range_m,
-            weights=aimed(array, coordinates).dense()[0],
+            weights=aimed(array, coordinates).dense()[0]
+            if background is None
+            else best_beam(array, channel_at(array, place), background),
             probes=self.probes,
-            warnings=(*([MISFIT] if self.misfits else []), *place_caveats(array, place)),
+            warnings=(
+                *([MISFIT] if self.misfits else []),
+                *place_caveats(array, place),
+                *mirror_caveats(self.likelihood.probes.readings[0].beams, coordinates, rivals),
+            ),
             gain=peak.gain * unit,
             noise_power=peak.noise_power * unit * unit,
             sine_interval=(min(low_sine, place.sine), max(high_sine, place.sine)),
             range_interval=(reciprocal(most_inverse_m), math.inf if far else reciprocal(least_inverse_m)),
+            elevation_sine=place.elevation_sine,
+            elevation_sine_interval=up[0] if up else None,
+            background=None if background is None else background * peak.gain * unit,
         )
 
     def _plane_wave(self) -> Point | None:
@@ -147,6 +167,7 @@ class Fit:
 def no_source(array: Aperture, probes: int = 0) -> Estimate:
     """`Estimate.nothing`, from a scheme that would have had a likelihood's numbers too."""
     nan, nothing = math.nan, Estimate.nothing(array, probes=probes)
+    nothing = replace(nothing, elevation_sine_interval=(nan, nan) if sees_elevation(array) else None)
     return replace(nothing, gain=nan, noise_power=nan, sine_interval=(nan, nan), range_interval=(nan, nan))
 
 
@@ -175,7 +196,7 @@ def refit(found: Fit, more: Sequence[Reading], starts: Sequence[Parameters]) -> 
     """The fit with more probes, and the same kind of receiver."""
     old = found.likelihood
     likelihood = Likelihood(Probes([*old.probes.readings, *more]), old.span, averaged=old.averaged)
-    return Fit(likelihood, peaks_from(likelihood, starts), found.hypotheses, likelihood.without_a_source())
+    return Fit(likelihood, _climbed(likelihood, starts), found.hypotheses, likelihood.without_a_source())
 
 
 def source_heard(sweep: Reading, *more: Reading) -> bool:
@@ -186,12 +207,20 @@ def source_heard(sweep: Reading, *more: Reading) -> bool:
 
 def _fit(likelihood: Likelihood, starts: Sequence[Parameters] | None) -> Fit:
     array, hypotheses = likelihood.array, likelihood.probes.count
-    if steered_sines(likelihood.probes.readings[0].beams) is None:
+    first = likelihood.probes.readings[0].beams
+    if not is_dft_sweep(first) and steered_sines(first) is None:
         # Other probes can tell apart about as many places as a near-field codebook has.
         rings = 1 + float(nearness(array, 0, likelihood.span[0])) / _ALPHA_A_RING
-        hypotheses = max(hypotheses, round(2 / array.beamwidth * rings))
-    peaks, clean = search(likelihood) if starts is None else (peaks_from(likelihood, starts), False)
+        hypotheses = max(
+            hypotheses, round(math.prod(2 / width for width in wavefronts(array).beamwidths) * rings)
+        )
+    peaks, clean = search(likelihood) if starts is None else (_climbed(likelihood, starts), False)
     return Fit(likelihood, peaks, hypotheses, likelihood.without_a_source(), clean=clean)
+
+
+def _climbed(likelihood: Likelihood, starts: Sequence[Parameters]) -> list[Point]:
+    """A line's starts are already in the right ripple. A plane's cells are coarser."""
+    return (peaks_from if is_line(likelihood.array) else polished)(likelihood, starts)
 
 
 def _floor_is_ragged(probes: Probes) -> bool:

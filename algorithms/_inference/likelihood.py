@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from testbed.algorithms._inference.models import ChannelModel, OnePath, Parameters
+from testbed.algorithms._inference.models import ChannelModel, Parameters, WithBackground, usual_model
 from testbed.algorithms._inference.noise import LEAST_NOISE, NoiseModel, Terms, averaged_power, single_sample
 from testbed.algorithms._inference.probes import Probes
 from testbed.algorithms._results import Span
@@ -45,7 +45,9 @@ class Likelihood:
         self, probes: Probes, span: Span, *, averaged: bool = False, model: ChannelModel | None = None
     ) -> None:
         self.probes, self.array, self.span, self.averaged = probes, probes.array, span, averaged
-        self.model = model or OnePath(self.array, span)
+        self.model = model or usual_model(self.array, span)
+        self.has_background = isinstance(self.model, WithBackground)
+        self._has_floor = averaged and not self.has_background  # which would hide it
 
     @cached_property
     def noise_model(self) -> NoiseModel:
@@ -88,7 +90,7 @@ class Likelihood:
         """The gain and noise power that roughly fit a pattern to the amplitudes."""
         z, power = self.probes.amplitudes, sizes * sizes
         gain = max(float(self.above_floor @ sizes / power.sum()), LEAST_GAIN)
-        if self.averaged:
+        if self._has_floor:
             return gain, max(self.floor, LEAST_NOISE)
         # Least squares takes noise for signal. The weak probes' excess power does not.
         least = max(float(z @ z - gain * (z @ sizes)) / len(z), LEAST_NOISE)
@@ -100,18 +102,24 @@ class Likelihood:
     @cached_property
     def floor(self) -> float:
         """The power that an averaging receiver reports with no signal: roughly, its lower quartile."""
-        return float(self.probes.ordered[self.probes.count // 4]) ** 2 if self.averaged else 0.0
+        return float(self.probes.ordered[self.probes.count // 4]) ** 2 if self._has_floor else 0.0
 
     @cached_property
     def above_floor(self) -> Floats:
         return self.less_floor(self.probes.amplitudes)
 
     def less_floor(self, amplitudes: Floats) -> Floats:
-        return np.sqrt(np.maximum(amplitudes**2 - self.floor, 0)) if self.averaged else amplitudes
+        return np.sqrt(np.maximum(amplitudes**2 - self.floor, 0)) if self._has_floor else amplitudes
 
     def without_a_source(self) -> float:
-        """The highest log-likelihood of the null hypothesis."""
+        """The highest log-likelihood of the null hypothesis: noise, and any background."""
         z = self.probes.amplitudes
+        if self.has_background and not self.averaged:
+            # The method of moments is near enough to the most likely steady field.
+            power = float(z @ z) / len(z)
+            steady = math.sqrt(max(power**2 - float(np.var(z * z)), 0))
+            signal = np.full(len(z), math.sqrt(steady))
+            return self.noise_model(z, signal, max(power - steady, LEAST_NOISE)).log_likelihood
         if self.averaged:
             return self.noise_model(
                 z, np.zeros(len(z)), max(float(z.mean()) ** 2, LEAST_NOISE)

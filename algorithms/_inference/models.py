@@ -8,10 +8,13 @@ import math
 from collections.abc import Callable, Sequence
 from typing import Protocol
 
+import numpy as np
+
 from testbed.algorithms._geometry.contracts import Aperture, wavefronts
 from testbed.algorithms._geometry.places import DIRECTION, INVERSE, SINE, Coordinates
+from testbed.algorithms._geometry.surface import ReflectingSurface
 from testbed.algorithms._results import Interval, Span
-from testbed.algorithms._types import Complexes
+from testbed.algorithms._types import Complexes, Floats
 
 Parameters = tuple[float, ...]
 # What every probe hears of each row of channels.
@@ -29,6 +32,9 @@ class ChannelModel(Protocol):
     def scales(self) -> Sequence[float]:
         """For each parameter, a step that changes the field about as much as one bin of angle does."""
 
+    def inside(self, parameters: Sequence[float]) -> Parameters:
+        """The nearest parameters that it allows."""
+
     def fields(self, respond: Respond, parameters: Parameters) -> Complexes:
         """The field's derivative by each parameter, and last the field itself: (parameters + 1, probes)."""
 
@@ -39,9 +45,15 @@ class OnePath:
     def __init__(self, array: Aperture, span: Span) -> None:
         self._array, self._waves = array, wavefronts(array)
         self.bounds = [(-1.0, 1.0), (1 / span[1], 1 / span[0]), (-1.0, 1.0)][: self._waves.dimensions]
-        across, *up = (array.wavelength_m / extent_m for extent_m in self._waves.extents_m)
+        across, *up = self._waves.beamwidths
         self.scales = [across, 16 / array.rayleigh_m, *up]  # one bin, α = 2, and one bin
         self._slopes: tuple[Coordinates, Complexes] | None = None
+
+    def inside(self, parameters: Sequence[float]) -> Parameters:
+        sine, inverse_m, *elevation = map(float, parameters)
+        least, most = self.bounds[INVERSE]
+        beyond = max(math.hypot(sine, *elevation), 1.0)
+        return sine / beyond, min(max(inverse_m, least), most), *[each / beyond for each in elevation]
 
     def fields(self, respond: Respond, parameters: Parameters) -> Complexes:
         if self._slopes is None or not self._is_near(parameters, self._slopes[0]):
@@ -56,8 +68,34 @@ class OnePath:
         ) < _SAME_SINE * (1 - place[SINE] ** 2)
 
 
-def inside(model: ChannelModel, parameters: Sequence[float]) -> Parameters:
-    """The nearest parameters that the model allows."""
-    return tuple(
-        [min(max(float(x), low), high) for x, (low, high) in zip(parameters, model.bounds, strict=True)]
-    )
+class WithBackground:
+    """Another model, and a steady field that no beam changes. Its real and imaginary parts come last."""
+
+    def __init__(self, model: ChannelModel, array: Aperture) -> None:
+        self.paths, self._focused = model, math.sqrt(array.elements)
+        self.bounds = [*model.bounds, *[(-math.inf, math.inf)] * 2]
+        self.scales = [*model.scales, self._focused, self._focused]
+
+    def inside(self, parameters: Sequence[float]) -> Parameters:
+        return *self.paths.inside(parameters[:-2]), float(parameters[-2]), float(parameters[-1])
+
+    def fields(self, respond: Respond, parameters: Parameters) -> Complexes:
+        inner = self.paths.fields(respond, parameters[:-2])
+        fields = np.empty((len(inner) + 2, inner.shape[1]), dtype=np.complex128)
+        fields[:-3], fields[-3], fields[-2] = inner[:-1], 1, 1j
+        fields[-1] = inner[-1] + complex(*parameters[-2:])
+        return fields
+
+
+def usual_model(array: Aperture, span: Span) -> ChannelModel:
+    """One path, and on a surface a background."""
+    model = OnePath(array, span)
+    return WithBackground(model, array) if isinstance(array, ReflectingSurface) else model
+
+
+def with_backgrounds(array: Aperture, columns: Floats, backgrounds: Complexes | None) -> list[Parameters]:
+    """The usual model's parameters, from places and from backgrounds against their `rough` waves."""
+    if backgrounds is not None:
+        turned = backgrounds * wavefronts(array).rough_turns(columns)
+        columns = np.vstack([columns, turned.real, turned.imag])
+    return list(map(tuple, columns.T.tolist()))

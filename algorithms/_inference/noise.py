@@ -14,6 +14,7 @@ from testbed.algorithms._types import Floats
 
 # Amplitudes are scaled to a peak of 1. With noise no less than this, exact data keep a finite likelihood.
 LEAST_NOISE = 1e-10
+MODEL_ERROR = 0.1  # of a searching model, as a share of the amplitude; without it, the truth is thrown away
 RAYLEIGH_MEAN_SQUARED = math.pi / 4  # of the amplitude of noise of unit power
 # The first table sets the likelihood, to 1e-4 nats a probe. The second only steers steps and sizes errors.
 _TABLE_STEPS, _INFORMATION_STEPS = 2**14, 512

@@ -10,7 +10,7 @@ import numpy as np
 from testbed.algorithms._geometry.beams import Dense, Focused, join
 from testbed.algorithms._geometry.contracts import Beams, rows_at_once
 from testbed.algorithms._results import Reading
-from testbed.algorithms._types import Complexes, Flags, Floats
+from testbed.algorithms._types import Complexes, Flags, Floats, Indices
 
 _SHORT_BATCH = 64  # beams; up to here a matrix product beats a sweep's own transform
 _LOUDEST = 24  # readings in which to look for steps: enough to repeat a level, and all above the noise
@@ -38,6 +38,24 @@ class Probes:
         if len(self.batches) == 1:
             return self.batches[0].respond(waves)
         return np.concatenate([batch.respond(waves) for batch in self.batches], axis=-1)
+
+    def respond_roughly(self, waves: Complexes) -> Complexes:
+        """`respond` in single precision, for many waves."""
+        return np.concatenate(
+            [batch.respond(waves) for batch in self._rough_batches], axis=-1, dtype=np.complex64
+        )
+
+    @cached_property
+    def _rough_batches(self) -> list[Beams]:
+        return [
+            Dense(self.array, batch.weights.astype(np.complex64)) if isinstance(batch, Dense) else batch
+            for batch in self.batches
+        ]
+
+    def sample(self, count: int) -> Indices:
+        """An even spread of so many probes, and half as many of the strongest."""
+        spread = np.linspace(0, self.count - 1, min(self.count, count)).astype(np.intp)
+        return np.union1d(np.argsort(self.amplitudes)[-count // 2 :], spread)
 
     @cached_property
     def ordered(self) -> Floats:

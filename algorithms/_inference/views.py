@@ -7,10 +7,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from testbed.algorithms._geometry.beams import Dense
-from testbed.algorithms._geometry.contracts import Aperture, Beams, channel_at
+from testbed.algorithms._geometry.contracts import Aperture, Beams, channel_at, is_line
+from testbed.algorithms._geometry.places import Place
 from testbed.algorithms._inference.probes import Probes
-from testbed.algorithms._inference.starts.grids import grid_of
-from testbed.algorithms._results import Estimate, Reading
+from testbed.algorithms._inference.starts.cells import room_cells
+from testbed.algorithms._inference.starts.grids import grid_of, room_grid
+from testbed.algorithms._results import Estimate, Reading, Span
 from testbed.algorithms._types import Complexes, Floats
 
 
@@ -18,23 +20,40 @@ def fitted_amplitudes(found: Estimate, beams: Beams, *, heard: Floats | None = N
     """The root of the mean power that the estimate predicts. With no gain, it is scaled to `heard`."""
     if not found.detected:
         return np.full(len(beams), np.nan)
-    pattern = np.abs(beams.respond(channel_at(beams.array, found.place)))
+    fields = np.array(
+        [
+            10 ** (path.level_db / 20) * beams.respond(channel_at(beams.array, path.place))
+            for path in found.paths
+        ]
+    )
+    # Paths whose phases are unknown add in power.
+    phases = np.radians([path.phase_deg for path in found.paths])
+    known = np.isfinite(phases)
+    field, rest = np.exp(1j * phases[known]) @ fields[known], (np.abs(fields[~known]) ** 2).sum(axis=0)
     if found.gain is not None:
-        return np.asarray(np.sqrt((found.gain * pattern) ** 2 + (found.noise_power or 0)))
+        power = np.abs(found.gain * field + (found.background or 0)) ** 2 + found.gain**2 * rest
+        return np.asarray(np.sqrt(power + (found.noise_power or 0)))
+    pattern = np.abs(field)
     return np.asarray(pattern if heard is None else pattern * (heard @ pattern) / (pattern @ pattern))
 
 
 def likelihood_map(readings: Sequence[Reading], found: Estimate, sines: Floats, inverse_m: Floats) -> Floats:
-    """The log-likelihood less its highest, as (inverse ranges, sines), in its Gaussian approximation."""
+    """The log-likelihood less its highest, as (inverse ranges, sines), in its Gaussian approximation.
+
+    On a plane it is the slice at the elevation that was found.
+    """
     array = readings[0].beams.array
     probes = Probes(readings)
     shape = len(inverse_m), len(sines)
-    grid = grid_of(array, sines, inverse_m[:, None])
+    elevation = found.elevation_sine if found.detected else 0.0
+    reach = math.sqrt(1 - elevation**2)
+    grid = grid_of(array, np.clip(sines, -reach, reach), inverse_m[:, None], elevation)
+    background = found.background / found.gain if found.background and found.gain else 0
     noise = (found.noise_power or 0) / probes.unit**2 if found.detected else 0.0
     # Noise lifts a weak amplitude; taken out, a pattern's match is near its likelihood.
     signal = np.sqrt(np.maximum(probes.amplitudes**2 - noise / 2, 0))
-    blocks = zip(*(grid.pattern_blocks(batch) for batch in probes.batches), strict=True)
-    explained = np.concatenate([_explained(np.hstack(parts), signal) for parts in blocks])
+    blocks = (np.abs(probes.respond_roughly(waves) + background) for waves in grid.blocks())
+    explained = np.concatenate([_explained(patterns, signal) for patterns in blocks])
     noise = max(noise, float(signal @ signal - explained.max()) / len(signal), 1e-9)
     return np.asarray((explained - explained.max()).reshape(shape) / noise)
 
@@ -43,12 +62,27 @@ def _explained(patterns: Floats, signal: Floats) -> Floats:
     return np.asarray((patterns @ signal) ** 2 / (np.einsum("ck,ck->c", patterns, patterns) + 1e-30))
 
 
-def beam_map(array: Aperture, weights: Complexes, sines: ArrayLike, ranges_m: ArrayLike) -> Floats:
+def beam_map(
+    array: Aperture,
+    weights: Complexes,
+    sines: ArrayLike,
+    ranges_m: ArrayLike,
+    elevation_sines: ArrayLike = 0.0,
+) -> Floats:
     """A beam's amplitude at each place, as a share of what a beam focused there would deliver."""
-    sine, range_m = np.broadcast_arrays(sines, ranges_m)
+    sine, range_m, elevation = np.broadcast_arrays(sines, ranges_m, elevation_sines)
     beam = Dense(array, np.asarray(weights, dtype=np.complex64)[None])
-    grid = grid_of(array, sine, 1 / np.maximum(range_m, 1e-9))
+    grid = grid_of(array, sine, 1 / np.maximum(range_m, 1e-9), elevation)
     shares = [np.abs(beam.respond(waves)[:, 0]) / np.abs(waves).mean(axis=1) for waves in grid.blocks()]
     return np.asarray(
         np.concatenate(shares).reshape(sine.shape) / math.sqrt(array.elements), dtype=np.float64
     )
+
+
+def brightest_place(array: Aperture, weights: Complexes, span: Span) -> Place:
+    """Where a beam delivers most, to the nearest cell."""
+    if is_line(array):
+        grid = room_grid(array, span)
+        return Place.at(grid.coordinates(int(grid.patterns(Dense(array, weights[None])).argmax())))
+    cells = room_cells(array, span)
+    return Place.at(tuple(cells.columns[:, (np.abs(cells.fields(weights)) * cells.visible).argmax()]))

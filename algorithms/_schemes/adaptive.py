@@ -6,8 +6,9 @@ from typing import Annotated
 import numpy as np
 from annotated_types import Ge, Le
 
-from testbed.algorithms._geometry.contracts import Aperture
+from testbed.algorithms._geometry.contracts import Aperture, is_line
 from testbed.algorithms._inference.belief.contract import Belief
+from testbed.algorithms._inference.belief.layout import MOST_PROBES, LayoutBelief
 from testbed.algorithms._inference.belief.line import LineBelief
 from testbed.algorithms._inference.fit import fit, no_source
 from testbed.algorithms._results import Caveat, Estimate, Reading, Scheme, Span, room_span, warned
@@ -34,8 +35,9 @@ def adaptive(
 ) -> Scheme:
     """Listen in sectors, narrow down until sure, then probe round the peak and fit everything."""
     span, patience = room_span(array, range_m), max(array.elements, _LEAST_PATIENCE)
+    patience = patience if is_line(array) else min(patience, MOST_PROBES)
     left = budget or patience
-    belief: Belief = LineBelief(array, span, left)
+    belief: Belief = LineBelief(array, span, left) if is_line(array) else LayoutBelief(array, span, left)
     readings: list[Reading] = []
 
     beams, closing = belief.opening(), False
@@ -61,11 +63,14 @@ def adaptive(
 def _unsure(found: Estimate, samples: Floats, span: Span) -> Estimate:
     """The fit knows only a few peaks, so its intervals are stretched over all that is still believed."""
     assert found.sine_interval is not None and found.range_interval is not None
-    sines, inverse_m = np.quantile(samples, [0.025, 0.975], axis=1).T
+    sines, inverse_m, *up = np.quantile(samples, [0.025, 0.975], axis=1).T
     with np.errstate(divide="ignore"):
         ranges_m = [*np.clip(1 / inverse_m, *span).tolist(), *found.range_interval]
     sines = [*sines.tolist(), *found.sine_interval]
     widened = replace(
         found, sine_interval=(min(sines), max(sines)), range_interval=(min(ranges_m), max(ranges_m))
     )
+    if found.elevation_sine_interval is not None:
+        elevations = [*up[0].tolist(), *found.elevation_sine_interval]
+        widened = replace(widened, elevation_sine_interval=(min(elevations), max(elevations)))
     return warned(widened, _RAN_OUT)

@@ -8,13 +8,12 @@ from annotated_types import Ge, Le
 
 from testbed.algorithms._checks import MAX_PROBES
 from testbed.algorithms._errors import InputError
-from testbed.algorithms._geometry.beams import Codebook, Focused
+from testbed.algorithms._geometry.beams import Codebook, aimed
 from testbed.algorithms._geometry.contracts import Aperture, Beams
-from testbed.algorithms._inference.caveats import place_caveats
 from testbed.algorithms._inference.detection import chance_of_noise
 from testbed.algorithms._inference.fit import source_heard
-from testbed.algorithms._results import Estimate, Reading, Scheme, Span, search_span, warned
-from testbed.algorithms._schemes.choosing import Candidates, strongest_of
+from testbed.algorithms._results import Estimate, Reading, Scheme, Span, search_span
+from testbed.algorithms._schemes.choosing import Candidates, need_a_line, placed, strongest_of
 from testbed.algorithms._schemes.options import BeamCount, Count, Fraction
 from testbed.algorithms._theory.outline import Outline
 from testbed.algorithms._theory.pattern import central_gain, nearness, pattern_gain
@@ -37,15 +36,14 @@ def exhaustive(
     """Probe every codeword of the polar-domain codebook, and keep the strongest."""
     near_m, _ = search_span(range_m, default_near_m=array.fresnel_m)
     far_field = array.sweep(beams)
-    sines, ranges_m = _codewords(array, far_field.sines, near_m, ring_spacing)
+    codewords = _codewords(array, far_field.sines, far_field.elevation_sines, near_m, ring_spacing)
     sweep = yield far_field
-    rings = yield _rings(array, len(far_field), near_m, ring_spacing)
+    rings = yield _rings(array, beams, near_m, ring_spacing)
 
     amplitudes = np.concatenate([sweep.amplitudes, rings.amplitudes])
     if chance_of_noise(amplitudes) > _FALSE_ALARM and not source_heard(sweep):
         return Estimate.nothing(array)
-    found = Estimate.at(array, sines[amplitudes.argmax()], ranges_m[amplitudes.argmax()])
-    return warned(found, *place_caveats(array, found.place))
+    return placed(array, codewords, int(amplitudes.argmax()))
 
 
 def fast(
@@ -58,12 +56,13 @@ def fast(
     ring_spacing: RingSpacing = 1.6,
 ) -> Scheme:
     """Find the angle from a sweep, then probe every ring of the polar codebook at a few angles."""
+    need_a_line(array, "fast")
     near_m, _ = search_span(range_m, default_near_m=array.fresnel_m)
     sweep = yield array.sweep(beams)
 
     outline = Outline.of(array, sweep.amplitudes)
     sines = outline.aim(_round_the_median(outline, cluster_threshold, candidates))
-    return (yield from strongest_of(sweep, _codewords(array, sines, near_m, ring_spacing)))
+    return (yield from strongest_of(sweep, _codewords(array, sines, 0 * sines, near_m, ring_spacing)))
 
 
 def joint(
@@ -79,6 +78,7 @@ def joint(
 
     The power at the edges of that width, against the middle's, is measured unless `edge_power` fixes it.
     """
+    need_a_line(array, "joint")
     sweep = yield array.sweep(beams)
     found = joint_candidates(sweep, range_m, candidates, cluster_threshold, edge_power)
     return (yield from strongest_of(sweep, found))
@@ -92,12 +92,14 @@ def joint_candidates(
     outline = Outline.of(array, sweep.amplitudes)
     middle = _round_the_median(outline, cluster_threshold, candidates)
     ranges_m = [_range_from_edges(array, outline, beam, near_m, edge_power) for beam in middle]
-    return outline.aim(middle), np.clip(ranges_m, near_m, far_m)
+    return outline.aim(middle), np.clip(ranges_m, near_m, far_m), np.zeros(len(middle))
 
 
-def _codewords(array: Aperture, sines: Floats, near_m: float, ring_spacing: float) -> tuple[Floats, Floats]:
-    """The sine and range of every codeword at these angles, ring by ring from the far field inward."""
-    first_ring_m = array.rayleigh_m / (4 * ring_spacing**2) * (1 - sines**2)
+def _codewords(
+    array: Aperture, sines: Floats, elevation_sines: Floats, near_m: float, ring_spacing: float
+) -> Candidates:
+    """Every codeword in these directions, ring by ring from the far field inward."""
+    first_ring_m = array.rayleigh_m / (4 * ring_spacing**2) * (1 - sines**2) * (1 - elevation_sines**2)
     depths = np.floor(first_ring_m / near_m)
     if (size := depths.sum() + len(sines)) > MAX_PROBES:
         raise InputError(
@@ -105,19 +107,25 @@ def _codewords(array: Aperture, sines: Floats, near_m: float, ring_spacing: floa
             f"{MAX_PROBES:,}. Raise the near end of range_m, or ring_spacing."
         )
     rings, angles = np.nonzero(np.arange(depths.max() + 1)[:, None] <= depths)
-    return sines[angles], np.where(rings > 0, first_ring_m[angles] / np.maximum(rings, 1), np.inf)
+    return (
+        sines[angles],
+        np.where(rings > 0, first_ring_m[angles] / np.maximum(rings, 1), np.inf),
+        elevation_sines[angles],
+    )
 
 
 @lru_cache(maxsize=1)
-def _rings(array: Aperture, angles: int, near_m: float, ring_spacing: float) -> Beams:
+def _rings(array: Aperture, beams: int | None, near_m: float, ring_spacing: float) -> Beams:
     """The codewords after the far-field ones. Making their weights takes 20 times as long as using them."""
-    sines, ranges_m = _codewords(array, array.sweep(angles).sines, near_m, ring_spacing)
-    rings = Focused(array, sines[angles:], 1 / ranges_m[angles:], np.zeros(len(sines) - angles))
+    sweep = array.sweep(beams)
+    codewords = _codewords(array, sweep.sines, sweep.elevation_sines, near_m, ring_spacing)
+    sines, ranges_m, elevation_sines = (column[len(sweep) :] for column in codewords)
+    rings = aimed(array, (sines, 1 / ranges_m, elevation_sines))
     if len(rings) * array.elements > _MOST_WEIGHTS_KEPT:
         return rings
     weights = np.asarray(rings)
     weights.flags.writeable = False
-    return Codebook(array, rings.sines, rings.inverse_m, rings.widths, weights)
+    return Codebook(array, *rings.columns, weights=weights)
 
 
 def _round_the_median(outline: Outline, threshold: float, count: int) -> Indices:

@@ -9,8 +9,8 @@ from annotated_types import Ge, Le
 from numpy.typing import ArrayLike
 from scipy.special import fdtrc
 
-from testbed.algorithms._geometry.beams import aimed
-from testbed.algorithms._geometry.contracts import Aperture, Beams
+from testbed.algorithms._geometry.beams import aimed, join
+from testbed.algorithms._geometry.contracts import Aperture, Beams, is_line, wavefronts
 from testbed.algorithms._geometry.places import Coordinates
 from testbed.algorithms._inference.detection import OBVIOUS
 from testbed.algorithms._inference.fit import Fit, fit, no_source, refit
@@ -20,6 +20,7 @@ from testbed.algorithms._schemes.options import BeamCount
 from testbed.algorithms._schemes.repeating import repeated
 
 _FIRST_PROBES = 3
+_BESIDE = np.array([[0, -0.5, 0.5, 0, 0], [0, 0, 0, -0.5, 0.5]])  # bins across, and up
 _DOUBT = 0.014  # the share of the beam's power at stake, above which the first probes are repeated
 _DOUBT_IN_NOISE = 0.05  # and above which mere noise is worth exploring
 _ALREADY_PROBED = 0.8  # the correlation with an earlier probe above which a place is not worth another
@@ -46,10 +47,12 @@ def focus(
     sweep = yield array.sweep(beams)
     found = fit([sweep], span, averaged=averaged)
 
-    beside = first_probes(array, *found.coordinates)
+    beside = first_probes(array, *found.coordinates)[:focused_probes]
     first = yield beside
     if is_small(array):
         found = fit([sweep, first], span, averaged=averaged)
+    elif not is_line(array):
+        found = refit(found, [first], found.starts)
     else:
         found = refit(found, [first], [*_leaning(array, found.coordinates, first), *found.starts])
     if not found.detected:
@@ -58,18 +61,20 @@ def focus(
     last_probe = len(sweep.amplitudes) + focused_probes
     doubtful = found.power_at_stake > _DOUBT
     if doubtful and not found.misfits:
-        spare = min(last_probe - found.probes, 2 * _FIRST_PROBES)
+        spare = min(last_probe - found.probes, 2 * len(beside))
         found = yield from repeated(found, beside, first.amplitudes, spare)
         # A short sweep cannot tell a room from noise, so it does not get the benefit of the doubt.
         doubtful = is_small(array) or found.power_at_stake > _DOUBT_IN_NOISE
     if found.probes < last_probe and (doubtful or found.misfits):
-        found = yield from _explore(found, last_probe - found.probes)
+        found = yield from (_explore if is_line(array) else _probe_rivals)(found, last_probe - found.probes)
     return found.estimate()
 
 
-def first_probes(array: Aperture, sine: float, inverse_m: float) -> Beams:
-    """On the place, and half a beam to either side."""
-    return aimed(array, (sine + array.beamwidth * np.array([0, -0.5, 0.5]), inverse_m))
+def first_probes(array: Aperture, sine: float, inverse_m: float, elevation_sine: float = 0.0) -> Beams:
+    """On the place, and half a beam to either side in each direction."""
+    across, *up = wavefronts(array).beamwidths
+    offsets = _BESIDE[:, : 3 + 2 * len(up)]
+    return aimed(array, (sine + across * offsets[0], inverse_m, elevation_sine + sum(up) * offsets[1]))
 
 
 def _leaning(array: Aperture, place: Coordinates, first: Reading) -> list[Coordinates]:
@@ -104,10 +109,22 @@ def _explore(found: Fit, count: int) -> Generator[ArrayLike, Reading, Fit]:
     return replace(refit(found, probes, [*match.best(_STARTS), *found.starts]), scattered=found.misfits)
 
 
+def _probe_rivals(found: Fit, count: int) -> Generator[ArrayLike, Reading, Fit]:
+    """Probe round each place that fits nearly as well, and then round the best of the new fit."""
+    last_probe, scattered = found.probes + count, found.misfits
+    while found.probes < last_probe:
+        places = [start[: len(found.coordinates)] for start in (*found.starts[1:2], found.starts[0])]
+        beams = join([first_probes(found.array, *place) for place in places])[: last_probe - found.probes]
+        found = refit(found, [(yield beams)], found.starts)
+        if found.power_at_stake < _DOUBT and not found.misfits:
+            break
+    return replace(found, scattered=scattered and found.misfits)
+
+
 def _listen_for_a_shapeless_signal(array: Aperture, sweep: Reading) -> Scheme:
     """An uncalibrated array turns a source into a sweep like noise. Unlike noise, its strong beams repeat."""
     strongest = np.argsort(sweep.amplitudes)[-_FIRST_PROBES:]
-    again = yield array.sweep(len(sweep.amplitudes))[strongest]
+    again = yield sweep.beams.description[strongest]
     unit = sweep.amplitudes.max()
     if not unit:
         return no_source(array)

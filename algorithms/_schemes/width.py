@@ -7,9 +7,12 @@ from typing import Annotated
 import numpy as np
 from annotated_types import Ge, Le
 
-from testbed.algorithms._geometry.contracts import Aperture
+from testbed.algorithms._geometry.beams import sweep_of_length
+from testbed.algorithms._geometry.contracts import Aperture, grating_periods, is_line, sweep_shape, wavefronts
+from testbed.algorithms._geometry.line import Array
+from testbed.algorithms._geometry.transforms import sweep_directions
 from testbed.algorithms._results import Reading, Scheme, Span, room_span
-from testbed.algorithms._schemes.choosing import Candidates, strongest_of
+from testbed.algorithms._schemes.choosing import Candidates, need_a_grid, need_a_line, strongest_of
 from testbed.algorithms._schemes.options import BeamCount, Count, Fraction
 from testbed.algorithms._theory.outline import Outline
 from testbed.algorithms._theory.pattern import edge_shift, exact_threshold, nearness, range_from_width
@@ -31,17 +34,10 @@ def coarse(
     far_bins: Bins = 1.0,
 ) -> Scheme:
     """Read angle and range off a sweep, then keep the strongest of a few focused beams."""
-    return refined(
-        array,
-        range_m=range_m,
-        beams=beams,
-        candidates=candidates,
-        cluster_threshold=cluster_threshold,
-        gap=gap,
-        threshold=threshold,
-        far_bins=far_bins,
-        rounds=0,
-    )
+    need_a_grid(array, "coarse")
+    sweep = yield array.sweep(beams)
+    found = width_candidates(sweep, range_m, candidates, cluster_threshold, gap, threshold, far_bins)
+    return (yield from strongest_of(sweep, found))
 
 
 def refined(
@@ -57,6 +53,7 @@ def refined(
     rounds: Annotated[int, Ge(0), Le(1000)] = 10,
 ) -> Scheme:
     """As `coarse`, but measure the width again at the threshold that is exact for the range found."""
+    need_a_line(array, "refined")
     sweep = yield array.sweep(beams)
     found = width_candidates(sweep, range_m, candidates, cluster_threshold, gap, threshold, far_bins, rounds)
     return (yield from strongest_of(sweep, found))
@@ -72,15 +69,46 @@ def width_candidates(
     far_bins: float,
     rounds: int = 0,
 ) -> Candidates:
-    array = sweep.beams.array
-    outline = Outline.of(array, sweep.amplitudes, gap=gap)
-    middle = outline.middle(outline.cluster(cluster_threshold), candidates)
-    sines = outline.aim(middle)
-    ranges_m = [
-        _range_m(array, sine, partial(outline.width, beam), threshold, far_bins, rounds)
-        for sine, beam in zip(sines, middle, strict=True)
+    """The width law holds along each side of a grid, so each gives a sine and a range. Their mean counts."""
+    array, sides = sweep.beams.array, []
+    for line, amplitudes in _sides(sweep, cluster_threshold):
+        outline = Outline.of(line, amplitudes, gap=gap)
+        middle = outline.middle(outline.cluster(cluster_threshold), candidates)
+        sines = outline.aim(middle)
+        ranges_m = [
+            _range_m(line, sine, partial(outline.width, beam), threshold, far_bins, rounds)
+            for sine, beam in zip(sines, middle, strict=True)
+        ]
+        sides.append((sines, np.array(ranges_m)))
+    (sines, found_m), *up = sides
+    elevations: Floats = np.zeros(len(sines))
+    if up:
+        ((elevations, up_m),) = up
+        across, rows = np.indices((len(sines), len(elevations))).reshape(2, -1)
+        nearest = np.argsort(across + rows, kind="stable")[:candidates]
+        across, rows = across[nearest], rows[nearest]
+        with np.errstate(divide="ignore"):
+            found_m = 2 / (1 / found_m[across] + 1 / up_m[rows])
+        directions = np.array([sines[across], elevations[rows]])
+        sines, elevations = directions / np.maximum(np.hypot(*directions), 1)
+    return sines, np.clip(found_m, *room_span(array, range_m)), elevations
+
+
+def _sides(sweep: Reading, cluster_threshold: float) -> list[tuple[Aperture, Floats]]:
+    """Each side as a line, with the sweep along it through the strong beams round the peak."""
+    array, whole = sweep.beams.array, sweep_of_length(sweep.beams.array, len(sweep.amplitudes))
+    if is_line(array) or whole is None:
+        return [(array, sweep.amplitudes)]
+    powers = np.zeros(sweep_shape(array, whole.count)[::-1])
+    powers.flat[sweep_directions(array, whole.count).cells] = sweep.amplitudes**2
+    row, column = np.unravel_index(powers.argmax(), powers.shape)
+    strong = powers >= cluster_threshold**2 * powers.max()
+    cuts = np.sqrt(powers[strong[:, column]].mean(axis=0)), np.sqrt(powers[:, strong[row]].mean(axis=1))
+    sides = zip(grating_periods(array), wavefronts(array).beamwidths, cuts, strict=False)
+    return [
+        (Array(max(round(period / width), 2), array.frequency, array.wavelength_m / period), cut)
+        for period, width, cut in sides
     ]
-    return sines, np.clip(ranges_m, *room_span(array, range_m))
 
 
 def _range_m(

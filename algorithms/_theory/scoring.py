@@ -1,18 +1,44 @@
-"""How good a beam is on a known channel."""
+"""How good a beam is on a known channel. On a surface, `background` adds to what every beam hears."""
 
 import math
 
 import numpy as np
 
-from testbed.algorithms._geometry.contracts import Aperture
+from testbed.algorithms._geometry.contracts import Aperture, Beams, beam_at, channel_at, is_line
+from testbed.algorithms._geometry.places import Place
+from testbed.algorithms._geometry.rounding import best_beam, makeable, rounded
 from testbed.algorithms._types import Complexes
 
+MISS_DB = 30.0  # how far short a training counts as, if it found nothing or did worse
 
-def gain_over_dft_db(array: Aperture, weights: Complexes, channel: Complexes) -> float:
-    """The beam's gain over the best of the N DFT beams."""
-    best = np.abs(array.sweep(array.elements).respond(channel)).max()
+
+def dft_beams(array: Aperture) -> Beams:
+    """The codebook to beat: N beams on a line, and otherwise the sweep."""
+    return array.sweep(array.elements if is_line(array) else None)
+
+
+def gain_over_dft_db(
+    array: Aperture, weights: Complexes, channel: Complexes, background: complex = 0
+) -> float:
+    """The beam's gain over the best DFT beam."""
+    best = np.abs(rounded(dft_beams(array)).respond(channel) + background).max()
     with np.errstate(divide="ignore", invalid="ignore"):
-        return float(20 * np.log10(np.abs(np.sum(weights * channel)) / best))
+        return float(20 * np.log10(np.abs(np.sum(weights * channel) + background) / best))
+
+
+def best_amplitude(array: Aperture, channel: Complexes, background: complex = 0) -> float:
+    """What the phase-only matched beam hears, or a surface's best pattern."""
+    return float(abs(makeable(array, best_beam(array, channel, background)) @ channel + background))
+
+
+def short_db(array: Aperture, weights: Complexes, channel: Complexes, background: complex = 0) -> float:
+    """How far the beam is below `best_amplitude`."""
+    heard = float(abs(weights @ channel + background))
+    return (
+        min(20 * math.log10(best_amplitude(array, channel, background) / heard), MISS_DB)
+        if heard > 0
+        else MISS_DB
+    )
 
 
 def rate(weights: Complexes, channel: Complexes, noise_power: float) -> float:
@@ -34,6 +60,7 @@ def rate_loss(weights: Complexes, channel: Complexes, noise_power: float) -> flo
     return math.log2(float(np.sum(np.abs(channel) ** 2)) / power) if power > 0 else math.inf
 
 
-def predicted_gain_db(array: Aperture, sine: float, range_m: float) -> float:
+def predicted_gain_db(array: Aperture, sine: float, range_m: float, elevation_sine: float = 0.0) -> float:
     """What focusing on a place wins over the best DFT beam, if the source is really there."""
-    return gain_over_dft_db(array, array.focus(sine, range_m)[0], array.channel(sine, range_m))
+    place = Place(sine, range_m, elevation_sine)
+    return gain_over_dft_db(array, rounded(beam_at(array, place))[0], channel_at(array, place))

@@ -11,7 +11,10 @@ from testbed.algorithms._errors import InputError, suggestion
 
 # Other words for a key, which no likeness of spelling would find.
 _SYNONYMS = {
+    "angle_deg": ("azimuth", "theta"),
+    "elevation_deg": ("el", "tilt"),
     "sine": ("angle", "theta", "azimuth", "direction", "sin"),
+    "columns": ("cols",),
     "range_m": ("range", "distance", "r"),
     "elements": ("n", "antennas", "num_antennas", "n_antennas", "size"),
     "frequency": ("f", "fc", "freq", "carrier", "carrier_frequency"),

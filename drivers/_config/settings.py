@@ -5,7 +5,7 @@ import re
 from collections.abc import Callable, Mapping
 from decimal import Decimal
 from functools import partial
-from typing import Annotated, Any, TypeVar
+from typing import Annotated, Any, ClassVar, TypeVar
 
 import numpy as np
 from pydantic import (
@@ -15,6 +15,7 @@ from pydantic import (
     Field,
     ValidationError,
     field_validator,
+    model_serializer,
     model_validator,
 )
 
@@ -91,6 +92,16 @@ class Settings(BaseModel):
     """A frozen config section that refuses unknown keys, and NaN or inf where a field does not allow them."""
 
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, ser_json_inf_nan="strings")
+    # Keys that the first release lacks. They are stored only where used, so that it can read the rest.
+    _later: ClassVar[tuple[str, ...]] = ()
+
+    @model_serializer(mode="wrap")
+    def _leave_out_unused_later_keys(self, dump: Callable[[Any], Any]) -> Any:
+        table = dump(self)
+        for key in self._later:
+            if getattr(self, key) == type(self).model_fields[key].default:
+                table.pop(key, None)
+        return table
 
     @model_validator(mode="before")
     @classmethod

@@ -24,6 +24,8 @@ from testbed.algorithms._checks import MAX_PROBES, check_amplitudes, whole_numbe
 from testbed.algorithms._errors import InputError
 from testbed.algorithms._geometry.beams import as_beams
 from testbed.algorithms._geometry.contracts import Beams, rows_at_once
+from testbed.algorithms._geometry.rounding import makeable, rounded
+from testbed.algorithms._geometry.surface import ReflectingSurface
 from testbed.algorithms._inference.caveats import clipping_caveats
 from testbed.algorithms._results import Estimate, Reading, Span, join_readings, warned
 from testbed.drivers._abilities import abilities_of
@@ -51,8 +53,9 @@ class Controller:
         self.rig, self.calibration, self.on_event = rig, calibration, on_event
         self.control = control or Control()
         self._caveats = () if calibration is None else check_calibration(calibration, rig.array)
-        self._slice = 1
-        self._longest_slice = MAX_PROBES if self.abilities.takes_descriptions else rows_at_once(rig.array)
+        self._slice, self._is_surface = 1, isinstance(rig.array, ReflectingSurface)
+        stays_lazy = self.abilities.takes_descriptions and not self._is_surface
+        self._longest_slice = MAX_PROBES if stays_lazy else rows_at_once(rig.array)
         self._batches = self._probes = self._clipped = 0
 
     def train(
@@ -76,6 +79,7 @@ class Controller:
         if not isinstance(found, Estimate):
             raise InputError(f"The scheme {scheme_name(scheme)} must return an Estimate, not {found!r:.70}.")
         weights = found.weights if self.calibration is None else found.weights * correction(self.calibration)
+        weights = makeable(self.rig.array, weights) if found.detected else weights
         if found.detected and self.abilities.realise:
             weights = np.asarray(self.abilities.realise(weights[None]))[0]
         found = replace(found, weights=weights, probes=self._probes)
@@ -115,6 +119,8 @@ class Controller:
 
     def _probe(self, asked: Beams, start: int, count: int, total: int) -> Reading:
         applied = corrected(asked, self.calibration)
+        if self._is_surface:
+            applied = rounded(applied)
         time_s, began = time.time(), time.perf_counter()
         weights = applied if self.abilities.takes_descriptions else applied.dense()
         applied = self.abilities.as_applied(applied)

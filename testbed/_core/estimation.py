@@ -6,10 +6,12 @@ from dataclasses import replace
 from testbed._core.schemes import checked_options, find_scheme, scheme_options
 from testbed.algorithms._calibration.correction import Calibration, check_calibration, correction, in_effect
 from testbed.algorithms._errors import InputError
-from testbed.algorithms._geometry.beams import is_dft_sweep
+from testbed.algorithms._geometry.beams import is_dft_sweep, sweep_of_length
+from testbed.algorithms._geometry.rounding import makeable
+from testbed.algorithms._geometry.surface import ReflectingSurface
 from testbed.algorithms._results import Estimate, Reading, Span, warned
 from testbed.algorithms._schemes.baselines import joint_candidates
-from testbed.algorithms._schemes.choosing import Candidates, candidate
+from testbed.algorithms._schemes.choosing import Candidates, candidate, need_a_grid, need_a_line
 from testbed.algorithms._schemes.fitted import fit_probes
 from testbed.algorithms._schemes.width import width_candidates
 
@@ -38,9 +40,10 @@ def estimate_from(
     else:
         found = _read_sweep(readings[0], scheme, range_m, options or {})
         found = replace(found, probes=sum(len(each.amplitudes) for each in readings))
-    if calibration is None:
-        return found
-    return warned(replace(found, weights=found.weights * correction(calibration)), *caveats)
+    if found.detected and (calibration is not None or isinstance(array, ReflectingSurface)):
+        weights = found.weights if calibration is None else found.weights * correction(calibration)
+        found = replace(found, weights=makeable(array, weights))
+    return warned(found, *caveats)
 
 
 def _read_sweep(sweep: Reading, scheme: str, range_m: Span | None, options: Mapping[str, object]) -> Estimate:
@@ -49,7 +52,9 @@ def _read_sweep(sweep: Reading, scheme: str, range_m: Span | None, options: Mapp
         raise InputError(
             f"Stored probes can be read by mle, coarse, refined or joint, not by {scheme!r:.70}."
         )
-    count = len(sweep.amplitudes)
+    (need_a_grid if scheme == "coarse" else need_a_line)(sweep.beams.array, scheme)
+    whole = sweep_of_length(sweep.beams.array, len(sweep.amplitudes))
+    count = whole and whole.count
     if not is_dft_sweep(sweep.beams):
         raise InputError(
             f"{scheme} reads only a whole DFT sweep in ascending sine. Use mle for other probes."

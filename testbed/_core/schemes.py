@@ -16,6 +16,7 @@ from testbed.algorithms._schemes.adaptive import adaptive
 from testbed.algorithms._schemes.baselines import exhaustive, fast, joint
 from testbed.algorithms._schemes.fitted import mle
 from testbed.algorithms._schemes.focus import focus
+from testbed.algorithms._schemes.greedy import greedy
 from testbed.algorithms._schemes.width import coarse, refined
 from testbed.drivers._config.settings import explain
 
@@ -24,7 +25,7 @@ SchemeLike = str | SchemeFunction
 
 SCHEMES: dict[str, SchemeFunction] = {
     function.__name__: function
-    for function in (coarse, refined, mle, focus, adaptive, joint, fast, exhaustive)
+    for function in (coarse, refined, mle, focus, adaptive, joint, fast, exhaustive, greedy)
 }
 # The controller supplies these to the schemes that name them.
 _SUPPLIED = ("range_m", "rng", "readings")

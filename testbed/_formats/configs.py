@@ -2,57 +2,46 @@
 
 import copy
 import os
-import re
 from collections.abc import Iterable, Mapping
+from contextlib import suppress
 from importlib import resources
 from pathlib import Path
 from typing import Any, Literal, Self
 
-from pydantic import Field, ValidationInfo, field_validator, model_validator
+from pydantic import Field, model_validator
 
 from testbed._base.files import path_from
 from testbed._base.plugins import names_a_file
 from testbed._base.text import read_text
 from testbed._base.toml import parse_toml
+from testbed._formats.apertures import ArraySettings as ArraySettings
+from testbed._formats.apertures import SurfaceSettings, question_spacing, read_positions
 from testbed.algorithms._errors import InputError, suggestion
-from testbed.algorithms._geometry.contracts import LIGHT_M_PER_S
-from testbed.algorithms._geometry.line import Array
-from testbed.drivers._config.settings import Hertz, Metres, Seed, Settings, validate
+from testbed.algorithms._geometry.contracts import Aperture
+from testbed.drivers._config.places import make_room
+from testbed.drivers._config.settings import Seed, Settings, validate
 from testbed.drivers._replay import ReplaySettings
 from testbed.sim._scene import Impairments, Source
+from testbed.sim._scene.settings import USUAL_PLACE
 
 CONFIG_VERSION = 1
 MAX_CONFIG_BYTES = 2**20
 DEFAULT_RIG = "sim-512"
 _DRIVERS = ("sim", "replay", "hardware")
-_INSTRUMENTS = ("beamformer", "receiver", "positioner")
-_WAVELENGTHS = re.compile(r"\s*(\d*\.?\d+)\s*(?:λ|lambda|wavelengths?)\s*", re.IGNORECASE)
-_USUAL_WAVELENGTHS_APART = (0.05, 2.0)
+_INSTRUMENTS = ("beamformer", "receiver", "positioner", "transmitter")
+# A key that is set for one run takes these out of the file. A place's keys have rules of their own.
+_DISPLACED = {
+    "array.elements": ("rows", "columns", "spacing_up", "positions"),
+    "array.rows": ("elements", "positions"),
+    "array.columns": ("elements", "positions"),
+    "array.positions": ("elements", "rows", "columns", "spacing", "spacing_up"),
+    "array.spacing": ("spacing_up",),
+    "surface.bits": ("states",),
+    "surface.states": ("bits",),
+}
 
 Table = dict[str, Any]
 PathLike = str | os.PathLike[str]
-
-
-class ArraySettings(Settings):
-    elements: int
-    frequency: Hertz
-    spacing: Metres | None = None
-
-    @field_validator("spacing", mode="before")
-    @classmethod
-    def _from_wavelengths(cls, given: object, info: ValidationInfo) -> object:
-        if isinstance(given, str) and (match := _WAVELENGTHS.fullmatch(given[:64])):
-            # A bad frequency has an error of its own.
-            return float(match[1]) * (LIGHT_M_PER_S / (info.data.get("frequency") or 1.0))
-        return given
-
-    @model_validator(mode="after")
-    def _is_an_array(self) -> Self:
-        self.build()
-        return self
-
-    def build(self) -> Array:
-        return Array(self.elements, self.frequency, self.spacing)
 
 
 class RigConfig(Settings):
@@ -72,6 +61,9 @@ class RigConfig(Settings):
     positioner: Table | None = None
     # Keyword arguments for a lab's own rig class.
     options: Table = Field(default_factory=dict)
+    surface: SurfaceSettings | None = None
+    transmitter: Table | None = None
+    _later = ("surface", "transmitter")
 
     @model_validator(mode="after")
     def _has_what_its_driver_needs(self) -> Self:
@@ -83,12 +75,21 @@ class RigConfig(Settings):
                 raise InputError(f"the {self.driver} driver needs a [{section}] section")
         # What would be ignored is refused.
         if self.driver == "replay":
-            for section in ("array", "source", "impairments"):
+            for section in ("array", "surface", "source", "impairments"):
                 if getattr(self, section) != RigConfig.model_fields[section].default:
                     raise InputError(f"a replay takes no [{section}]: its file and [replay] say everything")
         if self.options and self.driver in _DRIVERS:
             raise InputError(f"[options] is for a lab's own rig class, not for the {self.driver} driver")
+        if self.surface is not None:
+            if self.array is None:
+                raise InputError("a [surface] needs an [array] section, which says where its cells are")
+            self.build_array()
         return self
+
+    def build_array(self) -> Aperture:
+        """The rig's aperture: `[array]`, as a reflecting surface if there is a `[surface]`."""
+        assert self.array is not None
+        return self.array.build() if self.surface is None else self.surface.build(self.array.build())
 
 
 def shipped_configs() -> dict[str, Path]:
@@ -135,6 +136,14 @@ def parse_assignments(assignments: Iterable[str]) -> Table:
 def overridden(table: Table, overrides: Mapping[str, object]) -> Table:
     """A copy of `table` with dotted keys, such as `source.snr_db`, set."""
     result = copy.deepcopy(table)
+    for dotted in overrides:
+        name, _, key = str(dotted).partition(".")
+        if isinstance(inner := result.get(name), dict):
+            for other in _DISPLACED.get(dotted, ()):
+                inner.pop(other, None)
+            if name == "source":
+                with suppress(ValueError):  # the file's own fault is named when it is checked
+                    make_room(inner, key, USUAL_PLACE)
     for dotted, value in overrides.items():
         *sections, key = str(dotted).split(".")
         inner = result
@@ -164,20 +173,12 @@ def load_rig_config(
     else:
         raise InputError(f"A rig is a shipped name, a path or a tcp:// address, not {rig!r:.70}.")
     table = _with_absolute_paths(overridden(table, overrides or {}), Path())
+    if isinstance(array := table.get("array"), dict) and isinstance(array.get("positions"), str):
+        array["positions"] = read_positions(Path(array["positions"]))
     config = validate(RigConfig, table, where)
     if config.array is not None and isinstance(table["array"], dict):
-        _question_spacing(config.array.build(), table["array"].get("spacing"), where)
+        question_spacing(config.array.frequency, table["array"].get("spacing"), where)
     return config
-
-
-def _question_spacing(array: Array, given: object, where: str) -> None:
-    """A bare number that makes an unusual array is more likely in wavelengths or millimetres."""
-    apart, (least, most) = array.spacing / array.wavelength_m, _USUAL_WAVELENGTHS_APART
-    if isinstance(given, int | float) and not least <= apart <= most:
-        raise InputError(
-            f"{where}, array.spacing: {given:g} m is {apart:.3g} wavelengths at this frequency. "
-            f'Give its unit, as "{given:g} lambda" or "{given:g} mm", or confirm it as "{given:g} m".'
-        )
 
 
 def _with_absolute_paths(table: Table, folder: Path) -> Table:
@@ -186,9 +187,9 @@ def _with_absolute_paths(table: Table, folder: Path) -> Table:
         if isinstance(section, dict) and isinstance(driver, str) and names_a_file(driver):
             file, _, name = driver.rpartition(":")
             section["driver"] = f"{_absolute(folder, file)}:{name}"
-    replay = table.get("replay")
-    if isinstance(replay, dict) and isinstance(replay.get("file"), str | os.PathLike):
-        replay["file"] = _absolute(folder, replay["file"])
+    for section, key in ((table.get("replay"), "file"), (table.get("array"), "positions")):
+        if isinstance(section, dict) and isinstance(section.get(key), str | os.PathLike):
+            section[key] = _absolute(folder, section[key])
     return table
 
 

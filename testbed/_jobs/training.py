@@ -10,8 +10,9 @@ from testbed._core.schemes import SchemeLike
 from testbed._formats.calibrations import CalibrationLike, as_calibration
 from testbed.algorithms._checks import check_amplitudes
 from testbed.algorithms._errors import InputError
-from testbed.algorithms._geometry.beams import as_beams
-from testbed.algorithms._geometry.contracts import Aperture
+from testbed.algorithms._geometry.beams import as_beams, sweep_of_length
+from testbed.algorithms._geometry.contracts import Aperture, Beams
+from testbed.algorithms._geometry.rounding import rounded
 from testbed.algorithms._results import Estimate, Reading, Span
 from testbed.drivers._contracts import Rig
 
@@ -74,30 +75,42 @@ def estimate(
     array
         The array that measured them.
     amplitudes
-        Linear, in any unit. Without `weights`, a DFT sweep of that many beams in ascending sine.
+        Linear, in any unit. Without `weights`, a DFT sweep of that many beams, in `sweep`'s order.
     scheme
         `"mle"` for any probes; `"coarse"`, `"refined"` or `"joint"` for a DFT sweep.
     weights
-        `(K, N)`: what the hardware applied for each amplitude.
+        `(K, N)`: what the hardware applied for each amplitude. For a surface, `weights_of(patterns)`.
     range_m, calibration, **options
         As for `train`.
 
     Examples
     --------
+    >>> from testbed import Array
     >>> array = Array(256, 28e9)
     >>> sweep = abs(array.sweep() @ array.channel(-0.3, 9.0))
     >>> round(estimate(array, sweep).range_m, 1)
     9.0
     """
     if not isinstance(array, Aperture):
-        raise InputError(f"array must be a testbed.Array, not {array!r:.70}.")
+        raise InputError(
+            f"array must be a testbed.Array, PlanarArray or ReflectingSurface, not {array!r:.70}."
+        )
     heard = check_amplitudes(amplitudes)
     if len(heard) < 4:
         raise InputError(f"At least 4 amplitudes are needed, and there are {len(heard)}.")
-    beams = array.sweep(len(heard)) if weights is None else as_beams(array, weights, any_norm=True)
+    beams = _sweep_of(array, len(heard)) if weights is None else as_beams(array, weights, any_norm=True)
     if len(beams) != len(heard):
         raise InputError(f"There are {len(heard)} amplitudes for {len(beams)} rows of weights.")
-    reading = Reading(heard, np.zeros(len(heard), dtype=bool), beams)
+    reading = Reading(heard, np.zeros(len(heard), dtype=bool), rounded(beams))
     return estimate_from(
         [reading], scheme, range_m=range_m, calibration=as_calibration(calibration), options=options
     )
+
+
+def _sweep_of(array: Aperture, length: int) -> Beams:
+    if (sweep := sweep_of_length(array, length)) is None:
+        raise InputError(
+            f"There are {length} amplitudes, and this array's sweep has {len(array.sweep())} beams. "
+            "For other probes, give their weights."
+        )
+    return sweep

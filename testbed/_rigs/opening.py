@@ -75,7 +75,7 @@ def open_rig(
 
 def build_scene(config: RigConfig) -> Scene:
     assert config.array is not None
-    return Scene(config.array.build(), config.source, config.impairments, seed=config.seed)
+    return Scene(config.build_array(), config.source, config.impairments, seed=config.seed)
 
 
 def array_of(rig: PathLike, overrides: Mapping[str, object] | None = None) -> Aperture:
@@ -83,13 +83,13 @@ def array_of(rig: PathLike, overrides: Mapping[str, object] | None = None) -> Ap
     if not is_address(rig):
         config = load_rig_config(rig, overrides)
         if config.array is not None and config.driver != "replay":
-            return config.array.build()
+            return config.build_array()
     with open_rig(rig, overrides=overrides) as opened:
         return opened.array
 
 
 def _open_lab_rig(config: RigConfig) -> OpenRig:
-    array = None if config.array is None else config.array.build()
+    array = None if config.array is None else config.build_array()
     rig = bound(
         load_object(config.driver), config.options, array, name=config.driver, keys="[array] and [options]"
     )()

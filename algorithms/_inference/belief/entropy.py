@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from testbed.algorithms._inference.noise import MODEL_ERROR
 from testbed.algorithms._types import Floats, Indices
 
-MODEL_ERROR = 0.1  # as a share of the amplitude; without it, a coarse belief throws the truth away
 _NOISE_SCATTER = 0.6  # of an amplitude, against the noise's own: from 0.46 with no signal to 0.71
 # Amplitudes are counted in steps of half their scatter, and then blurred by it.
 _STEPS = 128

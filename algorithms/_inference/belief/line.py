@@ -42,7 +42,7 @@ class LineBelief:
         # Until a source is heard, only hearing it counts. A small array hears it in any beam, and must focus.
         if not is_small(self._array) and tree.log_odds() < _LOG_ODDS_OF_HEARING:
             snrs = np.minimum(snrs, _AUDIBLE_SNR)
-        amplitudes = np.minimum(np.sqrt(snrs + RAYLEIGH_MEAN_SQUARED) * draws.noises, tree.ceiling)
+        amplitudes = np.minimum(np.sqrt(snrs + RAYLEIGH_MEAN_SQUARED) * draws.noises, tree.heard.ceiling)
         chosen = least_predictable(amplitudes, snrs, np.sort(draws.noises)[_DRAWS // 2], count)
         return self._propose(Aims(*(column[chosen] for column in aims)))
 

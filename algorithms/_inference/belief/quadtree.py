@@ -1,8 +1,6 @@
-"""A posterior over the source's footprint and SNR that needs neither the noise power nor the unit.
+"""A line's posterior over the source's footprint and SNR.
 
-Footprints are cells of a quadtree, which splits where belief gathers and never drops a cell. For each
-cell and SNR, an amplitude is taken as Gaussian with Rice's mean and variance, plus a model error. Then
-three running sums are enough to integrate the unknown scale away.
+Footprints are cells of a quadtree, which splits where belief gathers and never drops a cell.
 """
 
 import math
@@ -12,18 +10,19 @@ import numpy as np
 from numpy.typing import NDArray
 
 from testbed.algorithms._geometry.contracts import Aperture
-from testbed.algorithms._inference.belief.entropy import MODEL_ERROR
+from testbed.algorithms._inference.belief.evidence import (
+    FINDABLE_SNR,
+    NEGLIGIBLE_NATS,
+    Heard,
+    log_snr_priors,
+    snr_ladder,
+)
 from testbed.algorithms._inference.belief.table import FINEST_BINS, Aims, GainTable
-from testbed.algorithms._inference.noise import RAYLEIGH_MEAN_SQUARED
+from testbed.algorithms._inference.noise import MODEL_ERROR
 from testbed.algorithms._results import Reading, Span
 from testbed.algorithms._theory.pattern import pointing_loss
 from testbed.algorithms._types import Flags, Floats, Indices
 
-# Of a focused beam: the least that a search can find, and a step that the model error spans at low SNR.
-_WEAKEST_SNR, _SNR_STEP = 10.0, 2.8
-_STRONGEST_ELEMENT_SNR = 200.0  # past this the model's errors outweigh the noise
-_FINDABLE = 20  # the SNR that a beam needs, if the probes allow just one look everywhere
-_FAINT_POWER, _FAINTEST_NATS = 3, 9  # the prior falls as this power of a fainter SNR, but is never ruled out
 _CLOSE_UP_WAVELENGTHS = 10  # within this range the prior is even in 1/r
 _LEAST_SQUARED_COSINE, _ENDFIRE_SHARE = 0.02, 0.05  # so that endfire keeps some prior
 _ROOTS_A_SIDE, _ROWS_A_LEVEL = 32, 4  # the first cells, from broadside to endfire and toward the array
@@ -32,8 +31,7 @@ _ROOTS_A_SIDE, _ROWS_A_LEVEL = 32, 4  # the first cells, from broadside to endfi
 _SPLIT_MASS, _URGENT_MASS, _MOST_SPLIT_ROUNDS = 0.012, 0.048, 4
 _LOBE = 0.6  # the `pointing_loss` at a main lobe's edge
 _LOBE_LEVEL = 2  # larger cells are wider than that lobe
-_NEGLIGIBLE_MASS, _NEGLIGIBLE_NATS = 1e-3, 60  # for a rival lobe; and before single precision underflows
-_WIDEST_RATIO = 1e6  # of a reading to the first batch's loudest, so that its square stays finite
+_NEGLIGIBLE_MASS = 1e-3  # for a rival lobe
 _SIZES = (FINEST_BINS * 2.0 ** np.arange(24)).astype(np.float32)  # by level
 # Where a cell's four children lie, in its widths. Cells are twice as deep as wide.
 _CHILDREN = np.array([[-1, 1, -1, 1], [-2, -2, 2, 2]], dtype=np.float32) / 4
@@ -49,16 +47,14 @@ class Draws(NamedTuple):
 
 
 class Quadtree:
-    """Its arrays are by cell, or by SNR and then cell. `ceiling` is where the receiver seems to clip."""
+    """Its arrays are by cell, or by SNR and then cell."""
 
     def __init__(self, array: Aperture, span: Span, probes: int) -> None:
         self.array, self.span = array, span
         self._bins_a_probe = array.elements / probes
         self.table = GainTable(array.elements)
-        steps = math.log(_STRONGEST_ELEMENT_SNR * array.elements / _WEAKEST_SNR, _SNR_STEP)
-        self._snrs = (_WEAKEST_SNR * _SNR_STEP ** np.arange(steps)).astype(np.float32)[:, None]
-        self._probes = np.zeros((4, 0), dtype=np.float32)  # middle, half-width, amplitude, most SNR
-        self._unit, self.ceiling = 0.0, math.inf
+        self._snrs, self.heard = snr_ladder(array.elements), Heard()
+        self._probes = np.zeros((2, 0), dtype=np.float32)  # middle and half-width
         self._middles, self._halves, self._levels = self._roots()
         priors = self._prior(self._middles, self._halves, self._levels)
         snr_priors = self._log_snr_priors(self._halves)
@@ -70,16 +66,11 @@ class Quadtree:
 
     def update(self, aims: Aims, reading: Reading) -> None:
         """Take in what beams with these footprints heard."""
-        self._unit = self._unit or float(reading.amplitudes.max())
-        heard = np.clip(reading.amplitudes / (self._unit or 1), 1 / _WIDEST_RATIO, _WIDEST_RATIO).astype(
-            np.float32
-        )
-        probes = np.array(
-            [aims.middles, aims.halves, heard, self._caps(heard, reading.clipped)], dtype=np.float32
-        )
-        self._probes = np.concatenate([self._probes, probes], axis=1)
-        self._sums += self._sums_for(self._middles, self._halves, self._levels, probes)
-        self._log_weights = _log_evidence(self._sums, self._probes.shape[1]) + self._log_priors
+        new = slice(len(self.heard), None)
+        self.heard.add(reading, self._per_noise)
+        self._probes = np.concatenate([self._probes, [aims.middles, aims.halves]], axis=1, dtype=np.float32)
+        self._sums += self._sums_for(self._middles, self._halves, self._levels, new)
+        self._log_weights = self.heard.log_evidence(self._sums) + self._log_priors
         self._normalise()
         for _ in range(_MOST_SPLIT_ROUNDS):
             heavy = np.flatnonzero((self._masses > _SPLIT_MASS) & (self._levels > 0))
@@ -103,7 +94,7 @@ class Quadtree:
             self._middles[cells] + sizes * (jitter[1] - 0.5),
             self._halves[cells] + sizes * (2 * jitter[2] - 1),
             self._snrs[snrs, 0],
-            1 / _inverse_scale(self._sums[:, snrs, cells], self._probes.shape[1]),
+            1 / self.heard.inverse_scale(self._sums[:, snrs, cells]),
         )
 
     def likeliest(self, count: int) -> list[tuple[float, float]]:
@@ -124,31 +115,10 @@ class Quadtree:
 
     def log_odds(self) -> float:
         """How much likelier the probes are with a source than with noise, or a steady floor, alone."""
-        heard = self._probes[2].astype(np.float64)
-        count = len(heard)
-        # Rayleigh noise, with its scale integrated away as a cell's is.
-        power = float(heard @ heard)
-        noise = math.lgamma(count) - count * math.log(power) + float(np.log(2 * heard).sum()) - math.log(2)
-        # The constants that `_log_evidence` leaves out.
-        noise += (count - 1) / 2 * math.log(2 * math.pi) + count / 2
-        steady = -count / 2 * math.log(float(heard.var()) + 1e-12) - math.log(count) - 1
-        return self._log_total - max(noise, steady)
+        return self._log_total - self.heard.log_evidence_of_nothing()
 
-    def _caps(self, heard: Floats, flagged: Flags) -> Floats:
-        """The SNR from which a source would clip each reading that did, by the noise now believed."""
-        if heard.max() > self.ceiling:
-            self.ceiling = math.inf
-        earlier = self._probes[2]
-        # A receiver that does not report clipping gives itself away by repeating its loudest reading.
-        loudest = earlier.max(initial=10 / _WIDEST_RATIO)
-        repeats = np.count_nonzero(earlier == loudest) > 1 and len(set(earlier[earlier < loudest])) > 2
-        clipped = flagged | ((heard == loudest) & repeats)
-        if not (clipped.any() and len(earlier)):
-            return np.full(len(heard), np.inf)
-        self.ceiling = float(heard[clipped].max())
-        snr, cell = np.unravel_index(self._weights.argmax(), self._weights.shape)
-        per_noise = _inverse_scale(self._sums[:, snr, cell], len(earlier))
-        return np.where(clipped, (self.ceiling * per_noise) ** 2, np.inf)
+    def _per_noise(self) -> Floats:
+        return self.heard.inverse_scale(self._sums.reshape(3, -1)[:, self._weights.argmax()])
 
     def _lobe(self, cell: int) -> Flags:
         apart = self._middles - self._middles[cell]
@@ -157,31 +127,17 @@ class Quadtree:
 
     def _normalise(self) -> None:
         top = float(self._log_weights.max())
-        self._weights: Floats = np.exp(np.maximum(self._log_weights - top, -_NEGLIGIBLE_NATS))
+        self._weights: Floats = np.exp(np.maximum(self._log_weights - top, -NEGLIGIBLE_NATS))
         masses = self._weights.sum(axis=0)
         total = float(masses.sum())
         self._masses: Floats = masses / total
         self._log_total = top + math.log(total)
 
-    def _sums_for(self, middles: Floats, halves: Floats, levels: Indices, probes: Floats) -> Floats:
-        """Over the probes, for each SNR and cell: Σ z²/v, Σ z·m/v and Σ (m²/v + ln v), at unit noise."""
-        mean, spread = self.table.heard(middles - probes[0, :, None], halves - probes[1, :, None], levels)
-        power, heard = mean * mean, probes[2]
-        mean_squared = self._snrs * power[:, None] + RAYLEIGH_MEAN_SQUARED
-        # Rice's variance rises from about a quarter, with no signal, to a half. This follows it to 0.05.
-        variance = self._snrs * (spread + MODEL_ERROR**2 * power)[:, None] + (0.5 - 0.19 / mean_squared)
-        if probes[3].min() < math.inf:
-            mean_squared = np.minimum(mean_squared, probes[3, :, None, None])
-        weights = 1 / variance
-        terms = (weights, np.sqrt(mean_squared) * weights, mean_squared * weights + np.log(variance))
-        factors = (heard * heard, heard, np.ones_like(heard))
-        sums = np.empty((3, *weights.shape[1:]), dtype=np.float32)
-        for total, factor, term in zip(sums, factors, terms, strict=True):
-            if len(heard) == 1:
-                np.multiply(term[0], factor[0], out=total)
-            else:
-                np.dot(factor, term.reshape(len(heard), -1), out=total.reshape(-1))
-        return sums
+    def _sums_for(self, middles: Floats, halves: Floats, levels: Indices, probes: slice) -> Floats:
+        aims = self._probes[:, probes, None]
+        mean, spread = self.table.heard(middles - aims[0], halves - aims[1], levels)
+        power = mean * mean
+        return self.heard.sums(self._snrs, power, spread + MODEL_ERROR**2 * power, probes)
 
     def _split(self, parents: Indices) -> None:
         sizes = _SIZES[self._levels[parents]]
@@ -192,8 +148,8 @@ class Quadtree:
         log_shares = (self._log_shares[parents] + np.log(shares / shares.sum(0), dtype=np.float32)).ravel()
         middles, halves, levels = middles.ravel(), halves.ravel(), levels.ravel()
         log_priors = log_shares + self._log_snr_priors(halves)
-        sums = self._sums_for(middles, halves, levels, self._probes)
-        log_weights = _log_evidence(sums, self._probes.shape[1]) + log_priors
+        sums = self._sums_for(middles, halves, levels, slice(None))
+        log_weights = self.heard.log_evidence(sums) + log_priors
 
         def grown(old: NDArray[Any], new: NDArray[Any]) -> NDArray[Any]:
             old[..., parents] = new[..., : len(parents)]
@@ -237,22 +193,7 @@ class Quadtree:
         )
 
     def _log_snr_priors(self, halves: Floats) -> Floats:
-        """Even in dB, less the sources too faint to find in time, on which the search would waste probes.
-
-        A near source is loud unless the link is very weak, so there the limit is higher, up to a point.
-        """
+        """A near source is loud unless the link is very weak, so there the limit is higher, up to a point."""
         nearer = 1 + halves * np.float32(4 * self.array.fresnel_m / self.array.rayleigh_m)
-        limits = self._bins_a_probe * np.minimum(_FINDABLE * nearer * nearer, self.array.elements)
-        return np.asarray(np.clip(_FAINT_POWER * np.log(self._snrs / limits), -_FAINTEST_NATS, 0))
-
-
-def _inverse_scale(sums: Floats, count: int) -> Floats:
-    """The likeliest 1/σ."""
-    return np.asarray((sums[1] + np.sqrt(sums[1] * sums[1] + 4 * count * sums[0])) / (2 * sums[0]))
-
-
-def _log_evidence(sums: Floats, count: int) -> Floats:
-    """The log-likelihood, integrated over ln σ by Laplace's method, less a constant."""
-    inverse = _inverse_scale(sums, count)
-    fitted = inverse * sums[1]
-    return np.asarray(count * np.log(inverse) + 0.5 * (fitted - sums[2] - np.log(fitted + 2 * count)))
+        limits = self._bins_a_probe * np.minimum(FINDABLE_SNR * nearer * nearer, self.array.elements)
+        return log_snr_priors(self._snrs, limits)

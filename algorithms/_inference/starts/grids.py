@@ -1,4 +1,4 @@
-"""Thorough starts, for any probes: a least-squares match of exact waves on a grid of places."""
+"""Thorough starts on a line, for any probes: a least-squares match of exact waves on a grid of places."""
 
 import math
 from collections.abc import Iterator
@@ -10,7 +10,7 @@ import numpy as np
 
 from testbed.algorithms._errors import InputError
 from testbed.algorithms._geometry.beams import Dense, Focused, join
-from testbed.algorithms._geometry.contracts import Aperture, Beams, rows_at_once, wavefronts
+from testbed.algorithms._geometry.contracts import Aperture, Beams, is_line, rows_at_once, wavefronts
 from testbed.algorithms._geometry.places import INVERSE, SINE, Coordinates
 from testbed.algorithms._inference.likelihood import TINY, Likelihood
 from testbed.algorithms._inference.starts.templates import Cluster
@@ -74,8 +74,8 @@ def grid_of(array: Aperture, *columns: Floats | float) -> Grid:
 
 
 def is_small(array: Aperture) -> bool:
-    """Whether a fine grid of the whole room is cheap."""
-    return round(2 / array.beamwidth) <= _SMALL_BINS
+    """Whether it is a line for which a fine grid of the whole room is cheap."""
+    return is_line(array) and round(2 / array.beamwidth) <= _SMALL_BINS
 
 
 def can_search_the_room(array: Aperture) -> bool:
@@ -174,9 +174,7 @@ def plane_wave_start(likelihood: Likelihood) -> float:
 
 def _rough_match(likelihood: Likelihood, grid: Grid) -> GridMatch:
     """With only the strongest probes and an even spread of the rest."""
-    probes = likelihood.probes
-    spread = np.linspace(0, probes.count - 1, min(probes.count, _MOST_PROBES)).astype(np.intp)
-    rows = np.union1d(np.argsort(probes.amplitudes)[-_MOST_PROBES // 2 :], spread)
+    probes, rows = likelihood.probes, likelihood.probes.sample(_MOST_PROBES)
     match = GridMatch(grid)
     match.add(join(probes.batches)[rows], likelihood.above_floor[rows])
     return match

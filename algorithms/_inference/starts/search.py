@@ -8,13 +8,12 @@ from functools import cached_property
 import numpy as np
 
 from testbed.algorithms._geometry.beams import are_real, is_dft_sweep, steered_sines
-from testbed.algorithms._geometry.contracts import Aperture
-from testbed.algorithms._geometry.line import grating_period
+from testbed.algorithms._geometry.contracts import Aperture, grating_periods, is_line
 from testbed.algorithms._geometry.places import INVERSE, SINE, Coordinates
 from testbed.algorithms._inference.climb import peaks_from
 from testbed.algorithms._inference.likelihood import Likelihood, Point
 from testbed.algorithms._inference.misfit import errors_have_a_pattern
-from testbed.algorithms._inference.starts import grids
+from testbed.algorithms._inference.starts import grids, layouts
 from testbed.algorithms._inference.starts.templates import Cluster, strongest_cluster, template_starts
 from testbed.algorithms._theory.pattern import squared_cosine
 from testbed.algorithms._types import Floats
@@ -51,7 +50,7 @@ class _Search:
 
     @property
     def has_grating_lobes(self) -> bool:
-        return grating_period(self.likelihood.array) < _LONGEST_PERIOD
+        return grating_periods(self.likelihood.array)[0] < _LONGEST_PERIOD
 
     @property
     def is_poor(self) -> bool:
@@ -60,6 +59,8 @@ class _Search:
 
 def search(likelihood: Likelihood) -> tuple[list[Point], bool]:
     """The rival peaks, the highest first, and whether their errors are already known to be mere noise."""
+    if not is_line(likelihood.array):
+        return layouts.search(likelihood), False
     state = _Search(likelihood, *_as_a_sweep(likelihood))
     for strategy in (_room,) if state.sweep is None else _FOR_SWEEPS:
         if starts := strategy(state):
@@ -91,7 +92,7 @@ def _aliases(state: _Search) -> Sequence[Coordinates]:
     """With grating lobes, the cluster may belong to an alias."""
     if not state.has_grating_lobes:
         return []
-    best, period = state.peaks[0].parameters, grating_period(state.likelihood.array)
+    best, period = state.peaks[0].parameters, grating_periods(state.likelihood.array)[0]
     lobes = int(2 / period) + 1
     sines = [best[SINE] + lobe * period for lobe in range(-lobes, lobes + 1) if lobe]
     aliases = [_with_the_same_alpha(best, sine) for sine in sines if abs(sine) < 1]
