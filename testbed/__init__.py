@@ -3,6 +3,7 @@
 The names here, in `testbed.algorithms` and in `testbed.drivers` are public. All others may change.
 """
 
+from testbed._base import interrupts as _interrupts  # noqa: F401 (first, for a quiet Ctrl-C)
 from testbed._core.control import Stopped
 from testbed._core.events import Finished, Probed, Started
 from testbed._formats.calibrations import load_calibration, save_calibration

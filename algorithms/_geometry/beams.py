@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import lru_cache
 from itertools import pairwise
@@ -209,7 +209,7 @@ class Scaled(Beams):
         return self.beams.description
 
 
-def aimed(array: Aperture, columns: Sequence[ArrayLike], widths: Sequence[ArrayLike] = ()) -> Focused:
+def aimed(array: Aperture, columns: Iterable[ArrayLike], widths: Iterable[ArrayLike] = ()) -> Focused:
     """`focus` on coordinates, unchecked, with a width for each direction. Aims past endfire stop there."""
     table = np.zeros((5 if sees_elevation(array) else 3, np.broadcast(*columns, *widths, 0).size))
     for row, column in (*zip((0, 1, 3), columns, strict=False), *zip((2, 4), widths, strict=False)):

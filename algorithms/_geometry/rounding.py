@@ -54,7 +54,7 @@ def rounded(beams: Beams, phase_bits: int | None = None, gain_step_db: float | N
 
 def makeable(array: Aperture, weights: Complexes) -> Complexes:
     """One beam, as a surface's cells make it. Other arrays' rounding is their rig's to tell."""
-    return rounded(Dense(array, weights[None])).dense()[0]
+    return rounded(Dense(array, weights[None]))[0]
 
 
 def best_beam(array: Aperture, channel: Complexes, background: complex = 0) -> Complexes:

@@ -20,39 +20,50 @@ def fitted_amplitudes(found: Estimate, beams: Beams, *, heard: Floats | None = N
     """The root of the mean power that the estimate predicts. With no gain, it is scaled to `heard`."""
     if not found.detected:
         return np.full(len(beams), np.nan)
-    fields = np.array(
-        [
-            10 ** (path.level_db / 20) * beams.respond(channel_at(beams.array, path.place))
-            for path in found.paths
-        ]
-    )
-    # Paths whose phases are unknown add in power.
-    phases = np.radians([path.phase_deg for path in found.paths])
-    known = np.isfinite(phases)
-    field, rest = np.exp(1j * phases[known]) @ fields[known], (np.abs(fields[~known]) ** 2).sum(axis=0)
+    field, power = _the_rest(found, beams)
+    pattern = np.sqrt(np.abs(field + beams.respond(channel_at(beams.array, found.place))) ** 2 + power)
     if found.gain is not None:
-        power = np.abs(found.gain * field + (found.background or 0)) ** 2 + found.gain**2 * rest
-        return np.asarray(np.sqrt(power + (found.noise_power or 0)))
-    pattern = np.abs(field)
+        return np.asarray(np.sqrt((found.gain * pattern) ** 2 + (found.noise_power or 0)))
     return np.asarray(pattern if heard is None else pattern * (heard @ pattern) / (pattern @ pattern))
 
 
-def likelihood_map(readings: Sequence[Reading], found: Estimate, sines: Floats, inverse_m: Floats) -> Floats:
+def _the_rest(found: Estimate, beams: Beams) -> tuple[Complexes, Floats]:
+    """What beams hear besides the strongest path, at a gain of 1: a field, and the power of unknown phase."""
+    background = found.background / found.gain if found.background and found.gain else 0
+    field, power = np.full(len(beams), background, dtype=np.complex128), np.zeros(len(beams))
+    for path in found.paths[1:]:
+        heard = 10 ** (path.level_db / 20) * beams.respond(channel_at(beams.array, path.place))
+        if math.isnan(path.phase_deg):
+            power += np.abs(heard) ** 2
+        else:
+            field += heard * np.exp(1j * math.radians(path.phase_deg))
+    return field, power
+
+
+def likelihood_map(
+    readings: Sequence[Reading],
+    found: Estimate,
+    sines: ArrayLike,
+    inverse_m: Floats,
+    elevation_sines: ArrayLike | None = None,
+) -> Floats:
     """The log-likelihood less its highest, as (inverse ranges, sines), in its Gaussian approximation.
 
-    On a plane it is the slice at the elevation that was found.
+    On a plane it is a slice, by default at the elevation that was found. The background and any weaker
+    paths are held as they were found.
     """
     array = readings[0].beams.array
     probes = Probes(readings)
-    shape = len(inverse_m), len(sines)
-    elevation = found.elevation_sine if found.detected else 0.0
-    reach = math.sqrt(1 - elevation**2)
-    grid = grid_of(array, np.clip(sines, -reach, reach), inverse_m[:, None], elevation)
-    background = found.background / found.gain if found.background and found.gain else 0
+    elevation = np.nan_to_num(found.elevation_sine) if elevation_sines is None else elevation_sines
+    directions = np.array(np.broadcast_arrays(sines, elevation), dtype=float)
+    directions /= np.maximum(np.hypot(*directions), 1)
+    shape = len(inverse_m), directions.shape[1]
+    grid = grid_of(array, directions[0], inverse_m[:, None], directions[1])
+    held = np.concatenate([_the_rest(found, reading.beams)[0] for reading in readings])
     noise = (found.noise_power or 0) / probes.unit**2 if found.detected else 0.0
     # Noise lifts a weak amplitude; taken out, a pattern's match is near its likelihood.
     signal = np.sqrt(np.maximum(probes.amplitudes**2 - noise / 2, 0))
-    blocks = (np.abs(probes.respond_roughly(waves) + background) for waves in grid.blocks())
+    blocks = (np.abs(probes.respond_roughly(waves) + held) for waves in grid.blocks())
     explained = np.concatenate([_explained(patterns, signal) for patterns in blocks])
     noise = max(noise, float(signal @ signal - explained.max()) / len(signal), 1e-9)
     return np.asarray((explained - explained.max()).reshape(shape) / noise)

@@ -12,7 +12,7 @@ from testbed.algorithms._geometry.surface import ReflectingSurface
 from testbed.algorithms._theory.scoring import best_amplitude
 from testbed.algorithms._types import Complexes
 from testbed.drivers._contracts import Truth
-from testbed.sim._scene.paths import Ray, random_echoes
+from testbed.sim._scene.paths import rays_from
 from testbed.sim._scene.settings import FARTHEST_M, NEAREST_M, Impairments, Source
 
 
@@ -29,10 +29,7 @@ class Scene:
         # The amplitude at one element from a source at the reference range.
         self.reference_gain = self._gain(source.snr_range_m)
         self.noise_power = self.reference_gain**2 * 10 ** (-source.snr_db / 10)
-        echoes = random_echoes(
-            self.array, source.place, impairments.reflections, impairments.reflection_db, self._seed
-        )
-        self.rays = [Ray(source.place, 1), *echoes]
+        self.rays = rays_from(self.array, source, impairments, self._seed)
         wave = np.sum([ray.gain * self._wave(ray.place) for ray in self.rays], axis=0)
         channel = self._gain(source.range_m) * wave * self._element_response()
         self.channel: Complexes = source.on * channel

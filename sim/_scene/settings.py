@@ -7,11 +7,47 @@ from pydantic import Field, model_validator
 from testbed.algorithms._checks import MAX_ELEMENTS
 from testbed.algorithms._errors import InputError
 from testbed.algorithms._geometry.places import Place
-from testbed.drivers._config.places import Angle, stated_place
+from testbed.drivers._config.places import Angle, PlaceKeys, stated_place
 from testbed.drivers._config.settings import Decibels, Degrees, Metres, Settings, Sine, in_units
 
 NEAREST_M, FARTHEST_M = 1e-6, 1e9
 USUAL_PLACE = Place(0.2, 12.0)
+_OTHER_WAYS = ("angle_deg", "elevation_deg", "x_m", "y_m", "z_m")
+_MOST_ECHOES = 1000
+
+
+class Echo(PlaceKeys):
+    """An image of the source, which stays where it is put. By default its phase follows from its range."""
+
+    level_db: Annotated[Decibels, Field(ge=-300, le=60)] = -6.0
+    phase_deg: Degrees | None = None
+
+    @model_validator(mode="after")
+    def _has_a_place(self) -> Self:
+        if not NEAREST_M <= self.place.range_m <= FARTHEST_M:
+            raise InputError("an echo needs its range_m, of up to 1e9 m, or its position")
+        return self
+
+    @property
+    def place(self) -> Place:
+        return stated_place(vars(self), Place(0.0, 0.0))
+
+
+class Wall(Settings):
+    """A flat reflector at one of `x_m`, `y_m` or `z_m`. A floor has a negative `z_m`."""
+
+    x_m: Metres | None = None
+    y_m: Annotated[Metres, Field(gt=0)] | None = None
+    z_m: Metres | None = None
+    reflection_db: Annotated[Decibels, Field(ge=-300, le=0)] = -6.0
+    phase_deg: Degrees = 180.0
+
+    @model_validator(mode="after")
+    def _is_one_plane(self) -> Self:
+        given = [each for each in (self.x_m, self.y_m, self.z_m) if each is not None]
+        if len(given) != 1 or not NEAREST_M <= abs(given[0]) <= FARTHEST_M:
+            raise InputError("a wall needs just one of x_m, y_m and z_m, and cannot pass through the origin")
+        return self
 
 
 class Source(Settings):
@@ -31,14 +67,16 @@ class Source(Settings):
     x_m: Metres | None = None
     y_m: Annotated[Metres, Field(ge=0)] | None = None
     z_m: Metres | None = None
-    _later = ("elevation_sine", "angle_deg", "elevation_deg", "x_m", "y_m", "z_m")
+    echoes: Annotated[tuple[Echo, ...], Field(max_length=_MOST_ECHOES)] = ()
+    walls: Annotated[tuple[Wall, ...], Field(max_length=_MOST_ECHOES)] = ()
+    _later = ("elevation_sine", *_OTHER_WAYS, "echoes", "walls")
 
     @model_validator(mode="after")
     def _settle_the_place(self) -> Self:
         place = stated_place({key: getattr(self, key) for key in self.model_fields_set}, self.place)
         if not NEAREST_M <= place.range_m <= FARTHEST_M:
             raise InputError(f"it is {place.range_m:g} m away, and may be from 1e-6 to 1e9 m")
-        vars(self).update(dict.fromkeys(self._later), **vars(place))
+        vars(self).update(dict.fromkeys(_OTHER_WAYS), **vars(place))
         return self
 
     @property
@@ -54,7 +92,7 @@ class Impairments(Settings):
     phase_error_deg: Annotated[Degrees, Field(ge=0)] = 0.0
     gain_error_db: Annotated[Decibels, Field(ge=0, le=20)] = 0.0
     dead_elements: tuple[Annotated[int, Field(ge=0, lt=MAX_ELEMENTS)], ...] = ()
-    reflections: Annotated[int, Field(ge=0, le=1000)] = 0
+    reflections: Annotated[int, Field(ge=0, le=_MOST_ECHOES)] = 0
     reflection_db: Annotated[Decibels, Field(le=20)] = -13.0
     averages: Annotated[int, Field(ge=1, le=10**9)] = 1
     rssi_step_db: Annotated[Decibels, Field(gt=0, le=60)] | None = None

@@ -71,7 +71,7 @@ def test_the_source_stands_only_where_it_was_recorded(replay):
         ({"channels": np.ones((2, 16, 3))}, "one frequency"),
         ({"channels": np.ones((0, 16))}, "holds 0 numbers"),
         ({"channels": CHANNELS * [[1], [np.nan]]}, r"channels\[1, 0\]"),
-        ({"version": 2}, "version 2"),
+        ({"version": 3}, "version 3"),
         ({"settings": {"row": 2}}, "no row 2"),
         ({"settings": {"calibration": "sine"}}, "has shape"),
         ({"spoil": lambda path: path.write_bytes(path.read_bytes()[:500])}, "not a whole .npz"),

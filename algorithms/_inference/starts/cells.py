@@ -33,9 +33,9 @@ class Cells:
         self.array, waves = array, wavefronts(array)
         bins = [2 / beamwidth for beamwidth in waves.beamwidths]
         if math.prod(bins) > (2 * _MOST_WAVELENGTHS) ** 2 + 1:
-            sides = " by ".join(f"{each / 2:,.0f}" for each in bins)
+            size = " by ".join(f"{each / 2:,.0f}" for each in bins)
             raise InputError(
-                f"Searching the room takes too much memory with an aperture of {sides} wavelengths. "
+                f"Searching the room takes too much memory with an aperture of {size} wavelengths. "
                 f"The limit is the area of {_MOST_WAVELENGTHS} by {_MOST_WAVELENGTHS}."
             )
         per_bin, alpha_step = _FINE if math.prod(bins) <= _FEW_BINS else _COARSE

@@ -50,7 +50,7 @@ def test_a_spacing_with_a_unit_is_understood_and_stays_so(spacing, expected_m):
         ("array.elemnts=8", "Did you mean 'elements'"),
         ("sorce.sine=0.1", "Did you mean 'source'"),
         ("Array.elements=8", "Did you mean 'array'"),
-        ("source.angle_deg=30", "Did you mean 'sine'.*0.5 for 30°"),
+        ("source.azimuth=30", "Did you mean .angle_deg."),
         ("source.distance=3", "Did you mean 'range_m'"),
         ("array.frequency_ghz=28", "Did you mean 'frequency'.*28 GHz"),
         ("array.snr_db=3", r"under \[source\]"),
