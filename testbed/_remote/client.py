@@ -72,9 +72,12 @@ class Client(Closing):
         """Start one training, as `testbed.train` would, or one after another until stopped."""
         self._send("train", scheme=scheme, seed=seed, range_m=range_m, continuous=continuous, options=options)
 
-    def run_campaign(self, campaign: PathLike, out: str, *, note: str = "") -> None:
-        """Start a campaign: a file here, or else one that the server has. `out` goes in its run folder."""
-        self._send("run_campaign", campaign=os.fspath(campaign), out=out, note=note)
+    def run_campaign(self, campaign: PathLike, out: str, *, note: str = "", force: bool = False) -> None:
+        """Start a campaign: a file here, or else one that the server has. `out` goes in its run folder.
+
+        With `force`, `out` may replace a file of another kind there. A run is never replaced.
+        """
+        self._send("run_campaign", campaign=os.fspath(campaign), out=out, note=note, force=force)
 
     def resume_campaign(self, run: str) -> None:
         """Start on what is missing from a run file in the server's run folder."""

@@ -25,12 +25,12 @@ def confined(command: Command, folder: Path) -> Command:
             files = {"file": command.file}
         case commands.ResumeCampaign():
             files = {"run": command.run}
-        case commands.RunCampaign():
+        case commands.RunCampaign() | commands.DryRun():
             on_disk = not command.table and command.campaign not in shipped_configs()
-            files = {"out": command.out, "campaign": command.campaign if on_disk else None}
-        case commands.Calibrate() if command.save_as is not None:
-            if _inside(folder, command.save_as).exists():
-                raise InputError(f"{command.save_as} exists on the server already. Choose another name.")
+            files = {"campaign": command.campaign if on_disk else None}
+            if isinstance(command, commands.RunCampaign):
+                files["out"] = command.out
+        case commands.Calibrate():
             files = {"save_as": command.save_as}
     return command.model_copy(update={key: str(_inside(folder, name)) for key, name in files.items() if name})
 

@@ -9,7 +9,6 @@ from pydantic import PlainSerializer
 from testbed._core.events import Finished, Probed, Started
 from testbed._formats.records import (
     EstimateField,
-    RangeOrFar,
     Record,
     RecordModel,
     TruthField,
@@ -17,9 +16,9 @@ from testbed._formats.records import (
     restore_beams,
 )
 from testbed._jobs.station.state import Message, Missed, Score, State
-from testbed._remote.version_1 import in_version_1
+from testbed._remote.version_1 import check_version_1, in_version_1
 from testbed._wire.envelopes import WIRE_VERSION, WireError
-from testbed._wire.values import STRICT, record_of, restored
+from testbed._wire.values import STRICT, PlaceNumbers, record_of, restored
 from testbed.algorithms._geometry.contracts import Aperture
 from testbed.algorithms._results import Reading
 
@@ -82,7 +81,7 @@ class ScoresPage:
     __pydantic_config__ = STRICT
 
     started_s: float
-    planned: list[tuple[float, RangeOrFar]]
+    planned: list[PlaceNumbers]
     scores: list[Score]
 
 
@@ -98,6 +97,8 @@ _KINDS = {kind.__name__.lower(): kind for kind in (State, *_MODELS)}
 
 def message_record(message: Message, version: int = WIRE_VERSION) -> Record:
     name = type(message).__name__.lower()
+    if version == 1 and isinstance(message, State):
+        check_version_1(message)
     record = record_of(message if isinstance(message, State) else _MODELS[type(message)].of(message))
     return {"type": name, **(in_version_1(name, record) if version == 1 else record)}
 

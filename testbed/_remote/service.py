@@ -19,14 +19,15 @@ from testbed._remote.journal import Journal
 from testbed._remote.messages import STATE_FIELDS, ScoresPage
 from testbed._remote.rig_calls import RIG_CALLS, RIG_QUESTIONS, answer_question, prepare_call
 from testbed._remote.sessions import Lease, Once
-from testbed._remote.version_1 import in_version_1
+from testbed._remote.version_1 import check_version_1, in_version_1
 from testbed._wire import envelopes
 from testbed._wire.envelopes import RequestEnvelope
-from testbed._wire.values import record_of
+from testbed._wire.values import numbers_of, record_of
 from testbed.algorithms._errors import InputError, suggestion
 from testbed.drivers._config.settings import Settings, validate
 
 _SCORES_A_REPLY = 1000
+_FOR_ANY_RIG = ("hello", "release", "halt", "stop")  # no client is too old to stop a stage
 
 # Asked again and again, with whether time is up, until it gives a reply. It must give one once time is up.
 Reply = Callable[[bool], bytes | None]
@@ -103,6 +104,8 @@ class Service:
         op = request.op
         if request.server not in (None, self._name):
             raise envelopes.WireError("restarted", "The server has been restarted. Connect to it afresh.")
+        if request.version == 1 and op not in _FOR_ANY_RIG:
+            check_version_1(self._station.state)
         self._lease.renew(request.client)
         if op == "watch":
             if (cursor := validate(_Watch, request.args, op).cursor) is None:
@@ -139,9 +142,10 @@ class Service:
 
     def _scores(self, request: RequestEnvelope, asked: _Scores) -> Record:
         results = self._station.results
-        planned = [] if asked.start else [(place.sine, place.range_m) for place in results.places]
+        planned = [] if asked.start else list(map(numbers_of, results.places))
         scores = results.scores[asked.start : asked.start + _SCORES_A_REPLY]
-        return record_of(ScoresPage(results.started_s, planned, scores))
+        page = record_of(ScoresPage(results.started_s, planned, scores))
+        return in_version_1("page", page) if request.version == 1 else page
 
     def _command(self, request: RequestEnvelope) -> Future[Any]:
         command = confined(validate(COMMANDS[request.op], request.args, request.op), self._folder)

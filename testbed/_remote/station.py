@@ -9,7 +9,8 @@ from queue import SimpleQueue
 
 from testbed._formats.configs import read_config
 from testbed._formats.records import Record
-from testbed._jobs.station import Command, Missed, Problem, RunCampaign, State, Stop
+from testbed._jobs.station import Command, Missed, Problem, State, Stop
+from testbed._jobs.station.commands import NamedCampaign
 from testbed._jobs.station.feed import Station
 from testbed._jobs.station.state import CampaignResults
 from testbed._remote.messages import ScoresPage, restore_message
@@ -21,6 +22,8 @@ from testbed.drivers._contracts import RigError
 
 _REDIAL_AFTER_S = 0.5
 _PARTING_S = 1.0
+# An older server refuses these by name, so they are sent only where they matter.
+_SINCE_VERSION_2 = ("elevation_sine", "elevation_deg", "force")
 
 
 class RemoteStation(Station):
@@ -81,7 +84,7 @@ class RemoteStation(Station):
                 # A move that waited out a dead link would surprise everyone when it came back.
                 if not isinstance(command, Stop):
                     self.check_heard()
-                cursor = self._orders.ask(command.op, spelled(_with_its_content(command)))["cursor"]
+                cursor = self._orders.ask(command.op, _arguments(command))["cursor"]
             except Exception as error:
                 accepted.set_exception(error)
                 continue
@@ -150,8 +153,9 @@ class RemoteStation(Station):
             accepted.set_result(None)
 
 
-def _with_its_content(command: Command) -> Command:
-    """A campaign file on this machine travels with its command."""
-    if isinstance(command, RunCampaign) and not command.table and os.path.isfile(command.campaign):  # noqa: PTH113
-        return command.model_copy(update={"table": read_config(Path(command.campaign))})
-    return command
+def _arguments(command: Command) -> Record:
+    arguments: Record = spelled(command)
+    # A campaign file on this machine travels with its command.
+    if isinstance(command, NamedCampaign) and not command.table and os.path.isfile(command.campaign):  # noqa: PTH113
+        arguments["table"] = spelled(read_config(Path(command.campaign)))
+    return {key: value for key, value in arguments.items() if value or key not in _SINCE_VERSION_2}

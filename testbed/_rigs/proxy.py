@@ -40,7 +40,10 @@ class RigProxy(Closing):
         return getattr(self.__wrapped__, name)
 
     def __setattr__(self, name: str, value: object) -> None:
-        setattr(self.__wrapped__, name, value)
+        if name in super().__dir__():
+            super().__setattr__(name, value)
+        else:
+            setattr(self.__wrapped__, name, value)
 
     def __dir__(self) -> list[str]:
         return [name for name in {*super().__dir__(), *dir(self.__wrapped__)} if name not in self._absent]

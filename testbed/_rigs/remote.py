@@ -8,7 +8,7 @@ from contextlib import closing, suppress
 import numpy as np
 from numpy.typing import ArrayLike
 
-from testbed._formats.records import beams_record, restore_beams
+from testbed._formats.records import Record, beams_record, restore_beams
 from testbed._rigs.proxy import RigProxy
 from testbed._wire.connection import Connection, Peer, release
 from testbed._wire.values import RigState, restored
@@ -75,13 +75,13 @@ class RemoteRig:
     def apply(self, weights: ArrayLike) -> None:
         self._connection.ask("apply", {"beams": beams_record(as_beams(self.array, weights))})
 
-    def move_to(self, sine: float, range_m: float) -> None:
-        self._connection.ask("move_to", {"sine": sine, "range_m": range_m})
+    def move_to(self, sine: float, range_m: float, elevation_sine: float = 0.0) -> None:
+        self._connection.ask("move_to", _place(sine, range_m, elevation_sine))
 
     _move_in_scene = move_to  # for an emulated rig with no stage
 
-    def check_place(self, sine: float, range_m: float) -> None:
-        self._connection.ask("check_place", {"sine": sine, "range_m": range_m})
+    def check_place(self, sine: float, range_m: float, elevation_sine: float = 0.0) -> None:
+        self._connection.ask("check_place", _place(sine, range_m, elevation_sine))
 
     def halt(self) -> None:
         with closing(Connection(self._peer)) as connection:  # the usual one is busy with the move
@@ -101,6 +101,11 @@ class RemoteRig:
     @property
     def stage_position(self) -> Mapping[str, float]:
         return _fields(self._connection, "stage").stage
+
+
+def _place(sine: float, range_m: float, elevation_sine: float) -> Record:
+    """A version 1 server knows no elevation."""
+    return {"sine": sine, "range_m": range_m} | ({"elevation_sine": elevation_sine} if elevation_sine else {})
 
 
 def _fields(connection: Connection, *names: str) -> RigState:

@@ -12,6 +12,7 @@ from pydantic import ConfigDict, PlainSerializer, TypeAdapter, ValidationError
 
 from testbed._formats.records import ArrayField, RangeOrFar, Record, TruthField, plain
 from testbed._wire.envelopes import WireError
+from testbed.algorithms._geometry.places import Place
 from testbed.drivers._config.settings import explain
 
 _T = TypeVar("_T")
@@ -20,6 +21,14 @@ STRICT = ConfigDict(extra="forbid")
 # In a command or a section of a config null means unset, so infinity is spelled out.
 spelled = partial(plain, infinity=str)
 SPELLED = PlainSerializer(lambda value: spelled(value))
+
+# The sine and the range, and then the elevation sine where there is one.
+PlaceNumbers = tuple[float, RangeOrFar] | tuple[float, RangeOrFar, float]
+
+
+def numbers_of(place: Place) -> PlaceNumbers:
+    pair = place.sine, place.range_m
+    return (*pair, place.elevation_sine) if place.elevation_sine else pair
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -30,7 +39,7 @@ class RigState:
     array: ArrayField | None = None
     identities: Mapping[str, str] = field(default_factory=dict)
     abilities: Annotated[frozenset[str], PlainSerializer(lambda names: sorted(names))] = frozenset()
-    places: tuple[tuple[float, RangeOrFar], ...] = ()
+    places: tuple[PlaceNumbers, ...] = ()
     truth: TruthField | None = None
     stage: Mapping[str, float] = field(default_factory=dict)
     averaged: bool | None = None

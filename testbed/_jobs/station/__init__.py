@@ -6,6 +6,7 @@ from testbed._jobs.station.commands import (
     ChangeScene,
     Command,
     Doctor,
+    DryRun,
     Focus,
     Jog,
     Move,
@@ -31,8 +32,8 @@ from testbed._jobs.station.state import (
 )
 
 __all__ = [
-    "Calibrate", "CampaignProgress", "ChangeScene", "Command", "Doctor", "Focus", "FocusReading", "Jog",
-    "Message", "Missed", "Move", "Pause", "Problem", "Reconnect", "Resume", "ResumeCampaign", "RunCampaign",
-    "Score", "StartRecording", "State", "Station", "Stop", "StopRecording", "Subscription", "Train",
-    "UseCalibration",
+    "Calibrate", "CampaignProgress", "ChangeScene", "Command", "Doctor", "DryRun", "Focus", "FocusReading",
+    "Jog", "Message", "Missed", "Move", "Pause", "Problem", "Reconnect", "Resume", "ResumeCampaign",
+    "RunCampaign", "Score", "StartRecording", "State", "Station", "Stop", "StopRecording", "Subscription",
+    "Train", "UseCalibration",
 ]  # fmt: skip

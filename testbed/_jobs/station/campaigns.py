@@ -6,16 +6,19 @@ from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 
-from testbed._core.control import Control
+from testbed._base.output_kinds import RUN
+from testbed._base.outputs import Output
 from testbed._core.events import Listener
 from testbed._formats.runs import Run
 from testbed._jobs.campaigns.campaign import Campaign
 from testbed._jobs.campaigns.loading import load_campaign
+from testbed._jobs.campaigns.rehearsal import Forecast, forecast
 from testbed._jobs.campaigns.running import Step, Watch, resume, start
-from testbed._jobs.station.commands import ResumeCampaign, RunCampaign
+from testbed._jobs.station.commands import DryRun, NamedCampaign, ResumeCampaign, RunCampaign
 from testbed._jobs.station.feed import Station
+from testbed._jobs.station.rig import WatchedRig
 from testbed._jobs.station.state import CampaignProgress, Score
-from testbed._rigs.owner import RigOwner
+from testbed._jobs.station.turns import Switches
 from testbed.algorithms._errors import InputError
 from testbed.algorithms._geometry.places import Place
 from testbed.drivers._contracts import RigError
@@ -29,7 +32,7 @@ _HARMLESS = re.compile(
 class Campaigner:
     """Runs one campaign, and fills the station's `results` as it goes."""
 
-    def __init__(self, owner: RigOwner, station: Station, control: Control, on_event: Listener) -> None:
+    def __init__(self, owner: WatchedRig, station: Station, control: Switches, on_event: Listener) -> None:
         self._owner, self._station, self._control = owner, station, control
         self._watch = Watch(
             control=control, on_event=on_event, on_begin=self._begin, on_training=self._step, prompt=self._ask
@@ -45,13 +48,10 @@ class Campaigner:
                     _check_harmless(Campaign.stored_in(Path(command.run)))
                 resume(command.run, lent=owner, emulate=emulate, allow_code=folder is None, watch=watch)
             else:
-                campaign = load_campaign(command.table or command.campaign, confined_to=folder)
-                if folder is not None:
-                    _check_harmless(campaign)
-                campaign = replace(
-                    campaign, calibration=campaign.calibration or self._station.state.calibration
-                )
-                start(campaign, command.out, lent=owner, emulate=emulate, note=command.note, watch=watch)
+                campaign = _loaded(command, folder, self._station)
+                inputs = [campaign.files, campaign.settings, owner.sources]
+                output = Output(command.out, RUN, force=command.force, inputs=inputs)
+                start(campaign, output, lent=owner, emulate=emulate, note=command.note, watch=watch)
         finally:
             if config is not None and not (owner.is_open and owner.rig is rig):
                 with suppress(RigError):  # the state tells of it, and the campaign's own error matters more
@@ -62,13 +62,19 @@ class Campaigner:
         results.places.extend(places)
         results.scores.extend(stored_scores(run))
         self._progress = CampaignProgress(str(run.path), run.done, run.failed, run.total, results.started_s)
+        self._began_s = self._control.worked_s()
         self._station.update(campaign=self._progress)
 
     def _step(self, step: Step) -> None:
         self._station.results.scores.append(
             Score.of(step.index, step.scheme, step.place, step.estimate, step.failure)
         )
-        self._station.update(campaign=replace(self._progress, done=step.done, failed=step.failed))
+        # At the pace of this session: a resumed run's earlier trainings took none of its time.
+        each_s = (self._control.worked_s() - self._began_s) / max(1, step.done - self._progress.done)
+        left_s = each_s * (step.total - step.done)
+        self._station.update(
+            campaign=replace(self._progress, done=step.done, failed=step.failed, left_s=left_s)
+        )
 
     def _ask(self, text: str) -> None:
         self._control.pause()
@@ -77,6 +83,17 @@ class Campaigner:
             self._control.checkpoint()
         finally:
             self._station.update(prompt=None, paused=False)
+
+
+def dry_run(command: DryRun, folder: Path | None, owner: WatchedRig, station: Station) -> Forecast:
+    return forecast(_loaded(command, folder, station), lent=owner, emulate=owner.emulate)
+
+
+def _loaded(command: NamedCampaign, folder: Path | None, station: Station) -> Campaign:
+    campaign = load_campaign(command.table or command.campaign, confined_to=folder)
+    if folder is not None:
+        _check_harmless(campaign)
+    return replace(campaign, calibration=campaign.calibration or station.state.calibration)
 
 
 def stored_scores(run: Run) -> list[Score]:

@@ -41,10 +41,18 @@ class Placed(Settings):
 
     sine: Sine
     range_m: _RangeOrInf
+    elevation_sine: Sine = 0.0
 
     @property
     def place(self) -> Place:
-        return Place(self.sine, self.range_m)
+        return Place(self.sine, self.range_m, self.elevation_sine)
+
+
+class NamedCampaign(Settings):
+    """The campaign that `table` holds, or else the file or shipped one that `campaign` names."""
+
+    campaign: Name
+    table: dict[str, Any] | None = None
 
 
 class Train(Job):
@@ -65,6 +73,11 @@ class Doctor(Job):
     op = "doctor"
     sine: Sine | None = None
     range_m: _RangeOrInf = math.inf
+    elevation_sine: Sine = 0.0
+
+    @property
+    def place(self) -> Place | None:
+        return None if self.sine is None else Place(self.sine, self.range_m, self.elevation_sine)
 
 
 class Calibrate(Job, Placed):
@@ -72,16 +85,20 @@ class Calibrate(Job, Placed):
 
     op = "calibrate"
     save_as: Name | None = None
+    force: bool = False
 
 
-class RunCampaign(Job):
-    """Run the campaign that `table` holds, or else the file or shipped one that `campaign` names."""
+class DryRun(Job, NamedCampaign):
+    """Check a campaign against the rig, and forecast its cost. Nothing is probed or moved."""
 
+    op = "dry_run"
+
+
+class RunCampaign(Job, NamedCampaign):
     op = "run_campaign"
-    campaign: Name
-    table: dict[str, Any] | None = None
     out: Name
     note: Note = ""
+    force: bool = False
 
 
 class ResumeCampaign(Job):
@@ -106,6 +123,7 @@ class Jog(Action):
     op = "jog"
     angle_deg: float = 0.0
     range_m: float = 0.0
+    elevation_deg: float = 0.0
 
 
 class ChangeScene(Action):
@@ -127,6 +145,7 @@ class StartRecording(Action):
     op = "record"
     file: Name
     note: Note = ""
+    force: bool = False
 
 
 class StopRecording(Action):
@@ -160,10 +179,11 @@ COMMANDS = {kind.op: kind for kind in _KINDS}
 CAMPAIGN_JOBS = RunCampaign.op, ResumeCampaign.op
 
 
-def merged(earlier: Command, later: Command) -> Command | None:
-    """One action that stands for two in a row, if there is one: a drag or a slider sends a great many."""
+def supersedes(later: Command, earlier: Command) -> bool:
+    """Whether the earlier action need not be done at all: a drag or a slider sends a great many."""
     if isinstance(earlier, ChangeScene) and isinstance(later, ChangeScene):
-        return ChangeScene(
-            source=earlier.source | later.source, impairments=earlier.impairments | later.impairments
+        return (
+            earlier.source.keys() <= later.source.keys()
+            and earlier.impairments.keys() <= later.impairments.keys()
         )
-    return later if isinstance(later, Move | Focus) and type(earlier) is type(later) else None
+    return isinstance(later, Move | Focus) and type(earlier) is type(later)

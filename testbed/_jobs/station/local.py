@@ -105,9 +105,8 @@ class LocalStation(Station):
     def _enqueue(self, turn: Turn) -> None:
         with self._changed:
             self._check_room_for(turn.command)
-            if self._waiting and (both := commands.merged(self._waiting[-1].command, turn.command)):
+            if self._waiting and commands.supersedes(turn.command, self._waiting[-1].command):
                 self._waiting.pop()
-                turn = Turn(both, partial(self.operations.do, both, None))
             if job := self._job():
                 job.switches.announce_action()
             self._waiting.append(turn)
@@ -245,4 +244,6 @@ def _set_afresh_by(command: Command) -> dict[str, Any]:
     """The fields of the state that would mislead if they still told of an earlier job."""
     if isinstance(command, commands.RunCampaign | commands.ResumeCampaign):
         return {"campaign": None, "options": {}}
+    if isinstance(command, commands.DryRun):
+        return {"forecast": None}
     return {"options": command.options} if isinstance(command, Train) else {}

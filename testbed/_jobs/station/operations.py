@@ -1,22 +1,25 @@
 """What each command does to the rig. Only the station's worker calls this."""
 
-import math
 import time
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
+from testbed._base.output_kinds import CALIBRATION, RUN, OutputKind
+from testbed._base.outputs import Output
 from testbed._core.control import Control
 from testbed._core.controller import MAX_SEED, Controller
 from testbed._core.events import Event, Finished
 from testbed._formats.calibrations import CalibrationLike, as_calibration, save_calibration
+from testbed._formats.configs import overridden
 from testbed._formats.runs.recorder import Recorder
 from testbed._jobs.bring_up import calibrate_through, doctor_through
 from testbed._jobs.station import commands
-from testbed._jobs.station.campaigns import Campaigner
+from testbed._jobs.station.campaigns import Campaigner, dry_run
 from testbed._jobs.station.feed import Station
 from testbed._jobs.station.rig import WatchedRig
 from testbed._jobs.station.state import CampaignResults, FocusReading
+from testbed._jobs.station.turns import Switches
 from testbed.algorithms._calibration.correction import Calibration, check_calibration, corrected
 from testbed.algorithms._errors import InputError
 from testbed.algorithms._geometry.beams import as_beams
@@ -42,6 +45,7 @@ class Operations:
         self._recorder: Recorder | None = None
         self._prober: Controller | None = None
         self._first_calibration = calibration
+        self.unsaved: Calibration | None = None  # the last one made here, unless a file holds it
 
     @property
     def abilities(self) -> Abilities:
@@ -54,7 +58,9 @@ class Operations:
     def rig(self) -> Rig:
         return self.abilities.rig
 
-    def do(self, command: commands.Command, folder: Path | None, control: Control) -> None:
+    def do(self, command: commands.Command, folder: Path | None, control: Switches) -> None:
+        if not (self._owner.is_open or isinstance(command, commands.Reconnect | commands.StopRecording)):
+            self._reconnect()
         if isinstance(command, commands.Focus | commands.Doctor | commands.Calibrate):
             self._begin_entry()
         match command:
@@ -78,6 +84,8 @@ class Operations:
                 self._record(command)
             case commands.StopRecording():
                 self._stop_recording()
+            case commands.DryRun():
+                self._station.update(forecast=dry_run(command, folder, self._owner, self._station))
             case commands.RunCampaign() | commands.ResumeCampaign():
                 self._campaign(command, folder, control)
 
@@ -150,7 +158,9 @@ class Operations:
         heard = controller.measure(beam)
         self.hold(corrected(beam, calibration)[0])
         amplitude, clipped = float(heard.amplitudes[0]), bool(heard.clipped[0])
-        self._station.update(spot=FocusReading(place.sine, place.range_m, amplitude, clipped))
+        self._station.update(
+            spot=FocusReading(place.sine, place.range_m, amplitude, clipped, place.elevation_sine)
+        )
 
     def _jog(self, step: commands.Jog) -> None:
         abilities, scene = self.abilities, self._owner.scene
@@ -158,16 +168,21 @@ class Operations:
         if (place := abilities.stage_place() or (known.place if known else None)) is None:
             raise InputError("The source's place is not known, so it cannot be jogged. Move it first.")
         angle_deg, range_m = place.angle_deg + step.angle_deg, place.range_m + step.range_m
-        if abs(angle_deg) > 90 or range_m <= 0:
-            raise InputError(f"That step ends at {angle_deg:+.1f}°, {range_m:.3g} m, behind the array.")
-        self.move(Place(math.sin(math.radians(angle_deg)), range_m))
+        elevation_deg = place.elevation_deg + step.elevation_deg
+        if max(abs(angle_deg), abs(elevation_deg)) > 90 or range_m <= 0:
+            up = f", {elevation_deg:+.1f}° up" if elevation_deg else ""
+            raise InputError(f"That step ends at {angle_deg:+.1f}°{up}, {range_m:.3g} m, behind the array.")
+        self.move(Place.from_angles(angle_deg, range_m, elevation_deg))
 
     def _change_scene(self, change: commands.ChangeScene) -> None:
         if (scene := self._owner.scene) is None:
             raise InputError(f"{self._station.state.name} is not simulated, so its scene cannot be changed.")
+        now = {"source": scene.source.model_dump(), "impairments": scene.impairments.model_dump()}
+        keys = {f"{name}.{key}": value for name in now for key, value in getattr(change, name).items()}
+        wanted = overridden(now, keys)  # as by --set, so that `angle_deg` displaces `sine`
         scene.change(
-            validate(Source, scene.source.model_dump() | change.source, "The source"),
-            validate(Impairments, scene.impairments.model_dump() | change.impairments, "The impairments"),
+            validate(Source, wanted["source"], "The source"),
+            validate(Impairments, wanted["impairments"], "The impairments"),
         )
         self._describe_rig()
 
@@ -178,7 +193,7 @@ class Operations:
         self._describe_rig()
 
     def _record(self, command: commands.StartRecording) -> None:
-        recorder = Recorder.create(command.file, note=command.note)
+        recorder = Recorder.create(self._output(command.file, RUN, command.force), note=command.note)
         self._stop_recording()
         self._recorder = recorder
         self._describe_rig()
@@ -189,6 +204,9 @@ class Operations:
         if recorder is not None:
             self._station.update(recording=None)
             recorder.close()
+
+    def _output(self, name: str, kind: OutputKind, force: bool) -> Output:
+        return Output(name, kind, force=force, inputs=self._owner.sources)
 
     def _begin_entry(self, **how: Any) -> None:
         if self._recorder is not None:
@@ -201,7 +219,7 @@ class Operations:
             )
 
     def _campaign(
-        self, command: commands.RunCampaign | commands.ResumeCampaign, folder: Path | None, control: Control
+        self, command: commands.RunCampaign | commands.ResumeCampaign, folder: Path | None, control: Switches
     ) -> None:
         rig, self._station.results = self.rig, CampaignResults(started_s=time.time())
         try:
@@ -221,9 +239,14 @@ class Operations:
         self._station.update(diagnosis=diagnosis)
 
     def _calibrate(self, command: commands.Calibrate, control: Control) -> None:
+        output = (
+            None if command.save_as is None else self._output(command.save_as, CALIBRATION, command.force)
+        )
         self._station.update(beam=None)
         controller = Controller(self.rig, on_event=self._keep_and_tell, control=control)
         found = calibrate_through(controller, command.sine, command.range_m)
+        self.unsaved = found
         self._use(found)
-        if command.save_as is not None:
-            save_calibration(found, Path(command.save_as))
+        if output is not None:
+            save_calibration(found, output)
+            self.unsaved = None

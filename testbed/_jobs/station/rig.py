@@ -7,6 +7,7 @@ from testbed._core.problems import Problem
 from testbed._formats.configs import PathLike, RigConfig
 from testbed._jobs.station.feed import Station
 from testbed._rigs.owner import RigOwner
+from testbed._wire.values import numbers_of
 from testbed.drivers._contracts import Rig
 
 
@@ -16,6 +17,11 @@ class WatchedRig(RigOwner):
     def __init__(self, station: Station, *, emulate: bool) -> None:
         super().__init__(emulate=emulate)
         self._station = station
+
+    @property
+    def sources(self) -> list[object]:
+        """Whatever names the files that the rig is opened from, which no output may replace."""
+        return [self._station.state.name, self.config]
 
     def open(self, rig: PathLike | RigConfig, overrides: Mapping[str, object] | None = None) -> Rig:
         self._station.update(link="connecting")
@@ -30,7 +36,7 @@ class WatchedRig(RigOwner):
             array=opened.array,
             identities=dict(self.abilities.identities()),
             abilities=self.abilities.members(),
-            places=tuple((place.sine, place.range_m) for place in self.abilities.places() or ()),
+            places=tuple(map(numbers_of, self.abilities.places() or ())),
             beam=None,
             **self.observe(),
         )

@@ -12,6 +12,7 @@ from testbed._core.problems import Problem
 from testbed._formats.calibrations import CalibrationField
 from testbed._formats.records import EstimateField, Packed, RangeOrFar
 from testbed._jobs.bring_up import Diagnosis
+from testbed._jobs.campaigns.rehearsal import Forecast
 from testbed._wire.values import SPELLED, RigState
 from testbed.algorithms._geometry.places import Place
 from testbed.algorithms._results import Estimate
@@ -31,10 +32,11 @@ class FocusReading:
     range_m: RangeOrFar
     amplitude: float
     clipped: bool
+    elevation_sine: float = 0.0
 
     @property
     def place(self) -> Place:
-        return Place(self.sine, self.range_m)
+        return Place(self.sine, self.range_m, self.elevation_sine)
 
 
 @dataclass(frozen=True)
@@ -46,6 +48,7 @@ class CampaignProgress:
     failed: int
     total: int
     started_s: float
+    left_s: float | None = None
 
 
 @dataclass(frozen=True)
@@ -59,21 +62,37 @@ class Score:
     sine: _SineOrNan
     range_m: RangeOrFar
     failure: str | None = None
+    true_elevation_sine: float = 0.0
+    elevation_sine: _SineOrNan = 0.0
 
     @classmethod
     def of(
         cls, index: int, scheme: str, truth: Place | None, found: Estimate | None, failure: str | None
     ) -> Self:
         true, place = truth or _NOWHERE, found.place if found else _NOWHERE
-        return cls(index, scheme, true.sine, true.range_m, place.sine, place.range_m, failure)
+        return cls(
+            index,
+            scheme,
+            true.sine,
+            true.range_m,
+            place.sine,
+            place.range_m,
+            failure,
+            true.elevation_sine,
+            place.elevation_sine,
+        )
 
     @property
     def true_place(self) -> Place | None:
-        return None if math.isnan(self.true_sine) else Place(self.true_sine, self.true_range_m)
+        return (
+            None
+            if math.isnan(self.true_sine)
+            else Place(self.true_sine, self.true_range_m, self.true_elevation_sine)
+        )
 
     @property
     def place(self) -> Place | None:
-        return None if math.isnan(self.sine) else Place(self.sine, self.range_m)
+        return None if math.isnan(self.sine) else Place(self.sine, self.range_m, self.elevation_sine)
 
 
 @dataclass(frozen=True)
@@ -112,6 +131,8 @@ class State(RigState):
     diagnosis: Annotated[Diagnosis, _LESS_OK, SPELLED] | None = None
     recording: str | None = None
     campaign: CampaignProgress | None = None
+    forecast: Forecast | None = None
+    reach: tuple[tuple[tuple[float, float, float], ...], ...] = field(default=(), repr=False)
 
 
 @dataclass(frozen=True)

@@ -18,6 +18,11 @@ class Switches(Control):
     """A job's switches, which also let actions past a job that is paused or at rest."""
 
     _action_waits = False
+    _paused_s = 0.0
+
+    def worked_s(self) -> float:
+        """A clock that stands while the job is paused, or waits for its operator."""
+        return time.monotonic() - self._paused_s
 
     def announce_action(self, waits: bool = True) -> None:
         with self._changed:
@@ -35,7 +40,9 @@ class Switches(Control):
     def checkpoint(self) -> None:
         if self.paused:
             with self._changed:
+                began_s = time.monotonic()
                 self._changed.wait_for(lambda: self.stopped or not self.paused or self._action_waits)
+                self._paused_s += time.monotonic() - began_s
                 if self.paused and not self.stopped:
                     raise Interrupted
         super().checkpoint()

@@ -9,6 +9,7 @@ from typing import Annotated
 import typer
 
 from testbed._core.control import Stopped
+from testbed._formats.calibrations import save_calibration
 from testbed._formats.configs import DEFAULT_RIG, parse_assignments
 from testbed._formats.records import to_json
 from testbed._jobs.station.commands import CAMPAIGN_JOBS
@@ -60,6 +61,9 @@ def serve(
             while server.alive:
                 time.sleep(0.5)
             raise RigError("The server has failed, and the rig is being closed.")
+    if unsaved := station.operations.unsaved:
+        save_calibration(unsaved, path := folder / "unsaved-calibration.json")
+        shared.say(f"A client made a calibration and did not save it here. It is now in {path}.")
     if problem := station.state.problem:  # the rig may not be safe
         raise problem.as_error()
 
@@ -148,10 +152,11 @@ def run(
     out: Annotated[str, typer.Option(metavar="RUN", help="A new file in the server's run folder.")],
     note: Annotated[str, typer.Option(help="Kept in the run file.")] = "",
     wait: WaitOption = False,
+    force: shared.ForceOption = False,
 ) -> None:
     """Start a campaign on the server."""
     with connect(address) as server:
-        server.run_campaign(campaign, out, note=note)
+        server.run_campaign(campaign, out, note=note, force=force)
         _see_off(server, address, wait, is_campaign=True)
 
 

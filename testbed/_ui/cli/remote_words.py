@@ -5,8 +5,9 @@ from collections.abc import Iterable, Iterator
 
 from testbed._formats.records import Record
 from testbed._jobs.station import Message, Missed, State
-from testbed._ui.wording import angle_words, range_words
+from testbed._ui.wording import angle_words, array_words, elevation_words, range_words
 from testbed._wire.values import record_of
+from testbed.algorithms._geometry.contracts import sees_elevation
 
 _IN_A_STATUS = (
     *("name", "array", "identities", "controller", "job", "continuous", "paused", "stopping", "prompt"),
@@ -23,7 +24,7 @@ def status_lines(state: State) -> dict[str, str]:
     """What there is to say, by topic."""
     array, progress = state.array, state.campaign
     lines = {
-        "Rig": array and f"{state.name}, {array.elements} elements at {array.frequency / 1e9:g} GHz",
+        "Rig": array and f"{state.name}, {array_words(array)} at {array.frequency / 1e9:g} GHz",
         "Control": state.controller or "free",
         "Job": _job(state),
         "Campaign": progress
@@ -60,9 +61,11 @@ def _estimate(state: State) -> str | None:
     found = state.estimate
     if found is None or state.array is None:
         return None
-    where = (
-        f"{angle_words(found)[0]}, {range_words(state.array, found)[0]}" if found.detected else "no source"
-    )
+    where = "no source"
+    if found.detected:
+        up = f", {elevation_words(found)[0]} up" if sees_elevation(state.array) else ""
+        where = f"{angle_words(found)[0]}{up}, {range_words(state.array, found)[0]}"
+        where += f", the strongest of {len(found.paths)} paths" if len(found.paths) > 1 else ""
     codes = "".join(f", warning: {caveat.code}" for caveat in found.warnings)
     return f"{where} (training {state.trainings}, {found.probes} probes{codes})"
 

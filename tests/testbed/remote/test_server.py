@@ -287,7 +287,7 @@ def test_a_client_can_name_no_code_and_no_file_outside_the_run_folder(serve, pla
             assert "not in the server's run folder" in refusal(op, **args), (op, name)
     code = f"{served.folder / 'mine.py'}:scheme"
     assert "only its built-in schemes" in refusal("train", scheme=code)
-    assert "exists" in refusal("calibrate", sine=0, range_m=1, save_as="kept.run")
+    assert "exists" in refusal("calibrate", sine=0, range_m=1, save_as="kept.run", force=True)
     for table, cause in [
         ({"schemes": [code]}, "is code"),
         ({"set": {"driver": code}}, "is code"),

@@ -1,6 +1,8 @@
 """What the GUI relies on. Most of it is checked on a local station and through a server alike."""
 
 import math
+from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -11,6 +13,7 @@ from testbed._jobs.station import (
     Calibrate,
     ChangeScene,
     Doctor,
+    DryRun,
     Focus,
     Jog,
     Missed,
@@ -331,3 +334,80 @@ def test_a_campaign_asks_its_operator_and_is_resumed_after_a_stop(opened, tmp_pa
 
     assert station.state.problem is None
     assert [score.index for score in station.results.scores] == list(range(8))
+
+
+@pytest.mark.parametrize(
+    "writer",
+    [
+        lambda name, force: Calibrate(sine=0.2, range_m=0.6, save_as=name, force=force),
+        lambda name, force: StartRecording(file=name, force=force),
+        lambda name, force: RunCampaign(campaign="c", table={"schemes": ["coarse"]}, out=name, force=force),
+    ],
+    ids=["calibrate", "record", "campaign"],
+)
+def test_an_output_replaces_other_work_only_by_force_and_never_a_run(opened, writer):
+    station, _ = opened(array__elements=8)
+    finish(station, StartRecording(file="night"), Train(scheme="coarse"))
+    finish(station, StopRecording())
+    Path("notes").write_text("Mine.")
+
+    assert "--force" in finish(station, writer("notes", False)).problem.message
+    assert Path("notes").read_text() == "Mine."
+    assert "never overwritten" in finish(station, writer("night", True)).problem.message
+    assert len(testbed.load_run("night")) == 1
+    assert finish(station, writer("notes", True)).problem is None
+    assert Path("notes").stat().st_size > len("Mine.")
+
+
+def test_an_output_never_replaces_the_rigs_own_files(local, tmp_path):
+    station = local("Bare")
+    for name in ("lab.toml", "lab.py"):
+        problem = finish(station, StartRecording(file=tmp_path / name, force=True)).problem
+        assert "also uses" in problem.message
+
+
+def test_a_replaced_calibration_is_kept_beside_the_new_one(opened):
+    station, _ = opened(array__elements=8)
+    made = [finish(station, Calibrate(sine=0.2, range_m=0.6, save_as="a.json")).calibration for _ in "ab"]
+    kept = {testbed.load_calibration(path).response.tobytes() for path in Path().glob("a*.json")}
+    assert kept == {each.response.tobytes() for each in made} and len(kept) == 2
+
+
+def test_a_dry_run_forecasts_on_the_open_rig_and_probes_nothing(opened, tmp_path):
+    station, rig = opened("Bare")
+    (tmp_path / "night.toml").write_text(CAMPAIGN)
+
+    forecast = finish(station, DryRun(campaign=tmp_path / "night.toml")).forecast
+
+    assert (forecast.total, forecast.positions, forecast.needs_operator) == (8, 4, True)
+    assert rig.log == []
+    refused = finish(station, DryRun(campaign="mine", table={"schemes": ["fcous"]}))
+    assert refused.forecast is None and "focus" in refused.problem.message
+
+
+def test_the_time_left_goes_by_this_sessions_work_and_not_the_operators(local, tmp_path, monkeypatch):
+    station, clock = local("Bare"), SimpleNamespace(now_s=0.0)
+    monkeypatch.setattr("testbed._jobs.station.turns.time", SimpleNamespace(monotonic=lambda: clock.now_s))
+    rig = station.owner.rig
+    measure = rig.measure
+
+    def slow(weights):  # a second a probe, and `coarse` takes 35
+        clock.now_s += len(weights)
+        return measure(weights)
+
+    rig.measure = slow
+    table = {"schemes": ["coarse"], "positions": {"sine": [-0.3, 0, 0.3, 0.5], "range_m": 0.5}}
+    for done, command in enumerate(
+        [
+            RunCampaign(campaign="c", table=table, out=tmp_path / "a.run"),
+            ResumeCampaign(run=tmp_path / "a.run"),
+        ],
+        1,
+    ):
+        station.send(command).result(60)
+        station.wait_for(lambda state: state.prompt, 60)
+        station.send(Resume()).result(60)
+        state = station.wait_for(lambda now, done=done: now.prompt and now.campaign.done == done, 60)
+        assert state.campaign.left_s == 35 * (4 - done)
+        clock.now_s += 1000
+        finish(station, Stop())

@@ -241,5 +241,7 @@ def test_the_manual_names_every_operation_argument_and_field():
     for name in (*COMMANDS, *RIG_CALLS, *RIG_QUESTIONS, *messages.STATE_FIELDS):
         assert f"`{name}`" in manual
     for op, command in COMMANDS.items():
-        row = next((line for line in manual.splitlines() if line.startswith(f"| `{op}` |")), "")
+        row = next(
+            (line for line in manual.splitlines() if line.startswith((f"| `{op}` |", f"| `{op}` (2) |"))), ""
+        )
         assert all(f"`{name}`" in row for name in command.model_fields), op
