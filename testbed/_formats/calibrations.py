@@ -18,6 +18,7 @@ from testbed._formats.records import ArrayRecord, Record, plain, stored_as
 from testbed.algorithms._calibration.correction import Calibration
 from testbed.algorithms._checks import MAX_ELEMENTS
 from testbed.algorithms._errors import InputError
+from testbed.algorithms._geometry.places import Place
 from testbed.algorithms._results import Caveat
 from testbed.drivers._config.settings import Settings, Sine, validate
 
@@ -26,7 +27,7 @@ __all__ = ["load_calibration", "save_calibration"]
 CalibrationLike = Calibration | PathLike
 
 _FORMAT = "testbed-calibration"
-_VERSION = 1
+_VERSION = 2
 _MAX_BYTES = 2**23
 
 _Part = Annotated[float, Field(strict=True)]
@@ -35,18 +36,26 @@ _Part = Annotated[float, Field(strict=True)]
 class _StoredSource(Settings):
     sine: Sine
     range_m: Annotated[float, Field(gt=0)] | None  # null is far
+    elevation_sine: Sine = 0.0
 
 
 class _StoredCalibration(Settings):
     format: str
-    version: Literal[1]
+    version: Literal[1, 2]
     date: datetime
-    array: ArraySettings
     source: _StoredSource | None = None
     probes: Annotated[int, Field(ge=0)] = 0
     error_deg: Annotated[float, Field(ge=0)] | None = None
     warnings: tuple[Caveat, ...] = ()
     response: Annotated[list[tuple[_Part, _Part]], Field(max_length=MAX_ELEMENTS)]
+
+
+class _OfALine(_StoredCalibration):
+    array: ArraySettings  # a person may have typed it, with units
+
+
+class _OfAnyArray(_StoredCalibration):
+    array: ArrayRecord
 
 
 def save_calibration(
@@ -86,13 +95,16 @@ def as_calibration(given: CalibrationLike | None) -> Calibration | None:
 
 def calibration_record(calibration: Calibration) -> Record:
     """What a calibration file holds, in JSON's own types. It loses nothing."""
-    source = calibration.source
+    array, place = ArrayRecord.of(calibration.array), calibration.source and Place(*calibration.source)
+    source = place and {"sine": place.sine, "range_m": place.range_m}
+    if source and place and array.version > 1:
+        source["elevation_sine"] = place.elevation_sine
     return {
         "format": _FORMAT,
-        "version": _VERSION,
+        "version": array.version,
         "date": plain(calibration.date),
-        "array": plain(ArrayRecord.of(calibration.array)),
-        "source": None if source is None else plain({"sine": source[0], "range_m": source[1]}),
+        "array": plain(array),
+        "source": plain(source),
         "probes": plain(calibration.probes),
         "error_deg": plain(calibration.error_deg),
         "warnings": plain(calibration.warnings),
@@ -106,7 +118,7 @@ def restore_calibration(record: object, *, where: str = "The calibration") -> Ca
         raise InputError(f"{where} is not a calibration. Make one with: testbed calibrate")
     if isinstance(version := record.get("version"), int) and version > _VERSION:
         raise InputError(f"{where} is calibration version {version}, newer than this testbed. Upgrade it.")
-    stored = validate(_StoredCalibration, record, where)
+    stored = validate(_OfAnyArray, record, where) if version == 2 else validate(_OfALine, record, where)
     place = stored.source
     try:
         return Calibration(

@@ -17,14 +17,24 @@ from typing import Annotated, Any, Self
 
 import numpy as np
 import pydantic_core
-from pydantic import BaseModel, BeforeValidator, ConfigDict, GetPydanticSchema
+from pydantic import (
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    GetPydanticSchema,
+    SerializerFunctionWrapHandler,
+    model_serializer,
+)
 
-from testbed.algorithms._checks import MAX_DENSE_WEIGHTS, MAX_PROBES, whole_number
+from testbed.algorithms._checks import MAX_DENSE_WEIGHTS, MAX_ELEMENTS, MAX_PROBES, whole_number
 from testbed.algorithms._errors import InputError
 from testbed.algorithms._geometry.beams import Dense, Focused, Scaled, Sweep
-from testbed.algorithms._geometry.contracts import Aperture, Beams
+from testbed.algorithms._geometry.contracts import Aperture, Beams, sees_elevation
 from testbed.algorithms._geometry.line import Array
-from testbed.algorithms._results import Caveat, Estimate
+from testbed.algorithms._geometry.plane import PlanarArray
+from testbed.algorithms._geometry.surface import MAX_STATES, ReflectingSurface
+from testbed.algorithms._results import Caveat, Estimate, PropagationPath
 from testbed.algorithms._types import Complexes
 from testbed.drivers._config.settings import validate
 from testbed.drivers._contracts import Truth
@@ -34,9 +44,10 @@ Record = dict[str, Any]
 _MOST_CODES = 2**16
 _DEEPEST_SCALING = 4
 _LARGEST = 1e12  # of a beam's coordinates: past it the phases are rounding error
+_ROUNDING = 1e-9  # by which a direction's sines may pass the unit circle
 _BEAM_KEYS = {
     "sweep": ("count", "start", "stop"),
-    "focused": ("sines", "inverse_m", "widths"),
+    "focused": ("sines", "inverse_m", "widths", "elevation_sines", "elevation_widths"),
     "scaled": ("beams", "factors"),
     "coded": ("rows", "table", "codes"),
     "dense": ("weights",),
@@ -51,7 +62,7 @@ def plain(value: Any, *, infinity: Callable[[float], object] = lambda _: None) -
     Where null means unset, as in a config, `infinity=str` spells it out.
     """
     if isinstance(value, Estimate):
-        value = EstimateRecord.of(value)
+        value = _estimate_document(value)
     if isinstance(value, BaseModel):
         value = value.model_dump()
     elif is_dataclass(value) and not isinstance(value, type):
@@ -64,6 +75,8 @@ def plain(value: Any, *, infinity: Callable[[float], object] = lambda _: None) -
         return {str(key): plain(each, infinity=infinity) for key, each in value.items()}
     if isinstance(value, list | tuple):
         return [plain(each, infinity=infinity) for each in value]
+    if isinstance(value, complex):
+        return plain([value.real, value.imag])
     if isinstance(value, Path | datetime):
         return value.isoformat() if isinstance(value, datetime) else str(value)
     if isinstance(value, float) and not math.isfinite(value):
@@ -121,29 +134,95 @@ class RecordModel(BaseModel):
         return validate(cls, record, where)
 
 
-class ArrayRecord(RecordModel):
+class VersionedRecord(RecordModel):
+    """Its fields with defaults came with version 2. They are written only where they say something."""
+
+    @property
+    def version(self) -> int:
+        return 2 if self._added() else 1
+
+    def _added(self) -> set[str]:
+        fields = type(self).model_fields
+        return {
+            name for name, value in self if not fields[name].is_required() and value != fields[name].default
+        }
+
+    @model_serializer(mode="wrap")
+    def _as_version_1_if_it_can_be(self, dump: SerializerFunctionWrapHandler) -> Any:
+        fields, added = type(self).model_fields, self._added()
+        return {
+            name: value for name, value in dump(self).items() if name in added or fields[name].is_required()
+        }
+
+
+def _as_pair(given: object) -> object:
+    return (given.real, given.imag) if isinstance(given, complex | float | int) else given
+
+
+ComplexPair = Annotated[tuple[float, float], BeforeValidator(_as_pair)]
+
+
+class ArrayRecord(VersionedRecord):
+    """A line; a grid, whose spacing is across and up; or positions, as x and z. Any may be a surface."""
+
     elements: int
     frequency: float
-    spacing: float
+    spacing: float | tuple[float, float] | None
+    rows: int | None = None
+    columns: int | None = None
+    positions_m: Annotated[list[tuple[float, float]], Field(max_length=MAX_ELEMENTS)] | None = None
+    states: Annotated[list[ComplexPair], Field(max_length=MAX_STATES)] | None = None
+    feed_m: tuple[float, float, float] | None = None
+
+    @classmethod
+    def of(cls, thing: Any) -> Self:
+        fields = {}
+        if isinstance(thing, ReflectingSurface):
+            fields, thing = {"states": thing.states, "feed_m": thing.feed_m}, thing.array
+        if isinstance(thing, PlanarArray):
+            listed = {"positions_m": thing.positions_m[:, ::2].tolist()}
+            fields |= {"rows": thing.rows, "columns": thing.columns} if thing.rows else listed
+        return cls(elements=thing.elements, frequency=thing.frequency, spacing=thing.spacing, **fields)
 
     def build(self) -> Aperture:
-        return Array(self.elements, self.frequency, self.spacing)
+        array: Aperture
+        if self.positions_m is not None:
+            array = PlanarArray.from_positions(self.positions_m, self.frequency)
+        elif self.rows is None and self.columns is None and isinstance(self.spacing, float):
+            array = Array(self.elements, self.frequency, self.spacing)
+        else:
+            array = PlanarArray(self.rows or 0, self.columns or 0, self.frequency, self.spacing)
+        if array.elements != self.elements:
+            raise InputError(f"The array's layout has {array.elements} elements, not {self.elements}.")
+        if self.states is None and self.feed_m is None:
+            return array
+        return ReflectingSurface(array, [complex(*pair) for pair in self.states or ()], self.feed_m or ())
 
 
-class TruthRecord(RecordModel):
+class TruthRecord(VersionedRecord):
     sine: float
     range_m: RangeOrFar
     channel: Packed | None
     noise_power: float | None
+    elevation_sine: float = 0.0
+    background: ComplexPair = (0.0, 0.0)
 
     def build(self) -> Truth:
-        return Truth(**dict(self))
+        return Truth(**dict(self, background=complex(*self.background)))
+
+
+class PathRecord(RecordModel):
+    sine: float
+    elevation_sine: float
+    range_m: RangeOrFar
+    level_db: Annotated[float, BeforeValidator(lambda given: -math.inf if given is None else given)]
+    phase_deg: Annotated[float, BeforeValidator(lambda given: math.nan if given is None else given)]
 
 
 _Interval = tuple[float | None, float | None]
 
 
-class EstimateRecord(RecordModel):
+class EstimateRecord(VersionedRecord):
     """An estimate, less its weights. A null is inf where a source was found, and NaN where none was."""
 
     detected: bool
@@ -156,6 +235,16 @@ class EstimateRecord(RecordModel):
     noise_power: float | None
     sine_interval: _Interval | None
     range_interval: _Interval | None
+    elevation_sine: float = 0.0
+    elevation_sine_interval: _Interval | None = None
+    background: ComplexPair | None = None
+    paths: tuple[PathRecord, ...] = ()  # all of them, where there are several
+
+    @classmethod
+    def of(cls, thing: Any) -> Self:
+        fields = {name: getattr(thing, name) for name in cls.model_fields}
+        fields["paths"] = [PathRecord.of(each) for each in thing.paths if len(thing.paths) > 1]
+        return cls(**fields | ({} if thing.detected else {"elevation_sine": 0.0}))
 
     def build(self, weights: Complexes) -> Estimate:
         null = math.inf if self.detected else math.nan
@@ -165,6 +254,8 @@ class EstimateRecord(RecordModel):
             fields[name] = null if fields[name] is None else fields[name]
         for name in _ENDS:
             fields[name] = fields[name] and tuple(null if end is None else end for end in fields[name])
+        fields["background"] = self.background and complex(*self.background)
+        fields["paths"] = tuple(PropagationPath(**dict(each)) for each in self.paths)
         fields["weights"] = weights
         return Estimate(**fields)
 
@@ -173,17 +264,37 @@ class WeightedEstimateRecord(EstimateRecord):
     weights: Packed
 
 
-_ENDS = {"sine_interval": ("sine_low", "sine_high"), "range_interval": ("range_low_m", "range_high_m")}
+_ENDS = {
+    "sine_interval": ("sine_low", "sine_high"),
+    "range_interval": ("range_low_m", "range_high_m"),
+    "elevation_sine_interval": ("elevation_sine_low", "elevation_sine_high"),
+}
+ELEVATION_CELLS = ("elevation_sine", "elevation_deg", *_ENDS["elevation_sine_interval"])
 
 
 def estimate_cells(found: Estimate) -> Record:
     """An estimate as cells of a table, in which NaN stands for a number that is not known."""
-    cells = dict(EstimateRecord.of(found))
+    cells = {name: getattr(found, name) for name in ("detected", "sine", "angle_deg", "range_m")}
     for name, ends in _ENDS.items():
-        cells |= zip(ends, cells.pop(name) or (None, None), strict=True)
-    cells["warnings"] = " ".join(caveat.code for caveat in found.warnings)
-    last = {name: cells.pop(name) for name in ("gain", "noise_power", "warnings", "probes")}
-    return {name: math.nan if cell is None else cell for name, cell in (cells | last).items()}
+        cells |= zip(ends, getattr(found, name) or (None, None), strict=True)
+    cells |= {name: getattr(found, name) for name in ("gain", "noise_power", *ELEVATION_CELLS[:2])}
+    cells |= {"warnings": " ".join(caveat.code for caveat in found.warnings), "probes": found.probes}
+    return {name: math.nan if cell is None else cell for name, cell in cells.items()}
+
+
+def path_cells(found: Estimate) -> Record:
+    """Of each path after the strongest, whose place is the estimate's own: `path2_sine` and so on."""
+    return {
+        f"path{number}_{name}": value
+        for number, path in enumerate(found.paths[1:], 2)
+        for name, value in PathRecord.of(path)
+    }
+
+
+def _estimate_document(found: Estimate) -> Record:
+    """For `--json`, which has every attribute but the weights, whatever the array."""
+    further = ("elevation_sine", "elevation_deg", "position_m", "paths")
+    return dict(EstimateRecord.of(found)) | {name: getattr(found, name) for name in further}
 
 
 def estimate_record(estimate: Estimate) -> Record:
@@ -211,8 +322,8 @@ def beams_record(beams: Beams) -> Record:
     if isinstance(beams, Sweep):
         return {"kind": "sweep", "count": beams.count, "start": beams.start, "stop": beams.stop}
     if isinstance(beams, Focused):
-        columns = {"sines": beams.sines, "inverse_m": beams.inverse_m, "widths": beams.widths}
-        return {"kind": "focused", **{name: column.tolist() for name, column in columns.items()}}
+        columns = zip(_BEAM_KEYS["focused"], beams.columns, strict=False)
+        return {"kind": "focused", **{name: column.tolist() for name, column in columns}}
     if isinstance(beams, Scaled):
         return {"kind": "scaled", "beams": beams_record(beams.beams), "factors": pack_complex(beams.factors)}
     weights = np.asarray(beams)
@@ -247,14 +358,17 @@ def _restore_beams(array: Aperture, record: Mapping[str, Any], depth: int) -> Be
         raise ValueError(f"unknown key {min(unknown)!r}")
     match record["kind"]:
         case "sweep":
-            count = len(array.sweep(record["count"]))
-            start = whole_number("start", record["start"], 0, count)
-            return Sweep(array, count, start, whole_number("stop", record["stop"], start, count))
+            whole = array.sweep(whole_number("count", record["count"], 2, MAX_PROBES))
+            start = whole_number("start", record["start"], 0, len(whole))
+            return whole[start : whole_number("stop", record["stop"], start, len(whole))]
         case "focused":
-            columns = np.array([record["sines"], record["inverse_m"], record["widths"]], dtype=np.float64)
+            names = _BEAM_KEYS["focused"][: 5 if sees_elevation(array) else 3]
+            if record.keys() != {"kind", *names}:
+                raise ValueError(f"focused beams on this array have {', '.join(names)}")
+            columns = np.array([record[name] for name in names], dtype=np.float64)
             if columns.ndim != 2 or columns.shape[1] > MAX_PROBES or not (abs(columns) < _LARGEST).all():
-                raise ValueError(f"focused beams need three lists of up to {MAX_PROBES:,} finite numbers")
-            if (np.abs(columns[0]) > 1).any() or (columns[1] < 0).any():
+                raise ValueError(f"focused beams need lists of up to {MAX_PROBES:,} finite numbers")
+            if (np.square(columns[::3]).sum(axis=0) > 1 + _ROUNDING).any() or (columns[1] < 0).any():
                 raise ValueError("sines must lie from -1 to 1, and inverse_m must not be negative")
             return Focused(array, *columns)
         case "scaled" if depth:

@@ -78,7 +78,7 @@ def outcomes(folder):
                 name: number_or_text(cell) for name, cell in next(csv.DictReader(file)).items()
             }
         with h5py.File("new.nc") as file:
-            found["new.nc"] = {name: list(file[name].shape) for name in file}
+            found["new.nc"] = {name: list(file[name].shape) for name in file if name != "grid"}
             found["new.nc attributes"] = {name: True for name in file.attrs if not name.startswith("_")}
             found["new.nc version"] = file.attrs["export_version"].item()
         found["new.mat"] = {name: list(size) for name, size, _ in scipy.io.whosmat("new.mat") if size[0] > 1}

@@ -11,3 +11,9 @@ CREATE TABLE IF NOT EXISTS checksums (
     attempt INTEGER PRIMARY KEY REFERENCES attempts,
     amplitudes INTEGER NOT NULL -- CRC-32 of its slices' amplitudes, in order, once it is done
 );
+
+CREATE TABLE IF NOT EXISTS details (
+    attempt INTEGER NOT NULL REFERENCES attempts,
+    record TEXT NOT NULL        -- JSON: some of the fields of `Details`
+);
+CREATE INDEX IF NOT EXISTS details_by_attempt ON details (attempt);

@@ -49,7 +49,7 @@ class Changes:
         }
 
     def _matters(self, key: str) -> bool:
-        is_varied = any(key == axis or key.startswith(f"{axis}.") for axis in self._axes)
+        is_varied = any(key in (axis, f"{axis}_up") or key.startswith(f"{axis}.") for axis in self._axes)
         return not (is_varied or is_link_key(key) or (self._source_moves and SOURCE_PLACE.fullmatch(key)))
 
     def _conditions(self, db: sqlite3.Connection, setup: int) -> dict[str, Record]:

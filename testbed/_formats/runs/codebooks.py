@@ -5,6 +5,7 @@ row. Beams are matched one by one, because the controller never slices a batch t
 """
 
 import hashlib
+import math
 import sqlite3
 import zlib
 from collections.abc import Iterator
@@ -19,11 +20,11 @@ from testbed._formats.records import (
     to_exact_json,
     to_json,
 )
-from testbed._formats.runs.database import decode, insert
+from testbed._formats.runs.database import decode, insert, raise_version
 from testbed.algorithms._calibration.correction import Calibration, corrected
 from testbed.algorithms._errors import InputError
 from testbed.algorithms._geometry.beams import Dense, Focused, Scaled, Sweep, join
-from testbed.algorithms._geometry.contracts import Aperture, Beams, channel_at
+from testbed.algorithms._geometry.contracts import Aperture, Beams, beam_at, channel_at
 from testbed.algorithms._geometry.places import Place
 from testbed.algorithms._results import Estimate
 from testbed.algorithms._types import Complexes
@@ -57,18 +58,25 @@ def store_beams(db: sqlite3.Connection, beams: Beams, *, batch_size: int = 1) ->
     return {"kind": "stored", "rows": spans}
 
 
+def found_beam(array: Aperture, found: Estimate, calibration: Calibration | None) -> Beams:
+    """An estimate's weights, as a short description if they have one."""
+    if math.hypot(found.sine, found.elevation_sine) <= 1 and found.range_m > 0:
+        focused = corrected(beam_at(array, found.place), calibration)
+        if np.array_equal(focused[0], found.weights):
+            return focused
+    return Dense(array, found.weights[None])
+
+
 def store_estimate(
     db: sqlite3.Connection, array: Aperture, found: Estimate, calibration: Calibration | None
 ) -> dict[str, str | None]:
     """The `estimate` and `weights` columns."""
-    weights = None
-    if found.detected:
-        beam: Beams = Dense(array, found.weights[None])
-        if abs(found.sine) <= 1 and found.range_m > 0:
-            focused = corrected(array.focus(found.sine, found.range_m), calibration)
-            beam = focused if np.array_equal(focused[0], found.weights) else beam
-        weights = to_exact_json(store_beams(db, beam))
-    return {"estimate": to_json(found), "weights": weights}
+    weights = (
+        to_exact_json(store_beams(db, found_beam(array, found, calibration))) if found.detected else None
+    )
+    record = EstimateRecord.of(found)
+    raise_version(db, record.version)
+    return {"estimate": to_json(record), "weights": weights}
 
 
 def store_channel(db: sqlite3.Connection, array: Aperture, truth: Truth) -> str | None:
@@ -85,7 +93,7 @@ def store_channel(db: sqlite3.Connection, array: Aperture, truth: Truth) -> str 
 def digests(beams: Beams) -> Iterator[bytes]:
     """A fingerprint of each beam."""
     if isinstance(beams, Focused):
-        rows = np.column_stack([beams.sines, beams.inverse_m, beams.widths]).astype("<f8")
+        rows = np.column_stack(beams.columns).astype("<f8")
         return (hashlib.sha256(row.data).digest()[:16] for row in rows)
     return (hashlib.sha256(np.ascontiguousarray(row, "<c16").data).digest()[:16] for row in beams)
 

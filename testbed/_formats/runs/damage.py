@@ -13,9 +13,18 @@ from pathlib import Path
 import numpy as np
 
 from testbed._base.outputs import Output
-from testbed._formats.runs.database import DamagedRun, connect, insert, reading, rows_if_any
+from testbed._formats.runs.database import (
+    FORMAT_VERSION,
+    DamagedRun,
+    connect,
+    insert,
+    raise_version,
+    reading,
+    rows_if_any,
+)
 from testbed._formats.runs.reader import RunReader
 from testbed._formats.runs.recorder import LOOSE
+from testbed._formats.runs.table import SCAN
 from testbed._formats.runs.writer import creating, is_being_written
 from testbed.algorithms._errors import InputError
 
@@ -31,6 +40,7 @@ _JSON_COLUMNS = {
     "attempts": ("options", "span", "true_channel", "stage"),
     "slices": ("asked", "applied"),
     "checksums": (),
+    "details": ("record",),
     "codebooks": (),
     "analyses": ("recipe",),
     "estimates": ("estimate", "weights"),
@@ -66,6 +76,7 @@ def salvage(path: Path, output: Output) -> str:
             with suppress(sqlite3.Error):
                 damaged.execute("PRAGMA writable_schema = ON")  # SQLite then reads on past a bad schema
             _copy_rows(damaged, db, most_rows=path.stat().st_size // _SMALLEST_ROW)
+            raise_version(db, _version_of(damaged))
         if not db.execute("SELECT 1 FROM run").fetchone():
             insert(db, "run", created_s=path.stat().st_mtime)
         orphans = db.execute("SELECT id FROM attempts WHERE setup NOT IN (SELECT id FROM setups)")
@@ -79,6 +90,12 @@ def salvage(path: Path, output: Output) -> str:
         note = f"{path.name} is damaged. These are the {count:,} finished trainings in it that are whole."
         insert(db, "notes", time_s=time.time(), text=note)
     return note
+
+
+def _version_of(damaged: sqlite3.Connection) -> int:
+    with suppress(sqlite3.Error):
+        return min(int(damaged.execute("PRAGMA user_version").fetchone()[0]), FORMAT_VERSION)
+    return FORMAT_VERSION
 
 
 def _unsound(table: str) -> str:
@@ -96,7 +113,7 @@ def _unpacks(codebook: bytes) -> bool:
 def _short_of_probes(db: sqlite3.Connection) -> Iterator[int]:
     """The attempts that lack some of their readings, or have false ones."""
     rows = db.execute(
-        """SELECT attempts.id, kind, state, scheme, options, total, amplitudes,
+        """SELECT attempts.id, kind, state, scheme, total, amplitudes,
             json_extract(estimate, '$.probes') AS probes,
             true_noise_power > 0 AND identities = '{"rig":"simulator"}' AS is_noisy
         FROM attempts LEFT JOIN setups ON setup = setups.id
@@ -107,18 +124,17 @@ def _short_of_probes(db: sqlite3.Connection) -> Iterator[int]:
         first, *others = group
         blobs = [row["amplitudes"] or b"" for row in (first, *others)]
         raw = b"".join(blob if isinstance(blob, bytes) else b"?" for blob in blobs)
-        if first["state"] == "done" and first["scheme"] != LOOSE:
-            # What has no estimate is one batch: a scan's beams, or the probes between trainings.
-            has_estimate = first["probes"] is not None
-            is_one_batch = first["kind"] not in ("training", "aim") or '"held":' in first["options"]
-            probes = first["probes"] if has_estimate else first["total"] if is_one_batch else None
-            if probes != len(raw) / 8:
-                yield attempt
-                continue
-        if checksum := rows_if_any(db, "SELECT amplitudes FROM checksums WHERE attempt = ?", attempt):
-            if zlib.crc32(raw) != checksum[0][0]:
-                yield attempt
-        elif not _could_be_readings(raw, is_noisy=bool(first["is_noisy"])):
+        checksum = rows_if_any(db, "SELECT amplitudes FROM checksums WHERE attempt = ?", attempt)
+        is_done, probes = first["state"] == "done" and first["scheme"] != LOOSE, first["probes"]
+        if is_done and probes is None and first["kind"] in ("training", "aim") and first["scheme"] != SCAN:
+            is_whole = False  # its estimate has gone
+        elif checksum:
+            is_whole = zlib.crc32(raw) == checksum[0][0]
+        else:
+            # What has no estimate is one batch: a scan's beams, or a reference probe.
+            has_all = not is_done or len(raw) / 8 == (first["total"] if probes is None else probes)
+            is_whole = has_all and _could_be_readings(raw, is_noisy=bool(first["is_noisy"]))
+        if not is_whole:
             yield attempt
 
 
@@ -175,7 +191,7 @@ def _unreadable(reader: RunReader) -> Iterator[int]:
 
 def _drop(db: sqlite3.Connection, attempts: list[int]) -> None:
     db.executemany("DELETE FROM attempts WHERE id = ?", [(each,) for each in attempts])
-    for table in ("slices", "estimates", "checksums"):
+    for table in ("slices", "estimates", "checksums", "details"):
         db.execute(f"DELETE FROM {table} WHERE attempt NOT IN (SELECT id FROM attempts)")
 
 

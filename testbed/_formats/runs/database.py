@@ -13,7 +13,7 @@ from testbed._base.output_kinds import RUN, RUN_APPLICATION_ID
 from testbed._base.outputs import Output
 from testbed.algorithms._errors import InputError
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 APPLICATION_ID = int.from_bytes(RUN_APPLICATION_ID)
 _BUSY_S = 30.0
 _SCHEMA_BYTES = 2**17  # the start of a file, which holds its schema
@@ -80,6 +80,12 @@ def insert(db: sqlite3.Connection, table: str, **values: object) -> int:
     """Add a row to one of our tables, and return its id."""
     statement = f"INSERT INTO {table} ({','.join(values)}) VALUES ({','.join('?' * len(values))})"
     return db.execute(statement, tuple(values.values())).lastrowid or 0
+
+
+def raise_version(db: sqlite3.Connection, version: int) -> None:
+    """In the transaction that stores what an older reader would misread."""
+    if version > 1 and db.execute("PRAGMA user_version").fetchone()[0] < version:
+        db.execute(f"PRAGMA user_version = {version:d}")
 
 
 def next_number(db: sqlite3.Connection, kind: str) -> int:

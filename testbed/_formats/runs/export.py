@@ -3,21 +3,23 @@
 import math
 import re
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
 from testbed._base.outputs import Output
 from testbed._formats.records import to_exact_json
-from testbed._formats.runs.probes import PROBE_TYPES, ProbeColumns, joined
+from testbed._formats.runs.grid import GridVariable, folded
+from testbed._formats.runs.probes import ProbeColumns
 from testbed._formats.runs.run import ORIGINAL, Run
 from testbed._formats.runs.table import Columns
 from testbed._formats.runs.training import Training
 from testbed.algorithms._errors import InputError
 from testbed.algorithms._types import Complexes
 
-EXPORT_VERSION = 1
+_T = TypeVar("_T")
+
 _MOST_MAT_PROBES = 50_000_000
 _LONGEST_NAME = 56  # MATLAB's limit, less room for a number that tells two apart
 
@@ -44,10 +46,10 @@ def _to_mat(run: Run, table: Columns, output: Output) -> None:
             f"A .mat file holds up to {_MOST_MAT_PROBES:,} probes, and the run has {count:,}. "
             "Export to .nc, which MATLAB's ncread opens."
         )
-    probes = ProbeColumns()
+    probes = ProbeColumns("elevation_sine" in table)
     variables: dict[str, Any] = {
         **_as_identifiers(table),
-        **joined(list(probes.chunks(_tabled(run, table)))),
+        **probes.joined(list(probes.chunks(_tabled(run, table)))),
         "codewords": _padded(probes.codewords, _most_elements(run)),
         **_references(run),
         **_attributes(run),
@@ -59,15 +61,20 @@ def _to_mat(run: Run, table: Columns, output: Output) -> None:
 def _to_netcdf(run: Run, table: Columns, output: Output) -> None:
     import h5netcdf
 
-    probes, references, elements = ProbeColumns(), _references(run), _most_elements(run)
+    probes, references, elements = (
+        ProbeColumns("elevation_sine" in table),
+        _references(run),
+        _most_elements(run),
+    )
     with output.writing() as scratch, h5netcdf.File(scratch, "w") as file:
         file.attrs.update(_attributes(run))
         file.dimensions = {"training": len(table["training"]), "element": elements}
         file.dimensions.update(probe=None, codeword=None, reference=None)
         for name, column in _as_identifiers(table).items():
-            _add_column(file, name, column)
+            _add_variable(file, name, ("training",), column)
+        _add_grid(file.create_group("grid"), folded(table, run.provenance["campaign"]))
         growing = {"compression": "gzip", "compression_opts": 1, "shuffle": True}
-        for name, kind in PROBE_TYPES.items():
+        for name, kind in probes.types.items():
             file.create_variable(name, ("probe",), kind, chunks=(16384,), **growing)
         for name in ("codewords_real", "codewords_imag"):
             file.create_variable(name, ("codeword", "element"), float, chunks=(16, elements), **growing)
@@ -82,15 +89,24 @@ def _to_netcdf(run: Run, table: Columns, output: Output) -> None:
             probes.codewords.clear()
 
 
-def _add_column(file: Any, name: str, column: NDArray[Any]) -> None:
+def _add_grid(group: Any, grid: dict[str, GridVariable]) -> None:
+    names = dict(zip(grid, _as_identifiers(grid), strict=True))
+    group.dimensions = {
+        names[name]: len(each.values) for name, each in grid.items() if each.dimensions == (name,)
+    }
+    for name, (dimensions, values) in grid.items():
+        _add_variable(group, names[name], tuple(names[each] for each in dimensions), values)
+
+
+def _add_variable(group: Any, name: str, dimensions: tuple[str, ...], values: NDArray[Any]) -> None:
     import h5py
 
-    if column.dtype == object:
-        texts = np.array([text.replace("\0", " ") for text in column], dtype=object)
-        file.create_variable(name, ("training",), h5py.string_dtype(), data=texts)
+    if values.dtype == object:
+        texts = np.array([text.replace("\0", " ") for text in values.flat], dtype=object)
+        group.create_variable(name, dimensions, h5py.string_dtype(), data=texts.reshape(values.shape))
     else:
-        file.create_variable(
-            name, ("training",), data=column.astype(np.int8) if column.dtype == bool else column
+        group.create_variable(
+            name, dimensions, data=values.astype(np.int8) if values.dtype == bool else values
         )
 
 
@@ -107,8 +123,8 @@ def _tabled(run: Run, table: Columns) -> Iterator[Training]:
     return (training for training, _ in zip(run, table["training"], strict=False))
 
 
-def _as_identifiers(table: Columns) -> Columns:
-    named: Columns = {}
+def _as_identifiers(table: dict[str, _T]) -> dict[str, _T]:
+    named: dict[str, _T] = {}
     for name, column in table.items():
         identifier = re.sub(r"\W", "_", name, flags=re.ASCII)[:_LONGEST_NAME]
         named[f"{identifier}_{len(named)}" if identifier in named else identifier] = column
@@ -125,7 +141,7 @@ def _references(run: Run) -> Columns:
 
 def _attributes(run: Run) -> dict[str, object]:
     return {
-        "export_version": EXPORT_VERSION,
+        "export_version": run._reader.query("PRAGMA user_version")[0][0],
         "analysis": run.analysis or ORIGINAL,
         "notes": "\n".join(run.notes).replace("\0", " "),
         "provenance": to_exact_json(run.provenance),

@@ -9,8 +9,8 @@ from testbed._formats.calibrations import restore_calibration
 from testbed._formats.records import ArrayRecord, Record
 from testbed._formats.runs.changes import Changes
 from testbed._formats.runs.codebooks import Codebooks
-from testbed._formats.runs.database import decode, next_number, reading
-from testbed._formats.runs.training import Training
+from testbed._formats.runs.database import decode, next_number, reading, rows_if_any
+from testbed._formats.runs.training import Details, Training
 from testbed.drivers._contracts import Truth
 
 _ROWS_AT_ONCE = 200
@@ -49,6 +49,15 @@ class RunReader:
     def count(self, *states: str) -> int:
         return int(self._of_trainings("count(*)", states)[0][0])
 
+    def unmeasured(self) -> list[int]:
+        """The trainings that found a source, and whose beam's power was never asked for."""
+        statement = """
+            SELECT number FROM attempts AS trainings JOIN estimates ON attempt = id AND analysis = 0
+            WHERE kind = 'training' AND superseded = 0 AND json_extract(estimate, '$.detected')
+            AND NOT EXISTS (SELECT 1 FROM attempts WHERE kind = 'power' AND superseded = 0
+                AND number = trainings.number AND state != 'unfinished')"""
+        return sorted(row[0] for row in self.query(statement))
+
     def find(self, kind: str, number: int) -> Training | None:
         return next(iter(self._read("kind = ? AND superseded = 0 AND number = ?", kind, number)), None)
 
@@ -79,9 +88,15 @@ class RunReader:
     def _training(self, db: sqlite3.Connection, row: sqlite3.Row) -> Training:
         setup = self._setup(db, row["setup"])
         array, codebooks = setup["array"], self._codebooks
-        truth = None
+        truth, details = None, self._details(db, row["id"])
         if row["true_sine"] is not None:
-            truth = Truth(row["true_sine"], row["true_range_m"], noise_power=row["true_noise_power"])
+            truth = Truth(
+                row["true_sine"],
+                row["true_range_m"],
+                noise_power=row["true_noise_power"],
+                elevation_sine=details.true_elevation_sine,
+                background=complex(*details.true_background),
+            )
             if channel := decode(row["true_channel"]):
                 truth = replace(truth, channel=codebooks.channel(db, array, channel, truth.place))
         state, cause = row["state"], row["cause"]
@@ -101,10 +116,19 @@ class RunReader:
             options=decode(row["options"]),
             range_m=row["span"] and tuple(decode(row["span"])),
             probes=int(row["probes"]),
+            _details=details,
             _attempt=row["id"],
             _path=self.path,
             _codebooks=codebooks,
         )
+
+    def _details(self, db: sqlite3.Connection, attempt: int) -> Details:
+        rows = rows_if_any(db, "SELECT record FROM details WHERE attempt = ?", attempt)
+        details = Details.read(
+            {key: value for row in rows for key, value in decode(row[0]).items()}, str(self.path)
+        )
+        # What was measured with the original beam says nothing of a reanalysis's.
+        return details.model_copy(update={"power": None}) if self._analysis else details
 
     def _setup(self, db: sqlite3.Connection, setup: int) -> Record:
         if (fields := self._setups.get(setup)) is None:

@@ -7,7 +7,7 @@ import sqlite3
 import time
 import zlib
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import asdict, dataclass, field
 from typing import Literal, Self
 
 import numpy as np
@@ -19,7 +19,7 @@ from testbed._formats.calibrations import calibration_record
 from testbed._formats.configs import PathLike, RigConfig
 from testbed._formats.records import ArrayRecord, Record, beams_json, beams_record, to_exact_json
 from testbed._formats.runs.codebooks import is_inline, store_beams, store_channel, store_estimate
-from testbed._formats.runs.database import insert, next_number, storable
+from testbed._formats.runs.database import insert, next_number, raise_version, storable
 from testbed._formats.runs.sources import drivers_of, sources_of
 from testbed._formats.runs.writer import NewRun, Writer
 from testbed.algorithms._calibration.correction import Calibration
@@ -32,7 +32,8 @@ from testbed.drivers._abilities import abilities_of
 from testbed.drivers._contracts import Rig, Truth
 from testbed.sim._scene import Scene
 
-Kind = Literal["training", "reference", "aim"]
+Kind = Literal["training", "reference", "aim", "power", "baseline"]
+MEASURED_GAIN = ("power", "baseline")  # the kinds whose probes score a training
 
 LOOSE = "probes"  # the scheme of probes that belong to no training
 
@@ -141,6 +142,15 @@ class Recorder:
         with self._writer.transaction() as db:
             self._set_state(db, state, time.time(), cause and storable(cause))
 
+    def add_details(self, training: int, **details: object) -> None:
+        """To a training that is over, by its number."""
+        with self._writer.transaction() as db:
+            db.execute(
+                """INSERT INTO details SELECT id, ? FROM attempts
+                WHERE kind = 'training' AND superseded = 0 AND number = ?""",
+                (to_exact_json(details), training),
+            )
+
     def close(self, error: BaseException | None = None) -> None:
         try:
             if error is None:
@@ -159,8 +169,8 @@ class Recorder:
     ) -> None:
         """Open an attempt. If the source never `reached` its place, the rig is asked nothing."""
         entry, abilities = self._entry, self._abilities
-        truth = entry.place and Truth(entry.place.sine, entry.place.range_m)
-        told = abilities.truth() if reached else None
+        truth = entry.place and Truth(**asdict(entry.place))
+        told = abilities.truth() if reached and entry.kind not in MEASURED_GAIN else None
         # A rig does not know where the operator carried the source.
         if told and (abilities.has_positioner or entry.place in (None, told.place)):
             truth = told
@@ -188,10 +198,14 @@ class Recorder:
                 stage=None if stage is None else to_exact_json(dict(stage)),
                 started_s=time_s,
             )
+            if truth and (truth.elevation_sine or truth.background):
+                record = {"true_elevation_sine": truth.elevation_sine, "true_background": truth.background}
+                insert(db, "details", attempt=attempt, record=to_exact_json(record))
         self._attempt, self._checksum = attempt, 0
 
     def _store_setup(self) -> int:
         rig, calibration = self._abilities.rig, self._calibration
+        array = ArrayRecord.of(rig.array)
         averaged, identities = self._abilities.averaged(), self._abilities.identities()
         with self._writer.transaction() as db:
             setup = insert(
@@ -199,13 +213,14 @@ class Recorder:
                 "setups",
                 session=self._writer.session,
                 settings=to_exact_json(dict(self._settings)),
-                array=to_exact_json(ArrayRecord.of(rig.array)),
+                array=to_exact_json(array),
                 averaged=None if averaged is None else bool(averaged),
                 identities=to_exact_json(dict(identities or {"rig": type(rig).__name__})),
                 config=self._config_json(),
                 calibration=calibration and to_exact_json(calibration_record(calibration)),
             )
             _store_sources(db, setup, self._sources)
+            raise_version(db, array.version)
         self._setup = setup
         return setup
 

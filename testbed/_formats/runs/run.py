@@ -136,6 +136,10 @@ class Run:
         """The reference probes, which show drift."""
         return self._reader.latest("reference")
 
+    def gain_probes(self) -> Iterator[Training]:
+        """The probes behind `power_db` and a measured `gain_db`: of the scheme "power" or "baseline"."""
+        return self._reader.each("kind IN ('power', 'baseline') AND superseded = 0", "id")
+
     def interrupted(self) -> Iterator[Training]:
         """The attempts that were cut short and then made again, with the probes that they had taken."""
         return self._reader.each("superseded = 1", "id")

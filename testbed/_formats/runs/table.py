@@ -8,10 +8,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from testbed._core.scoring import beam_scores
-from testbed._formats.records import estimate_cells, to_exact_json
+from testbed._core.scoring import beam_scores, power_scores
+from testbed._formats.records import ELEVATION_CELLS, estimate_cells, path_cells, to_exact_json
 from testbed._formats.runs.changes import change_words
 from testbed._formats.runs.training import Training
+from testbed.algorithms._geometry.contracts import sees_elevation
 from testbed.algorithms._geometry.places import Place
 from testbed.algorithms._results import Estimate
 
@@ -20,22 +21,23 @@ SCAN, HELD = "scan", "held"
 
 Columns = dict[str, NDArray[Any]]
 
-NOWHERE = Place(math.nan, math.nan)
+NOWHERE = Place(math.nan, math.nan, math.nan)
 
 
 def training_row(training: Training) -> dict[str, object]:
     """NaN stands for a number that is not known."""
     truth, found = training.truth, training.estimate
     place = NOWHERE if truth is None else truth.place
-    return {
+    cells = estimate_cells(found or Estimate.nothing(training.array))
+    raised = {name: cells.pop(name) for name in ELEVATION_CELLS}
+    row = {
         "training": training.index,
         "scheme": training.scheme,
         "repeat": training.repeat,
         "position": _or_nan(training.position),
         **{setting_column(key): _cell(value) for key, value in training.settings.items()},
-        **({"changes": change_words(training.changes)} if training.changes else {}),
         **{f"true_{name}": getattr(place, name) for name in ("sine", "angle_deg", "range_m")},
-        **estimate_cells(found or Estimate.nothing(training.array)),
+        **cells,
         "probes": training.probes,
         **beam_scores(training.array, found, truth),
         **_scan_cells(training),
@@ -46,6 +48,18 @@ def training_row(training: Training) -> dict[str, object]:
         "started_s": training.started_s,
         "duration_s": _or_nan(training.ended_s) - training.started_s,
     }
+    # A run that has nothing for these further columns lacks them.
+    if sees_elevation(training.array):
+        row |= {
+            "true_elevation_sine": place.elevation_sine,
+            "true_elevation_deg": place.elevation_deg,
+            **raised,
+        }
+    if found is not None and (len(found.paths) > 1 or "paths" in training.options):
+        row |= {"paths": len(found.paths), **path_cells(found)}
+    if training.changes:
+        row["changes"] = change_words(training.changes)
+    return row | _measured_cells(training, row)
 
 
 def held_beams(training: Training) -> list[str]:
@@ -72,6 +86,18 @@ def _column(cells: list[object]) -> NDArray[Any]:
     if any(isinstance(cell, str) for cell in cells):
         return np.array(["" if cell is None else str(cell) for cell in cells], dtype=object)
     return np.array([_or_nan(cell) for cell in cells])
+
+
+def _measured_cells(training: Training, row: Mapping[str, object]) -> dict[str, object]:
+    details = training._details
+    if details.power is None:
+        return {}
+    cells: dict[str, object] = {"power_db": 10 * math.log10(details.power) if details.power else -math.inf}
+    if details.dft_power is not None:
+        cells |= power_scores(details.power, details.dft_power, _or_nan(details.aimed_power))
+    if details.clipped:
+        cells["warnings"] = f"{row['warnings']} power_clipped".strip()
+    return cells
 
 
 def _scan_cells(training: Training) -> dict[str, float]:

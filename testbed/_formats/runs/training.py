@@ -9,6 +9,7 @@ from typing import Any, Literal
 import numpy as np
 
 from testbed._core.events import Event, Finished, Probed, Started, batches_of
+from testbed._formats.records import ComplexPair, RecordModel
 from testbed._formats.runs.codebooks import Codebooks
 from testbed._formats.runs.database import decode, reading
 from testbed.algorithms._calibration.correction import Calibration, in_effect
@@ -17,6 +18,18 @@ from testbed.algorithms._geometry.contracts import Aperture
 from testbed.algorithms._results import Estimate, Reading, Span
 from testbed.algorithms._types import Complexes, Floats
 from testbed.drivers._contracts import Truth
+
+
+class Details(RecordModel):
+    """What is stored of an attempt beside its row. Powers are in the square of the rig's unit."""
+
+    true_elevation_sine: float = 0.0
+    true_background: ComplexPair = (0.0, 0.0)
+    # Measured after a training: with its beam, the best DFT beam, and a beam on the true place.
+    power: float | None = None
+    dft_power: float | None = None
+    aimed_power: float | None = None
+    clipped: bool = False  # whether the receiver saturated in any of those
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -53,7 +66,7 @@ class Training:
     cause: str | None
     estimate: Estimate | None
     truth: Truth | None
-    probes: int = field(repr=False)
+    probes: int = field(default=0, repr=False)
     stage: Mapping[str, float] = field(repr=False)
     seed: int | None = field(repr=False)
     options: Mapping[str, Any] = field(repr=False)
@@ -63,6 +76,7 @@ class Training:
     started_s: float = field(repr=False)
     ended_s: float | None = field(repr=False)
     _averaged: bool | None = field(repr=False)
+    _details: Details = field(repr=False)
     _attempt: int = field(repr=False)
     _path: Path = field(repr=False)
     _codebooks: Codebooks = field(repr=False)

@@ -16,7 +16,7 @@ from testbed._core.controller import Controller
 from testbed._core.events import Event, Listener
 from testbed._formats.runs.changes import change_words
 from testbed._formats.runs.reader import RunReader
-from testbed._formats.runs.recorder import Entry, Recorder
+from testbed._formats.runs.recorder import MEASURED_GAIN, Entry, Recorder
 from testbed._formats.runs.writer import RunFileError
 from testbed._jobs.campaigns.campaign import Campaign
 from testbed._jobs.campaigns.rig import CampaignRig, OpenSetup
@@ -48,11 +48,14 @@ class Attempts:
         self._control, self._on_event = control, on_event
         self._in_use: tuple[OpenSetup, Controller] | None = None
         self._reader, self._warned_of = RunReader(recorder.path), {""}
+        self._is_watched = True
         self._listener_error: Exception | None = None
 
     def make(self, setup: int, entry: Entry, measure: Measurement) -> Outcome:
         """Bring the source to the entry's place, and measure."""
         retries, name = self._campaign.settings.retries, f"{entry.kind.capitalize()} {entry.number}"
+        if entry.kind in MEASURED_GAIN:
+            name = "The measuring of a training's gain"
         for retry in range(retries + 1):
             self._control.checkpoint()
             recording = False
@@ -60,7 +63,10 @@ class Attempts:
                 controller = self._controller(setup)
                 self._recorder.expect(entry)
                 recording = True
+                self._is_watched = entry.kind not in MEASURED_GAIN
                 self._rig.move(entry.place)
+                if controller.abilities.reseed and entry.seed is not None:
+                    controller.abilities.reseed(entry.seed)
                 if (found := measure(controller)) is None:
                     self._recorder.end("done")
                 return Outcome(found)
@@ -105,7 +111,7 @@ class Attempts:
 
     def _tell(self, event: Event) -> None:
         self._recorder(event)
-        if self._on_event is not None:
+        if self._on_event is not None and self._is_watched:
             try:
                 self._on_event(event)
             except Exception as error:

@@ -2,11 +2,11 @@
 
 from collections import Counter
 from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
-from functools import cached_property, partial, reduce, update_wrapper
+from dataclasses import astuple, dataclass, field, replace
+from functools import cached_property, partial, update_wrapper
 from itertools import starmap
 from pathlib import Path
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
@@ -19,6 +19,7 @@ from testbed._formats.runs.reader import RunReader
 from testbed._formats.runs.recorder import Entry, Kind
 from testbed._formats.runs.sources import sources_of
 from testbed._formats.runs.table import HELD, SCAN
+from testbed._jobs.campaigns.series import as_number
 from testbed._jobs.campaigns.settings import MAX_TRAININGS, BeamSettings, CampaignSettings, SchemeSettings
 from testbed.algorithms._calibration.correction import Calibration
 from testbed.algorithms._errors import InputError
@@ -28,7 +29,7 @@ from testbed.drivers._config.settings import validate
 
 FUNCTION = "python:"  # before the name of a scheme that was given as a function
 
-_SEED_STREAMS = {"training": 0, "reference": 1, "aim": 2}
+_SEED_STREAMS = {"training": 0, "reference": 1, "aim": 2, "power": 3, "baseline": 4}
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -47,6 +48,7 @@ class Campaign:
     file_beams: Mapping[int, Complexes] = field(default_factory=dict)
     functions: Mapping[str, SchemeFunction] = field(default_factory=dict)
     sources: Mapping[str, str] = field(default_factory=dict)  # of a lab's own schemes
+    places_file: Path | None = None  # which is read again if the array proves to see elevation
     files: tuple[Path, ...] = ()  # that it was read from
 
     def __post_init__(self) -> None:
@@ -61,6 +63,10 @@ class Campaign:
     @cached_property
     def per_setup(self) -> int:
         return max(1, len(self.places)) * self.settings.repeats * max(1, len(self.settings.schemes))
+
+    @property
+    def measures_gain(self) -> bool:
+        return self.settings.measure_gain and bool(self.settings.schemes)
 
     @property
     def total(self) -> int:
@@ -142,7 +148,8 @@ class Campaign:
         turns = np.unravel_index(number, [len(values) for values in axes.values()]) if axes else ()
         chosen = {key: values[turn] for (key, values), turn in zip(axes.items(), turns, strict=True)}
         config = load_rig_config(self.rig, chosen)
-        return config, {key: reduce(dict.__getitem__, key.split("."), config.model_dump()) for key in axes}
+        table = config.model_dump()
+        return config, {key: _in_plain_units(table, key, given) for key, given in chosen.items()}
 
     def refuse_code(self) -> None:
         for each in self.all_schemes:
@@ -151,8 +158,10 @@ class Campaign:
 
     def record(self) -> Record:
         return {
-            "settings": self.settings.model_dump(exclude={"positions": {"places"}}),
-            "places": [(place.sine, place.range_m) for place in self.places],
+            "settings": self.settings.model_dump(exclude={"positions": {"places"}, "measure_gain": True}),
+            # Apart, where a reader that does not know it passes over it.
+            "measure_gain": self.settings.measure_gain,
+            "places": [astuple(place)[: 3 if place.elevation_sine else 2] for place in self.places],
             "rig": self.rig.model_dump() if isinstance(self.rig, RigConfig) else self.rig,
             "emulate": self.emulate,
             "calibration": self.calibration and calibration_record(self.calibration),
@@ -166,10 +175,11 @@ class Campaign:
                 f"{where} holds single trainings, not a campaign, so there is nothing to resume."
             )
         # However the places were given, they are now a list.
-        positions = {"recorded": True} if record["places"] else None
+        added: Record = {"positions": {"recorded": True} if record["places"] else None}
+        added["measure_gain"] = record.get("measure_gain", False)
         rig = record["rig"]
         return cls(
-            settings=validate(CampaignSettings, {**record["settings"], "positions": positions}, str(where)),
+            settings=validate(CampaignSettings, record["settings"] | added, str(where)),
             places=tuple(starmap(Place, record["places"])),
             rig=validate(RigConfig, rig, str(where)) if isinstance(rig, dict) else rig,
             emulate=record["emulate"],
@@ -179,6 +189,14 @@ class Campaign:
                 for at, rows in record["file_beams"].items()
             },
         )
+
+
+def _in_plain_units(config: Table, key: str, given: object) -> object:
+    """As the config holds it; or as it was given, if that is kept in another form, as an angle is."""
+    value: Any = config
+    for part in key.split("."):
+        value = value.get(part) if isinstance(value, dict) else None
+    return as_number(given) if value is None or isinstance(given, list) else value
 
 
 def _loaded(name: str) -> SchemeFunction:
@@ -193,6 +211,9 @@ def _beam_name(beam: BeamSettings) -> str:
     if beam.file is not None:
         return beam.file.stem
     place = beam.aim
+    aim = f"{place.angle_deg:.4g} deg" + (
+        f" {place.elevation_deg:.4g} deg up" if place.elevation_sine else ""
+    )
     if place.range_m == np.inf:
-        return f"far field at {place.angle_deg:.4g} deg"
-    return f"{'trained' if beam.scheme else 'focused'} at {place.angle_deg:.4g} deg {place.range_m:.4g} m"
+        return f"far field at {aim}"
+    return f"{'trained' if beam.scheme else 'focused'} at {aim} {place.range_m:.4g} m"

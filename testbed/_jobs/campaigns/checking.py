@@ -5,19 +5,25 @@ from dataclasses import replace
 from testbed._core.schemes import check_scheme
 from testbed._formats.configs import RigConfig
 from testbed._jobs.campaigns.campaign import Campaign
-from testbed._jobs.campaigns.positions import place_words
-from testbed._rigs.opening import open_rig
+from testbed._jobs.campaigns.positions import names_a_height, place_words, read_places
+from testbed._rigs.opening import array_of, open_rig
 from testbed.algorithms._calibration.correction import check_calibration
 from testbed.algorithms._errors import InputError
-from testbed.algorithms._geometry.contracts import Aperture
+from testbed.algorithms._geometry.contracts import Aperture, sees_elevation
 from testbed.drivers._abilities import abilities_of
 from testbed.drivers._contracts import Rig
 
 SIMULATED = ("sim", "replay")
 
 
-def with_recorded_places(campaign: Campaign, lent: Rig | None) -> Campaign:
-    """The campaign with its places, where it leaves them to a replayed rig."""
+def with_settled_places(campaign: Campaign, lent: Rig | None) -> Campaign:
+    """The campaign with the places that depend on its rig: a replay's own, or a file's with their heights."""
+    if (
+        (file := campaign.places_file)
+        and names_a_height(file)
+        and sees_elevation(_first_array(campaign, lent))
+    ):
+        return replace(campaign, places=tuple(read_places(file, raised=True)))
     positions = campaign.settings.positions
     if positions is None or not positions.recorded or campaign.places:
         return campaign
@@ -28,6 +34,11 @@ def with_recorded_places(campaign: Campaign, lent: Rig | None) -> Campaign:
     if not places:
         raise InputError("positions.recorded needs a replayed rig. Give a grid, a list or a file of places.")
     return replace(campaign, places=tuple(places))
+
+
+def _first_array(campaign: Campaign, lent: Rig | None) -> Aperture:
+    config, _ = campaign.setup(0)
+    return lent.array if lent is not None and config is None else array_of(config or str(campaign.rig))
 
 
 def check_setups(campaign: Campaign) -> None:
@@ -43,7 +54,7 @@ def check_setups(campaign: Campaign) -> None:
     for number in range(campaign.settings.setups):
         config, _ = campaign.setup(number)
         assert config is not None
-        array: Aperture | None = config.array.build() if config.array else None
+        array = config.build_array() if config.array else None
         if config.driver in SIMULATED:
             with open_rig(config) as rig:
                 array = rig.array
@@ -67,6 +78,11 @@ def check_rig(campaign: Campaign, rig: Rig, *, has_operator: bool) -> None:
 
 
 def _check_array(campaign: Campaign, array: Aperture) -> None:
+    aims = [beam.aim for beam in campaign.settings.beams if beam.file is None]
+    if not sees_elevation(array) and any(place.elevation_sine for place in (*campaign.visited, *aims)):
+        raise InputError(
+            "The campaign has places with an elevation or a z, which a line cannot see. Remove them."
+        )
     for each in campaign.all_schemes:
         check_scheme(campaign.scheme(each), array, each.options, range_m=campaign.settings.range_m)
     if campaign.calibration is not None:

@@ -24,11 +24,12 @@ from testbed._formats.configs import (
 )
 from testbed._jobs.campaigns.beam_files import read_beams
 from testbed._jobs.campaigns.campaign import FUNCTION, Campaign
-from testbed._jobs.campaigns.positions import read_places
+from testbed._jobs.campaigns.positions import Positions, read_places
 from testbed._jobs.campaigns.settings import CampaignSettings
 from testbed._rigs.opening import is_address
 from testbed.algorithms._calibration.correction import Calibration
 from testbed.algorithms._errors import InputError, suggestion
+from testbed.algorithms._geometry.places import Place
 from testbed.drivers._config.settings import validate
 
 
@@ -66,7 +67,11 @@ def _campaign(table: Table, where: str, overrides: Mapping[str, object], files: 
 
     places = []
     if (positions := settings.positions) is not None:
-        places = read_places(files.path(positions.file)) if positions.file else positions.stated()
+        places = (
+            read_places(files.path(positions.file), raised=False)
+            if positions.file
+            else _stated(positions, where)
+        )
     if calibration is None and settings.calibration is not None:
         calibration = as_calibration(files.path(settings.calibration))
     beam_files = {at: files.path(beam.file) for at, beam in enumerate(settings.beams) if beam.file}
@@ -77,8 +82,16 @@ def _campaign(table: Table, where: str, overrides: Mapping[str, object], files: 
         calibration=calibration,
         file_beams={at: read_beams(path) for at, path in beam_files.items()},
         functions=functions,
+        places_file=files.path(positions.file) if positions and positions.file else None,
         files=tuple(files.path(name) for name in named if name),
     )
+
+
+def _stated(positions: Positions, where: str) -> list[Place]:
+    try:
+        return positions.stated()
+    except InputError as error:
+        raise InputError(f"{where}, positions: {error}.") from None
 
 
 @dataclass(frozen=True)

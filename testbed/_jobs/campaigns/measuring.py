@@ -40,7 +40,7 @@ class Measurer:
             return self._attempts.make(
                 setup, entry, partial(self._train, schemes[index % len(schemes)], entry)
             )
-        return self._attempts.make(setup, entry, partial(self._scan, entry))
+        return self._attempts.make(setup, entry, self._scan)
 
     def finish(self) -> None:
         """Each setup ends as it began, with a reference probe."""
@@ -85,8 +85,8 @@ class Measurer:
             else found.weights / correction(campaign.calibration)
         )
 
-    def _scan(self, entry: Entry, controller: Controller) -> None:
-        _probe(controller, entry, self._held(controller.rig.array))
+    def _scan(self, controller: Controller) -> None:
+        _probe(controller, self._held(controller.rig.array))
 
     def _held(self, array: Aperture) -> Beams:
         return join(
@@ -117,18 +117,16 @@ class Measurer:
         )
 
         def measure(controller: Controller) -> None:
-            _probe(controller, entry, join([beam_at(controller.rig.array, place)] * reference.probes))
+            _probe(controller, join([beam_at(controller.rig.array, place)] * reference.probes))
 
         self._attempts.make(setup, entry, measure)
         self._references, self._referenced_s = self._references + 1, time.monotonic()
 
 
-def _probe(controller: Controller, entry: Entry, beams: Beams) -> None:
+def _probe(controller: Controller, beams: Beams) -> None:
     """Record what these beams hear, with no estimate."""
 
     def one_batch() -> Generator[Beams, Reading, None]:
         yield beams
 
-    if controller.abilities.reseed and entry.seed is not None:
-        controller.abilities.reseed(entry.seed)
     controller.run(one_batch())

@@ -1,5 +1,6 @@
 """A dry run: every check, then a short rehearsal on the simulator that shows what the campaign will cost."""
 
+import cmath
 import math
 import tempfile
 import time
@@ -11,22 +12,25 @@ from typing import NamedTuple
 import numpy as np
 
 from testbed._core.control import Stopped
-from testbed._formats.configs import DEFAULT_RIG, RigConfig, load_rig_config
-from testbed._formats.records import ArrayRecord, plain
+from testbed._formats.configs import RigConfig, Table, load_rig_config
+from testbed._formats.records import ArrayRecord
 from testbed._formats.runs import load_run
 from testbed._formats.runs.reader import RunReader
 from testbed._jobs.campaigns.campaign import Campaign
 from testbed._jobs.campaigns.checking import SIMULATED, check_rig
+from testbed._jobs.campaigns.gain import READINGS, baseline_probes
 from testbed._jobs.campaigns.running import Step, Watch, prepared, start
 from testbed._rigs.opening import open_rig
 from testbed._rigs.owner import RigOwner
 from testbed.algorithms._errors import InputError
 from testbed.algorithms._geometry.contracts import Aperture
 from testbed.drivers._abilities import abilities_of
+from testbed.drivers._config.settings import validate
 
 _SETUPS_SAMPLED = 3
 _REHEARSAL_S = 1.0
 _MOST_REHEARSED = 400
+_WEAKEST_STATE = 1e-9  # a config states a cell in dB, which cannot say zero
 _SLICE_S, _SLICE_BYTES = 0.06, 150  # a slow rig's probes are stored in many short slices
 
 
@@ -38,6 +42,7 @@ class Forecast:
     positions: int
     setups: int
     probes: int
+    gain_probes: int  # that measure the gain, beside the others
     duration_s: float | None
     disk_bytes: int
     needs_operator: bool
@@ -57,23 +62,30 @@ def forecast(campaign: Campaign, *, lent: RigOwner | None = None, emulate: bool 
     campaign = prepared(campaign, lent=lent, emulate=emulate)
     setups, reference = campaign.settings.setups, campaign.settings.reference
     sampled = np.unique(np.linspace(0, setups - 1, _SETUPS_SAMPLED).astype(int))
-    costs, probes_s = [], []
+    costs, probes_s, baselines = [], [], []
     for number in sampled:
         config, _ = campaign.setup(number)
         stand_in, moves = _stand_in(campaign, config, lent)
         costs.append(_rehearse(campaign, stand_in))
+        baselines.append(_baseline_probes(campaign, config, stand_in))
         probes_s.append(_probe_seconds(config))
     cost = _Cost(*np.mean(costs, axis=0))
     probe_s = float(np.mean(probes_s))
     references = campaign.total // reference.every + setups if reference and reference.every else 0
     probes = campaign.total * cost.probes + (references * reference.probes if reference else 0)
-    duration_s = campaign.total * cost.computing_s + probes * probe_s + _travel_seconds(campaign, config)
-    slices = 0 if math.isnan(probe_s) else probes * min(1, probe_s / _SLICE_S)
+    gain_probes = campaign.total * READINGS * campaign.measures_gain + setups * float(np.mean(baselines))
+    duration_s = (
+        campaign.total * cost.computing_s
+        + (probes + gain_probes) * probe_s
+        + _travel_seconds(campaign, config)
+    )
+    slices = 0 if math.isnan(probe_s) else (probes + gain_probes) * min(1, probe_s / _SLICE_S)
     return Forecast(
         total=campaign.total,
         positions=len(campaign.places),
         setups=setups,
         probes=round(probes),
+        gain_probes=round(gain_probes),
         duration_s=None if math.isnan(duration_s) else float(duration_s),
         disk_bytes=round(cost.fixed_bytes + campaign.total * cost.disk_bytes + slices * _SLICE_BYTES),
         needs_operator=bool(campaign.places) and not moves,
@@ -85,7 +97,7 @@ def _stand_in(campaign: Campaign, config: RigConfig | None, lent: RigOwner | Non
     if config is not None and config.driver in SIMULATED:
         return config, True
     if config is not None and config.driver == "hardware":
-        like = {"driver": "sim", "impairments.phase_bits": 6}
+        like = {"driver": "sim", "impairments.phase_bits": None if config.surface else 6}
         return load_rig_config(config, like), config.positioner is not None or campaign.emulate
     with (
         nullcontext(lent.rig)
@@ -97,7 +109,26 @@ def _stand_in(campaign: Campaign, config: RigConfig | None, lent: RigOwner | Non
 
 
 def _simulator(array: Aperture) -> RigConfig:
-    return load_rig_config(DEFAULT_RIG, {"array": plain(ArrayRecord.of(array))})
+    record = ArrayRecord.of(array)
+    layout: Table = {"frequency": record.frequency, "spacing": record.spacing}
+    if record.positions_m:
+        layout["positions"] = record.positions_m
+    else:
+        layout |= (
+            {"rows": record.rows, "columns": record.columns} if record.rows else {"elements": record.elements}
+        )
+    surface = record.states and {
+        "feed_m": record.feed_m,
+        "states": [_cell_state(complex(*s)) for s in record.states],
+    }
+    return validate(RigConfig, {"driver": "sim", "array": layout, "surface": surface}, "The rig")
+
+
+def _cell_state(state: complex) -> Table:
+    return {
+        "db": 20 * math.log10(max(abs(state), _WEAKEST_STATE)),
+        "phase_deg": math.degrees(cmath.phase(state)),
+    }
 
 
 def _rehearse(campaign: Campaign, config: RigConfig) -> _Cost:
@@ -111,6 +142,7 @@ def _rehearse(campaign: Campaign, config: RigConfig) -> _Cost:
         ),
         places=tuple(campaign.places[at] for at in rounds) if campaign.places else (),
         rig=None,
+        places_file=None,
     )
     per_round = max(1, len(campaign.settings.schemes))
     marks: list[tuple[int, float, int]] = []
@@ -134,6 +166,14 @@ def _rehearse(campaign: Campaign, config: RigConfig) -> _Cost:
         probes = np.mean([training.probes for training in load_run(path)])
     count, seconds, size = np.subtract(marks[1], marks[0])
     return _Cost(float(probes), seconds / count, size / count, marks[0][2])
+
+
+def _baseline_probes(campaign: Campaign, config: RigConfig | None, stand_in: RigConfig) -> int:
+    """In one setup. A rig that knows the channel needs none."""
+    is_known = campaign.emulate or (config is not None and config.driver in SIMULATED)
+    if is_known or not campaign.measures_gain or stand_in.array is None:
+        return 0
+    return max(1, len(campaign.places)) * baseline_probes(stand_in.build_array())
 
 
 def _size(path: Path) -> int:

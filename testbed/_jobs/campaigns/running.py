@@ -19,7 +19,8 @@ from testbed._formats.runs.recorder import Recorder
 from testbed._formats.runs.writer import Writer
 from testbed._jobs.campaigns.attempts import Attempts
 from testbed._jobs.campaigns.campaign import FUNCTION, Campaign
-from testbed._jobs.campaigns.checking import check_rig, check_setups, with_recorded_places
+from testbed._jobs.campaigns.checking import check_rig, check_setups, with_settled_places
+from testbed._jobs.campaigns.gain import GainMeter
 from testbed._jobs.campaigns.ignored import check_heeded, check_heeded_on_resume
 from testbed._jobs.campaigns.measuring import Measurer
 from testbed._jobs.campaigns.rig import CampaignRig, Prompt
@@ -58,7 +59,7 @@ class Watch:
 
 def prepared(campaign: Campaign, *, lent: RigOwner | None = None, emulate: bool = False) -> Campaign:
     """The campaign with its rig and its places settled, and checked as far as it can be without probing."""
-    campaign = with_recorded_places(_on_its_rig(campaign, lent, emulate), lent.rig if lent else None)
+    campaign = with_settled_places(_on_its_rig(campaign, lent, emulate), lent.rig if lent else None)
     check_heeded(campaign)
     check_setups(campaign)
     return campaign
@@ -118,12 +119,13 @@ def resume(
     with Recorder(Writer(Path(path))) as recorder, CampaignRig(campaign, lent, watch.prompt) as campaign_rig:
         recorder.note(note)
         again = RunReader(run.path).numbers("unfinished", *(["failed"] if retry_failed else []))
-        if (first := min([*again, len(run)])) < campaign.total:
+        if (first := min([*again, *_unmeasured(campaign, RunReader(run.path)), len(run)])) < campaign.total:
             check_setups(campaign)
             opened = campaign_rig.open(first // campaign.per_setup).rig
             check_rig(campaign, opened, has_operator=watch.prompt is not None)
-            if first % campaign.per_setup:
-                _check_same_array(run[first - 1].array, opened.array)
+            opening = RunReader(run.path).find("training", first - first % campaign.per_setup)
+            if opening is not None and opening.state != "unfinished":
+                _check_same_array(opening.array, opened.array)
         return _measure(campaign, campaign_rig, recorder, run, watch, again=again)
 
 
@@ -145,15 +147,25 @@ def _measure(
     done, failed = len(run) - len(again), len(set(reader.numbers("failed")) - set(again))
     if watch.on_begin is not None:
         watch.on_begin(run, campaign.places)
+    gain = GainMeter(campaign, attempts, recorder, reader)
+    for index in _unmeasured(campaign, reader):
+        gain.measure(index)
     for index in chain(again, range(len(run), campaign.total)):
         entry = campaign.entry(index)
         outcome = measurer.measure(entry)
+        if campaign.measures_gain:
+            gain.measure(index)
         done, failed = done + 1, failed + (outcome.failure is not None)
         if watch.on_training is not None:
             progress = index, done, failed, campaign.total
             watch.on_training(Step(*progress, entry.scheme or "", entry.place, *outcome))
     measurer.finish()
     return run
+
+
+def _unmeasured(campaign: Campaign, reader: RunReader) -> list[int]:
+    """Trainings whose job ended before it had measured their gain."""
+    return reader.unmeasured() if campaign.measures_gain else []
 
 
 def _on_its_rig(campaign: Campaign, lent: RigOwner | None, emulate: bool) -> Campaign:
@@ -185,5 +197,6 @@ def _stored_campaign(run: Run, lent: RigOwner | None, emulate: bool, overrides: 
 
 def _check_same_array(before: Aperture, now: Aperture) -> None:
     # A receiver may find the source's tone a little off each time.
-    if before.elements != now.elements or not math.isclose(before.frequency, now.frequency, rel_tol=0.01):
+    is_alike = type(before) is type(now) and before.elements == now.elements
+    if not is_alike or not math.isclose(before.frequency, now.frequency, rel_tol=0.01):
         raise InputError(f"The run was begun on {before}, and cannot go on with {now}.")

@@ -9,7 +9,8 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import BeforeValidator, ConfigDict, Field, field_validator, model_validator
 
 from testbed._formats.configs import DEFAULT_RIG, Table
-from testbed._jobs.campaigns.positions import PlaceKeys, Positions
+from testbed._formats.runs.changes import SOURCE_PLACE
+from testbed._jobs.campaigns.positions import CampaignPlace, Positions
 from testbed._jobs.campaigns.series import is_steps, series
 from testbed.algorithms._errors import InputError
 from testbed.algorithms._geometry.places import Place
@@ -51,7 +52,7 @@ class SchemeSettings(Settings):
         return self.model_extra or {}
 
 
-class BeamSettings(PlaceKeys):
+class BeamSettings(CampaignPlace):
     """A beam of a scan: aimed at a place, trained by `scheme` on a source at that place, or from a file."""
 
     name: _Name | None = None
@@ -73,7 +74,7 @@ class BeamSettings(PlaceKeys):
         return place
 
 
-class ReferenceSettings(PlaceKeys):
+class ReferenceSettings(CampaignPlace):
     """When to probe one fixed beam on one fixed place, by default the first position."""
 
     every: Annotated[int, Field(strict=True, ge=1)] | None = None
@@ -100,6 +101,7 @@ class CampaignSettings(Settings):
     notes: Annotated[str, Field(max_length=100_000)] = ""
     retries: Annotated[int, Field(strict=True, ge=0, le=100)] = 2
     retry_wait_s: Annotated[Seconds, Field(ge=0, le=3600)] = 1.0
+    measure_gain: bool = True
     positions: Positions | None = None
     reference: ReferenceSettings | None = None
     set: Annotated[Table, BeforeValidator(lambda given: _dotted(given, lambda _: False))] = Field(
@@ -140,7 +142,7 @@ class CampaignSettings(Settings):
         if bool(self.schemes) == bool(self.beams):
             raise InputError('give either schemes to train, as schemes = ["focus"], or [[beams]] to scan')
         if self.positions is not None:
-            if fixed := sorted(self.axes.keys() & {"source.sine", "source.range_m"}):
+            if fixed := sorted(filter(SOURCE_PLACE.fullmatch, self.axes)):
                 raise InputError(f"[positions] places the source, so {fixed[0]} cannot be an axis")
         elif self.beams:
             raise InputError("a scan needs [positions] to move the source over")

@@ -94,3 +94,27 @@ def test_an_export_refuses_a_wrong_target(record, name, message):
         export_run(testbed.load_run(path), path.with_name(name))
 
     assert testbed.load_run(path).done == 1
+
+
+def test_the_grid_has_each_training_at_its_scheme_axis_place_and_repeat(tmp_path):
+    campaign = {
+        "schemes": ["coarse", "joint"],
+        "repeats": 2,
+        "set": {"array.elements": 32},
+        "axes": {"source.snr_db": [30, 10, 20]},
+        "positions": [[0.1, 0.2], [-0.2, 0.3]],
+    }
+    run = testbed.run_campaign(campaign, tmp_path / "a.run")
+
+    export_run(run, tmp_path / "a.nc")
+
+    with xarray.open_dataset(tmp_path / "a.nc", group="grid", engine="h5netcdf") as grid:
+        assert dict(grid.gain_db.sizes) == {"scheme": 2, "source_snr_db": 3, "place": 2, "repeat": 2}
+        for each in run:
+            at = {"source_snr_db": each.settings["source.snr_db"], "place": each.position}
+            cell = grid.sel(scheme=each.scheme, repeat=each.repeat, **at)
+            assert (cell.sine, cell.true_range_m, cell.state) == (
+                each.estimate.sine,
+                each.truth.range_m,
+                "done",
+            )

@@ -70,7 +70,9 @@ def returned(log):
 
 
 def stored(run):
-    attempts = sorted([*run, *run.interrupted(), *run.references()], key=lambda each: each._attempt)
+    attempts = sorted(
+        [*run, *run.interrupted(), *run.references(), *run.gain_probes()], key=lambda each: each._attempt
+    )
     return [amplitude for each in attempts for amplitude in each.amplitudes.tolist()]
 
 

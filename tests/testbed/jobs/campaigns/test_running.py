@@ -145,7 +145,7 @@ def test_a_rig_that_stays_dead_stops_the_campaign_resumably(out, staged_rig, par
             setattr(rig, part, lambda _: True)
 
     with pytest.raises(testbed.RigError, match="stopped working at training 1"):
-        testbed.run_campaign(LINE, out, rig=rig, on_event=die)
+        testbed.run_campaign(LINE | {"measure_gain": False}, out, rig=rig, on_event=die)
 
     assert [each.state for each in testbed.load_run(out)] == ["done", "unfinished"]
     with pytest.raises(testbed.InputError, match="Give that rig again"):
