@@ -21,7 +21,7 @@ from testbed.algorithms._inference.starts.grids import is_small, plane_wave_star
 from testbed.algorithms._inference.starts.layouts import polished
 from testbed.algorithms._inference.starts.search import search
 from testbed.algorithms._results import Estimate, Interval, Reading, Span, room_span
-from testbed.algorithms._theory.pattern import modified_rayleigh_m, nearness, pointing_loss
+from testbed.algorithms._theory.pattern import curvature_floor, modified_rayleigh_m, nearness, pointing_loss
 
 # Nats beyond ln(hypotheses) that noise reaches in under 1 % of fits. A short average has a longer tail
 # than its Gaussian model.
@@ -109,18 +109,17 @@ class Fit:
         alpha = nearness(self.array, self.coordinates[SINE], reciprocal(sigmas[INVERSE]))
         return float(pointing_loss(bins, 2 * alpha * math.sqrt(len(widths))))
 
-    def estimate(self) -> Estimate:
+    def estimate(self, element_error_deg: float | None = None) -> Estimate:
+        """The range's interval has no far end if element errors of that rms could explain the curvature."""
         array, peak, unit = self.array, self.peaks[0], self.likelihood.probes.unit
         (low_sine, high_sine), (least_inverse_m, most_inverse_m), *up = self.intervals
-        far = (
-            is_line(array)
-            and self.coordinates[INVERSE] * float(modified_rayleigh_m(array, self.coordinates[SINE])) <= 1
-        )
+        flat = self.coordinates[INVERSE] * float(modified_rayleigh_m(array, self.coordinates[SINE])) <= 1
         # A small array's misfit is easily taken for nearness, so there too a plane wave has the first claim.
-        if (far or (self.misfits and is_small(array))) and (plane := self._plane_wave()):
-            peak, far = plane, True
+        if (flat or (self.misfits and is_small(array))) and (plane := self._plane_wave()):
+            peak, least_inverse_m = plane, 0.0
         coordinates = peak.parameters[: len(self.intervals)]
         place = Place.at(coordinates)
+        far = least_inverse_m <= curvature_floor(array, place, element_error_deg)
         background = complex(*peak.parameters[-2:]) if self.likelihood.has_background else None
         least = self.log_likelihood - max(self.critical_drops)
         rivals = [
@@ -160,8 +159,8 @@ class Fit:
         good = [plane for plane in planes if plane and plane.log_likelihood > least]
         return max(good, key=lambda plane: plane.log_likelihood, default=None)
 
-    def verdict(self) -> Estimate:
-        return self.estimate() if self.detected else no_source(self.array, self.probes)
+    def verdict(self, element_error_deg: float | None = None) -> Estimate:
+        return self.estimate(element_error_deg) if self.detected else no_source(self.array, self.probes)
 
 
 def no_source(array: Aperture, probes: int = 0) -> Estimate:

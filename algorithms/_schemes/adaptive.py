@@ -12,6 +12,7 @@ from testbed.algorithms._inference.belief.layout import MOST_PROBES, LayoutBelie
 from testbed.algorithms._inference.belief.line import LineBelief
 from testbed.algorithms._inference.fit import fit, no_source
 from testbed.algorithms._results import Caveat, Estimate, Reading, Scheme, Span, room_span, warned
+from testbed.algorithms._schemes.options import ElementError
 from testbed.algorithms._schemes.repeating import repeated
 from testbed.algorithms._types import Floats
 
@@ -32,6 +33,7 @@ def adaptive(
     budget: Annotated[int, Ge(1), Le(20_000)] | None = None,
     batch: Annotated[int, Ge(1), Le(64)] = 1,
     averaged: bool | None = None,
+    element_error_deg: ElementError | None = None,
 ) -> Scheme:
     """Listen in sectors, narrow down until sure, then probe round the peak and fit everything."""
     span, patience = room_span(array, range_m), max(array.elements, _LEAST_PATIENCE)
@@ -55,9 +57,9 @@ def adaptive(
         return warned(no_source(array), *([_RAN_OUT] if budget and budget < patience else []))
     found = fit(readings, span, averaged=averaged, starts=belief.likeliest(_RIVAL_LOBES))
     if belief.chance_elsewhere() > _UNSURE:
-        return _unsure(found.estimate(), belief.sample(_SAMPLES, rng), span)
+        return _unsure(found.estimate(element_error_deg), belief.sample(_SAMPLES, rng), span)
     found = yield from repeated(found, beams[:_REPEATED], readings[-1].amplitudes[:_REPEATED], left)
-    return found.estimate()
+    return found.estimate(element_error_deg)
 
 
 def _unsure(found: Estimate, samples: Floats, span: Span) -> Estimate:

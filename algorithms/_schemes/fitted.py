@@ -9,7 +9,7 @@ from testbed.algorithms._geometry.contracts import Aperture
 from testbed.algorithms._inference.annealing import annealed_fit
 from testbed.algorithms._inference.fit import fit
 from testbed.algorithms._results import Estimate, Reading, Scheme, Span, room_span
-from testbed.algorithms._schemes.options import BeamCount
+from testbed.algorithms._schemes.options import BeamCount, ElementError
 
 Optimiser = Literal["scoring", "annealing"]
 
@@ -19,16 +19,18 @@ def fit_probes(
     *,
     range_m: Span | None = None,
     averaged: bool | None = None,
+    element_error_deg: ElementError | None = None,
     optimiser: Optimiser = "scoring",
     rng: np.random.Generator | None = None,
 ) -> Estimate:
     """The maximum-likelihood estimate from any probes."""
     span = room_span(readings[0].beams.array, range_m)
     if optimiser == "annealing":
-        return annealed_fit(
-            readings, span if range_m is not None else None, averaged, rng or np.random.default_rng(0)
-        ).verdict()
-    return fit(readings, span, averaged=averaged).verdict()
+        rng = rng or np.random.default_rng(0)
+        found = annealed_fit(readings, span if range_m is not None else None, averaged, rng)
+    else:
+        found = fit(readings, span, averaged=averaged)
+    return found.verdict(element_error_deg)
 
 
 def mle(
@@ -38,8 +40,16 @@ def mle(
     rng: np.random.Generator | None = None,
     beams: BeamCount | None = None,
     averaged: bool | None = None,
+    element_error_deg: ElementError | None = None,
     optimiser: Optimiser = "scoring",
 ) -> Scheme:
     """Sweep, and fit angle, range, gain and noise power to what was heard."""
     sweep = yield array.sweep(beams)
-    return fit_probes([sweep], range_m=range_m, averaged=averaged, optimiser=optimiser, rng=rng)
+    return fit_probes(
+        [sweep],
+        range_m=range_m,
+        averaged=averaged,
+        element_error_deg=element_error_deg,
+        optimiser=optimiser,
+        rng=rng,
+    )

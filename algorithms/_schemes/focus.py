@@ -16,7 +16,7 @@ from testbed.algorithms._inference.detection import OBVIOUS
 from testbed.algorithms._inference.fit import Fit, fit, no_source, refit
 from testbed.algorithms._inference.starts.grids import GridMatch, is_small, local_grid, room_grid
 from testbed.algorithms._results import Caveat, Reading, Scheme, Span, room_span, warned
-from testbed.algorithms._schemes.options import BeamCount
+from testbed.algorithms._schemes.options import BeamCount, ElementError
 from testbed.algorithms._schemes.repeating import repeated
 
 _FIRST_PROBES = 3
@@ -40,6 +40,7 @@ def focus(
     range_m: Span | None = None,
     beams: BeamCount | None = None,
     averaged: bool | None = None,
+    element_error_deg: ElementError | None = None,
     focused_probes: Annotated[int, Ge(_FIRST_PROBES), Le(1000)] = 16,
 ) -> Scheme:
     """Fit a sweep, probe at and beside the fitted place, and go on probing while the fit is in doubt."""
@@ -67,7 +68,7 @@ def focus(
         doubtful = is_small(array) or found.power_at_stake > _DOUBT_IN_NOISE
     if found.probes < last_probe and (doubtful or found.misfits):
         found = yield from (_explore if is_line(array) else _probe_rivals)(found, last_probe - found.probes)
-    return found.estimate()
+    return found.estimate(element_error_deg)
 
 
 def first_probes(array: Aperture, sine: float, inverse_m: float, elevation_sine: float = 0.0) -> Beams:

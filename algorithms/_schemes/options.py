@@ -9,3 +9,4 @@ from testbed.algorithms._checks import MAX_PROBES
 BeamCount = Annotated[int, Ge(2), Le(MAX_PROBES)]
 Count = Annotated[int, Ge(1), Le(10_000)]
 Fraction = Annotated[float, Gt(0), Lt(1)]
+ElementError = Annotated[float, Ge(0), Le(180)]

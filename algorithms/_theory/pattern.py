@@ -12,12 +12,16 @@ from numpy.typing import ArrayLike
 from scipy.special import erf
 
 from testbed.algorithms._errors import InputError
-from testbed.algorithms._geometry.contracts import Aperture
+from testbed.algorithms._geometry.contracts import Aperture, wavefronts
+from testbed.algorithms._geometry.places import Place
 from testbed.algorithms._results import Estimate
 from testbed.algorithms._types import Complexes, Floats
 
 _TINY_ALPHA = 1e-9  # α = 0 is a limit of the forms, not a value
 LEAST_SQUARED_COSINE = 1e-3  # keeps ranges of equal α finite at endfire
+# The rms phase error of an element, where nothing says what it is: that of a board with no calibration.
+USUAL_ELEMENT_ERROR_DEG = 30.0
+_SIGMAS_TO_AN_EDGE = 1.96
 
 
 def _edge(x: ArrayLike) -> Complexes:
@@ -95,12 +99,35 @@ def range_from_width(array: Aperture, sine: ArrayLike, width: ArrayLike, *, thre
 def modified_rayleigh_m(
     array: Aperture, sine: ArrayLike = 0.0, *, threshold: float = 0.5, bins: float = 3
 ) -> Floats:
-    """The range at which the pattern has shrunk to `bins` beams. A source beyond it is "far".
+    """The range at which the pattern has shrunk to `bins` beams. Its width tells no range beyond it.
 
     >>> round(float(modified_rayleigh_m(Array(512, 100e9))), 1)
     65.5
     """
     return range_from_width(array, sine, bins * array.beamwidth, threshold=threshold)
+
+
+def curvature_floor(array: Aperture, place: Place, element_error_deg: float | None = None) -> float:
+    """The inverse range that independent phase errors of that rms could mimic, in 95 % of arrays.
+
+    >>> round(1 / curvature_floor(Array(64, 28e9), Place(0.0, 5.0), 10.0))  # in metres
+    60
+    """
+    error_deg = USUAL_ELEMENT_ERROR_DEG if element_error_deg is None else element_error_deg
+    # Off broadside the aperture is foreshortened, in one of the directions that it has.
+    slant = (place.sine**2 + place.elevation_sine**2) / len(wavefronts(array).beamwidths)
+    return (
+        _SIGMAS_TO_AN_EDGE * math.radians(error_deg) / (_bend(array) * max(1 - slant, LEAST_SQUARED_COSINE))
+    )
+
+
+@lru_cache(maxsize=16)
+def _bend(array: Aperture) -> float:
+    """The norm of the phases that 1/m of curvature adds, less the part that a turn of the source explains."""
+    waves = wavefronts(array)
+    phases = waves.wavenumber / 2 * (waves.offsets_m**2).sum(axis=0)
+    flat = np.vstack([np.ones(array.elements), waves.offsets_m]).T
+    return float(np.linalg.norm(phases - flat @ np.linalg.lstsq(flat, phases, rcond=None)[0])) + _TINY_ALPHA
 
 
 def is_far(array: Aperture, found: Estimate) -> bool:

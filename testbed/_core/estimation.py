@@ -36,7 +36,10 @@ def estimate_from(
     caveats = () if calibration is None else check_calibration(calibration, array)
     if scheme == "mle":
         probes = [replace(each, beams=in_effect(each.beams, calibration)) for each in readings]
-        found = fit_probes(probes, range_m=range_m, **checked_options(fit_probes, options or {}, name=scheme))
+        chosen = checked_options(fit_probes, options or {}, name=scheme)
+        if calibration is not None and chosen.get("element_error_deg") is None:
+            chosen["element_error_deg"] = calibration.error_deg
+        found = fit_probes(probes, range_m=range_m, **chosen)
     else:
         found = _read_sweep(readings[0], scheme, range_m, options or {})
         found = replace(found, probes=sum(len(each.amplitudes) for each in readings))

@@ -59,9 +59,12 @@ def start_scheme(
     *,
     range_m: Span | None = None,
     seed: int = 0,
-    averaged: bool | None = None,
+    **known: object,
 ) -> Scheme:
-    """The scheme's generator, not yet stepped. `averaged` is the rig's word, which an option overrides."""
+    """The scheme's generator, not yet stepped.
+
+    `known` is what the rig says of itself, such as `averaged`. It fills the options that the user left out.
+    """
     function, name = find_scheme(scheme), scheme_name(scheme)
     parameters = _parameters(function)
     arguments = checked_options(function, options, name=name)
@@ -70,8 +73,9 @@ def start_scheme(
         arguments["range_m"] = span
     if "rng" in parameters:
         arguments["rng"] = np.random.default_rng([seed, 3])
-    if "averaged" in parameters and averaged is not None and arguments.get("averaged") is None:
-        arguments["averaged"] = averaged
+    for key, value in known.items():
+        if key in parameters and value is not None and arguments.get(key) is None:
+            arguments[key] = value
     for key, parameter in parameters.items():
         if (
             parameter.default is parameter.empty

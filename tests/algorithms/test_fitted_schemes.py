@@ -69,10 +69,15 @@ def test_far_sources_come_back_far(channel_rig, paper_array, scheme):
     assert sum(each.range_m == np.inf for each in found) >= 8
 
 
-def test_a_far_source_whose_curvature_shows_is_still_focused_on(paper_array):
-    found = testbed.estimate(paper_array, np.abs(paper_array.sweep() @ paper_array.channel(0.1, 90.0)))
-    assert found.range_m == pytest.approx(90, rel=1e-3)
-    assert found.range_interval[1] == np.inf
+@pytest.mark.parametrize(
+    ("range_m", "error_deg", "far"), [(5, None, False), (40, None, True), (40, 5, False), (1e9, 0, True)]
+)
+def test_the_range_is_said_unless_element_errors_could_explain_it(range_m, error_deg, far):
+    array = testbed.Array(64, 28e9)
+    sweep = np.abs(array.sweep() @ array.channel(0.1, range_m))
+    found = testbed.estimate(array, sweep, element_error_deg=error_deg)
+    assert 1 / found.range_m == pytest.approx(1 / range_m, rel=1e-3, abs=1e-6)
+    assert (found.range_interval[1] == np.inf) == far
 
 
 @pytest.mark.parametrize("scheme", SCHEMES)

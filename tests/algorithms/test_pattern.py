@@ -13,7 +13,8 @@ from testbed.algorithms import (
     pattern_width,
     range_from_width,
 )
-from testbed.algorithms._theory.pattern import edge_shift, edge_threshold, exact_threshold
+from testbed.algorithms._geometry.places import Place
+from testbed.algorithms._theory.pattern import curvature_floor, edge_shift, edge_threshold, exact_threshold
 
 CASES = [(Array(512, 100e9), 0.0, 8.0), (Array(512, 100e9), 0.4, 12.0), (Array(400, 60e9, 0.002), -0.2, 6.0)]
 
@@ -60,3 +61,12 @@ def test_the_pattern_is_about_three_beams_wide_at_the_modified_rayleigh_distance
     range_m = float(modified_rayleigh_m(array, sine))
     assert range_m == pytest.approx(array.rayleigh_m / 6 * (1 - sine**2))
     assert measured_width(array, sine, range_m, 0.5) / array.beamwidth == pytest.approx(3, abs=0.6)
+
+
+@pytest.mark.parametrize("sine", [0.0, 0.6])
+def test_the_curvature_floor_is_what_random_phases_reach_one_time_in_twenty(sine):
+    array = Array(16, 28e9)
+    x_m, errors = array.positions_m[:, 0], np.random.default_rng(0).normal(0, np.radians(10), (16, 4000))
+    inverse_m = np.polyfit(x_m, errors, 2)[0] * array.wavelength_m / np.pi / (1 - sine**2)
+    floor = curvature_floor(array, Place(sine, 1.0), 10.0)
+    assert np.quantile(np.abs(inverse_m), 0.95) == pytest.approx(floor, rel=0.05)
