@@ -28,20 +28,25 @@ class Reading:
         True where the receiver saturated, so that the amplitude is only a lower bound.
     beams
         The beams that took effect: as the hardware quantised them, with the calibration taken out.
+    times_s
+        In a track, when each probe ended, by the rig's clock.
     """
 
     amplitudes: Floats
     clipped: Flags
     beams: Beams
+    times_s: Floats | None = None
 
 
 def join_readings(parts: Sequence[Reading]) -> Reading:
     if len(parts) == 1:
         return parts[0]
+    times_s = [part.times_s for part in parts if part.times_s is not None]
     return Reading(
         np.concatenate([part.amplitudes for part in parts]),
         np.concatenate([part.clipped for part in parts]),
         join([part.beams for part in parts]),
+        np.concatenate(times_s) if len(times_s) == len(parts) else None,
     )
 
 

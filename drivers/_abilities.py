@@ -6,6 +6,7 @@ them through `__getattr__`. docs/rigs.md says what each must do.
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from typing import TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -15,6 +16,8 @@ from testbed.algorithms._geometry.beams import Rounded, as_beams
 from testbed.algorithms._geometry.contracts import Aperture, Beams, sees_elevation
 from testbed.algorithms._geometry.places import Place
 from testbed.drivers._contracts import Rig, Truth
+
+_T = TypeVar("_T")
 
 OPTIONAL_MEMBERS = (
     *("realise", "apply", "clipped", "averaged", "reseed", "identities"),
@@ -44,6 +47,9 @@ class Abilities:
     # Stop any motion now. It may be called from another thread, and `move` then raises.
     halt: Callable[[], object] | None
     close: Callable[[], object] | None
+    # The rig's own time in seconds, and a way to let some of it pass. Only a track asks.
+    clock: Callable[[], float] | None
+    wait: Callable[[float], object] | None
 
     @property
     def name(self) -> str:
@@ -121,7 +127,14 @@ def abilities_of(rig: Rig) -> Abilities:
         check_place=_taking_a_place(rig.array, getattr(rig, "check_place", None)),
         halt=getattr(rig, "halt", None),
         close=getattr(rig, "close", None),
+        clock=_if_callable(getattr(rig, "clock", None)),
+        wait=_if_callable(getattr(rig, "wait", None)),
     )
+
+
+def _if_callable(member: Callable[..., _T] | None) -> Callable[..., _T] | None:
+    """A lab's rig may already use the name for something else, such as a clock rate."""
+    return member if callable(member) else None
 
 
 def _taking_a_place(

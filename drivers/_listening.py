@@ -1,8 +1,8 @@
 """Probing a channel that is known in full, as the simulated and replayed rigs do."""
 
-
 import numpy as np
 
+from testbed.algorithms._checks import positive_number
 from testbed.algorithms._types import Complexes, Floats
 from testbed.drivers._closing import Closing
 
@@ -17,6 +17,11 @@ class OfflineRig(Closing):
 
     def close(self) -> None:
         """There is nothing to release."""
+
+
+def checked_wait(seconds: float) -> float:
+    """Simulated time only goes forward."""
+    return 0.0 if seconds == 0 else positive_number("seconds", seconds)
 
 
 def add_noise(field: Complexes, noise_power: float, rng: np.random.Generator, *, averages: int = 1) -> Floats:

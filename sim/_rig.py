@@ -8,7 +8,7 @@ from testbed.algorithms._geometry.contracts import Aperture, Beams
 from testbed.algorithms._geometry.rounding import rounded
 from testbed.algorithms._types import Complexes, Flags, Floats
 from testbed.drivers._contracts import Truth
-from testbed.drivers._listening import OfflineRig, add_noise
+from testbed.drivers._listening import OfflineRig, add_noise, checked_wait
 from testbed.sim._scene import Scene
 
 
@@ -39,7 +39,7 @@ class SimulatedRig(OfflineRig):
 
     def measure(self, weights: ArrayLike) -> Floats:
         scene, faults = self.scene, self.scene.impairments
-        field = self.realise(weights).respond_exactly(scene.channel) + scene.background
+        field = self._fields(self.realise(weights))
         amplitudes = add_noise(field, scene.noise_power, self._rng, averages=faults.averages)
         if faults.rssi_step_db is not None:
             with np.errstate(divide="ignore"):
@@ -50,6 +50,24 @@ class SimulatedRig(OfflineRig):
             ceiling = scene.reference_gain * 10 ** (faults.saturation_db / 20)
         self.clipped = amplitudes >= ceiling
         return np.minimum(amplitudes, ceiling)
+
+    def _fields(self, beams: Beams) -> Complexes:
+        scene, probe_s = self.scene, self.scene.impairments.probe_s
+        if scene.is_still:
+            scene.advance(len(beams) * probe_s)
+            return beams.respond_exactly(scene.channel) + scene.background
+        fields = np.empty(len(beams), dtype=np.complex128)
+        for index, weights in enumerate(beams):
+            scene.advance(probe_s)
+            now = scene.now
+            fields[index] = (weights * now.channel).sum() + now.background
+        return fields
+
+    def clock(self) -> float:
+        return self.scene.time_s
+
+    def wait(self, seconds: float) -> None:
+        self.scene.advance(checked_wait(seconds))
 
     def realise(self, weights: ArrayLike) -> Beams:
         beams, faults = as_beams(self.array, weights), self.scene.impairments

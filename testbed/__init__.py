@@ -5,13 +5,14 @@ The names here, in `testbed.algorithms` and in `testbed.drivers` are public. All
 
 from testbed._base import interrupts as _interrupts  # noqa: F401 (first, for a quiet Ctrl-C)
 from testbed._core.control import Stopped
-from testbed._core.events import Finished, Probed, Started
+from testbed._core.events import Finished, Probed, Started, Tracked
 from testbed._formats.calibrations import load_calibration, save_calibration
 from testbed._formats.runs import Run, Training, load_run
 from testbed._formats.sweep_files import read_sweeps
 from testbed._jobs.bring_up import calibrate, doctor
 from testbed._jobs.campaigns import resume_campaign, run_campaign
 from testbed._jobs.studies import Evaluation, Summary, evaluate
+from testbed._jobs.tracking import track
 from testbed._jobs.training import estimate, train
 from testbed._remote import Missed, State, connect
 from testbed._rigs.opening import open_rig
@@ -22,6 +23,7 @@ from testbed.algorithms._geometry.line import Array
 from testbed.algorithms._geometry.plane import PlanarArray
 from testbed.algorithms._geometry.surface import ReflectingSurface
 from testbed.algorithms._results import Caveat, Estimate, PropagationPath, Reading
+from testbed.algorithms._tracking.fixes import Fix
 from testbed.drivers._contracts import RigError
 
 __all__ = [
@@ -32,6 +34,7 @@ __all__ = [
     "Estimate",
     "Evaluation",
     "Finished",
+    "Fix",
     "InputError",
     "Missed",
     "PlanarArray",
@@ -45,6 +48,7 @@ __all__ = [
     "State",
     "Stopped",
     "Summary",
+    "Tracked",
     "Training",
     "calibrate",
     "connect",
@@ -58,5 +62,6 @@ __all__ = [
     "resume_campaign",
     "run_campaign",
     "save_calibration",
+    "track",
     "train",
 ]

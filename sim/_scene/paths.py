@@ -20,9 +20,11 @@ class Ray(NamedTuple):
     gain: complex
 
 
-def rays_from(array: Aperture, source: Source, impairments: Impairments, seed: int) -> list[Ray]:
-    """The direct path, and then every echo."""
-    place, wavelength_m = source.place, array.wavelength_m
+def rays_from(
+    array: Aperture, place: Place, source: Source, impairments: Impairments, seed: int
+) -> list[Ray]:
+    """The direct path from the source at that place, and then every echo."""
+    wavelength_m = array.wavelength_m
 
     def delay(image: Place) -> complex:
         return cmath.rect(1, -2 * math.pi * ((image.range_m - place.range_m) / wavelength_m % 1))

@@ -1,6 +1,8 @@
 """The config sections that describe a scene."""
 
-from typing import Annotated, Self
+import math
+from itertools import pairwise
+from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
@@ -8,12 +10,21 @@ from testbed.algorithms._checks import MAX_ELEMENTS
 from testbed.algorithms._errors import InputError
 from testbed.algorithms._geometry.places import Place
 from testbed.drivers._config.places import Angle, PlaceKeys, stated_place
-from testbed.drivers._config.settings import Decibels, Degrees, Metres, Settings, Sine, in_units
+from testbed.drivers._config.settings import Decibels, Degrees, Metres, Seconds, Settings, Sine, in_units
 
 NEAREST_M, FARTHEST_M = 1e-6, 1e9
 USUAL_PLACE = Place(0.2, 12.0)
 _OTHER_WAYS = ("angle_deg", "elevation_deg", "x_m", "y_m", "z_m")
 _MOST_ECHOES = 1000
+MOST_WAYPOINTS = 100_000
+_MOTION_KEYS = {
+    "line": ("speed_m_per_s", "heading_deg", "to_m"),
+    "circle": ("speed_m_per_s", "heading_deg", "radius_m"),
+    "walk": ("speed_m_per_s", "heading_deg", "acceleration_m_per_s2", "range_m", "widest_sine"),
+    "waypoints": ("waypoints",),
+}
+_Length = Annotated[Metres, Field(ge=NEAREST_M, le=FARTHEST_M)]
+_Offset = Annotated[Metres, Field(ge=-FARTHEST_M, le=FARTHEST_M)]
 
 
 class Echo(PlaceKeys):
@@ -50,6 +61,65 @@ class Wall(Settings):
         return self
 
 
+class Motion(Settings):
+    """How the source moves from its stated place. A heading of 0° is straight ahead, and 90° toward +x."""
+
+    kind: Literal["line", "circle", "walk", "waypoints"]
+    speed_m_per_s: Annotated[float, Field(ge=1e-6, le=1000)] = 1.5
+    heading_deg: Degrees | None = None
+    # Where a line stops: x and y, and z if it climbs.
+    to_m: Annotated[tuple[_Offset, ...], Field(min_length=2, max_length=3)] | None = None
+    radius_m: _Length = 1.0
+    acceleration_m_per_s2: Annotated[float, Field(ge=1e-6, le=1000)] = 3.0
+    # A walk's region. By default it is from half to twice the range that it starts at.
+    range_m: tuple[_Length, _Length] | None = None
+    widest_sine: Annotated[Sine, Field(gt=0)] = 0.5
+    # Each is a time, x and y, and perhaps z.
+    waypoints: Annotated[
+        tuple[Annotated[tuple[_Offset, ...], Field(min_length=3, max_length=4)], ...],
+        Field(max_length=MOST_WAYPOINTS),
+    ] = ()
+    _later = tuple({key: None for keys in _MOTION_KEYS.values() for key in keys})
+
+    @model_validator(mode="after")
+    def _is_one_motion(self) -> Self:
+        for key in self._later:
+            if key not in _MOTION_KEYS[self.kind] and getattr(self, key) != Motion.model_fields[key].default:
+                raise InputError(
+                    f"kind = {self.kind!r} takes {', '.join(_MOTION_KEYS[self.kind])}, not {key}"
+                )
+        if self.to_m is not None and self.heading_deg is not None:
+            raise InputError("to_m and heading_deg both say where it goes: give one of them")
+        if self.to_m is not None and self.to_m[1] <= 0:
+            raise InputError("to_m must be in front of the array, with y above zero")
+        if self.range_m is not None and self.range_m[0] >= self.range_m[1]:
+            raise InputError("range_m must be [near, far], with near the smaller")
+        if self.kind == "waypoints" and not self.waypoints:
+            raise InputError("it needs waypoints: a file, or a list of [time_s, x_m, y_m]")
+        for number, (before, point) in enumerate(pairwise([(-math.inf,), *self.waypoints]), 1):
+            if point[0] <= before[0]:
+                raise InputError(f"waypoint {number} is at {point[0]:g} s, no later than the one before it")
+            if point[2] <= 0:
+                raise InputError(
+                    f"waypoint {number} has y = {point[2]:g} m, and must be in front of the array"
+                )
+        return self
+
+
+class Blockage(Settings):
+    """Something stands in the direct path for a while, and again `every_s` if that is given."""
+
+    start_s: Annotated[Seconds, Field(ge=0)]
+    duration_s: Annotated[Seconds, Field(gt=0)]
+    loss_db: Annotated[Decibels, Field(ge=0, le=300)] = 40.0
+    every_s: Annotated[Seconds, Field(gt=0)] | None = None
+
+    def blocks(self, time_s: float) -> bool:
+        return (
+            time_s >= self.start_s and (time_s - self.start_s) % (self.every_s or math.inf) < self.duration_s
+        )
+
+
 class Source(Settings):
     """Where the source is, and the SNR at one element if it stood at `snr_range_m`.
 
@@ -69,7 +139,15 @@ class Source(Settings):
     z_m: Metres | None = None
     echoes: Annotated[tuple[Echo, ...], Field(max_length=_MOST_ECHOES)] = ()
     walls: Annotated[tuple[Wall, ...], Field(max_length=_MOST_ECHOES)] = ()
-    _later = ("elevation_sine", *_OTHER_WAYS, "echoes", "walls")
+    motion: Motion | None = None
+    blockages: Annotated[tuple[Blockage, ...], Field(max_length=_MOST_ECHOES)] = ()
+    # The level swings this far either way, and is back after `wander_s`.
+    wander_db: Annotated[Decibels, Field(ge=0, le=100)] = 0.0
+    wander_s: Annotated[Seconds, Field(ge=1e-6)] = 1.0
+    _later = (
+        *("elevation_sine", *_OTHER_WAYS, "echoes", "walls"),
+        *("motion", "blockages", "wander_db", "wander_s"),
+    )
 
     @model_validator(mode="after")
     def _settle_the_place(self) -> Self:
@@ -100,4 +178,5 @@ class Impairments(Settings):
     cosine_power: Annotated[float, Field(ge=0, le=100)] = 0.0
     background_db: Annotated[Decibels, Field(ge=-300, le=60)] | None = None
     feed_error_m: tuple[Metres, Metres, Metres] | None = None
-    _later = ("cosine_power", "background_db", "feed_error_m")
+    probe_s: Annotated[Seconds, Field(ge=1e-9, le=60)] = 2e-4
+    _later = ("cosine_power", "background_db", "feed_error_m", "probe_s")

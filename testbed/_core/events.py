@@ -6,16 +6,18 @@ from itertools import groupby
 
 from testbed.algorithms._geometry.contracts import Beams
 from testbed.algorithms._results import Estimate, Reading, join_readings
+from testbed.algorithms._tracking.fixes import Fix
 from testbed.drivers._contracts import Truth
 
 
 @dataclass(frozen=True, kw_only=True)
 class Started:
-    """A training began. `seed` repeats it."""
+    """A training began, or a track: then `scheme` names the tracker. `seed` repeats it."""
 
     scheme: str
     seed: int
     time_s: float
+    tracking: bool = False
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -23,7 +25,7 @@ class Probed:
     """The rig returned a slice of a batch: its beams from `start` on, of `total`.
 
     `asked` are the beams that the scheme yielded, and `applied` those that the hardware made of them,
-    calibration included. `batch` counts from 0 in each training.
+    calibration included. `batch` counts from 0 in each training or track.
     """
 
     batch: int
@@ -45,7 +47,23 @@ class Finished:
     truth: Truth | None = field(default=None, compare=False)
 
 
-Event = Started | Probed | Finished
+@dataclass(frozen=True, kw_only=True)
+class Tracked:
+    """A step of a track ended, and its beam is applied. Its probes are those since the last such event.
+
+    `step` counts from 0. `elapsed_s` is the fix's time since the track began, by the rig's clock. `level` is
+    the amplitude of the step's strongest probe, and `truth` is for the fix's time.
+    """
+
+    step: int
+    fix: Fix
+    elapsed_s: float
+    level: float
+    time_s: float
+    truth: Truth | None = field(default=None, compare=False)
+
+
+Event = Started | Probed | Tracked | Finished
 Listener = Callable[[Event], object]
 
 
