@@ -82,8 +82,8 @@ def newton_step(
     if point.noise_power <= LEAST_NOISE and slope[NOISE] < 0:
         ridge[NOISE] = _HELD
     step: list[float] = solve(point.information, ridge, point.slope).tolist()
-    if hold is not None:
-        step[hold] = 0
+    if _HELD in ridge:
+        step = [0.0 if each == _HELD else x for x, each in zip(step, ridge, strict=True)]
     rise = sum([x * by for x, by in zip(step, slope, strict=True)]) / 2
     reach = max([abs(x) / scale for x, scale in zip(step, model.scales, strict=False)])
     if reach > _LONGEST_STEP:

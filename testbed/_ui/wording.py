@@ -53,13 +53,14 @@ def _digits(width: float) -> int:
     return min(4, max(1, 1 - math.floor(math.log10(max(width, 1e-9)))))
 
 
-def range_words(array: Aperture, found: Estimate) -> tuple[str, str]:
+def range_words(array: Aperture | None, found: Estimate) -> tuple[str, str]:
     """The range, and its interval if it has one. A far source gets its lower bound alone."""
-    if is_far(array, found):
-        limit_m = float(modified_rayleigh_m(array, found.sine))
-        return "far", f"beyond {found.range_interval[0] if found.range_interval else limit_m:.3g} m"
     if found.range_interval is None:
-        return f"{found.range_m:.3g} m", ""
+        if array is not None and is_far(array, found):
+            return "far", f"beyond {float(modified_rayleigh_m(array, found.sine)):.3g} m"
+        return "far" if math.isinf(found.range_m) else f"{found.range_m:.3g} m", ""
     low, high = found.range_interval
+    if math.isinf(high):
+        return "far", f"beyond {low:.3g} m"
     digits = _digits(high - low)
     return f"{found.range_m:.{digits}f} m", f"{low:.{digits}f} to {high:.{digits}f} m"

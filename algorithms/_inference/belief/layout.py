@@ -45,6 +45,9 @@ _CLOSING = np.array([[0.4, -0.4, 0, 0, 0, 0], [0, 0, 0.7, -0.7, 0, 0], [0, 0, 0,
 
 
 class LayoutBelief:
+    # Cells are too coarse to split a lobe, so probes round the peak are the quickest way to grow sure.
+    chance_to_close_at = 0.2
+
     def __init__(self, array: Aperture, span: Span, probes: int) -> None:
         self._array, self._waves, self._room = array, wavefronts(array), room_cells(array, span)
         self._is_surface = isinstance(array, ReflectingSurface)
@@ -161,7 +164,9 @@ class LayoutBelief:
         fields, beside = known.take(cells, axis=1), known.take(self._room.neighbours(cells), axis=1)
         self._cells, self._backgrounds = cells, np.zeros(len(cells), dtype=np.complex64)
         if self._is_surface:
-            self._backgrounds = best_backgrounds(fields, self._heard.amplitudes).astype(np.complex64)
+            steps = np.abs(beside - fields[:, None])
+            misses = np.einsum("knc,knc->kc", steps, steps) / 24 / (np.abs(fields) ** 2).sum(axis=0)
+            self._backgrounds = best_backgrounds(fields, self._heard.amplitudes, misses).astype(np.complex64)
         means = np.abs(fields + self._backgrounds)
         # Over a cell, a slope gives a variance of a twelfth of its step, squared; and each has two sides.
         steps = np.abs(beside + self._backgrounds) - means[:, None]

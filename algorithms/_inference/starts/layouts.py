@@ -24,7 +24,8 @@ _ANGLE_BINS = (-0.75, -0.25, 0.25, 0.75)  # round a blob's middle, and never on 
 _ALPHA_FACTORS = (0.55, 0.8, 1.1, 1.5)  # on the α that a blob's box suggests: its soft edges may be left out
 _LEAST_ALPHA = 0.4  # of a blob in one bin
 _MOST_PROBES, _SHORTLIST = 128, 300  # enough of the one to put the source's cell among as many of the other
-_BLOB_STARTS, _ROOM_STARTS = 3, 10
+_BLOB_STARTS, _ROOM_STARTS, _CLIMBED_PROBES, _FEWEST_PROBES = 3, 8, 800, 25
+_LOBE_BINS = 0.7  # the room's starts stand this far apart, since the ripples round the best are tried anyway
 _HOP_BINS, _HOP_STARTS, _MOST_HOPS = 0.45, 2, 4  # to the neighbouring ripples, in bins and in α
 _FAINT_NATS = 30  # over noise alone; a fainter blob may have been the wrong one
 _RIPPLE_BINS = 0.4  # starts nearer than this, in every coordinate, climb to the same peak
@@ -100,8 +101,10 @@ def _cell_starts(likelihood: Likelihood) -> list[Parameters]:
     regression = PowerRegression(len(cells), background=likelihood.has_background)
     for row, beam in zip(rows, join(probes.batches)[rows], strict=True):
         regression.add(cells.fields(beam), probes.amplitudes[row], weights[row])
+    # Few probes leave many places that fit, and are quick to climb with.
+    starts = max(_ROOM_STARTS, _CLIMBED_PROBES // max(probes.count, _FEWEST_PROBES))
     ranks = np.where(cells.visible, regression.log_likelihoods(), -np.inf)
-    return _best(likelihood, cells.columns[:, np.argsort(ranks)[-_SHORTLIST:]], _ROOM_STARTS)
+    return _best(likelihood, cells.columns[:, np.argsort(ranks)[-_SHORTLIST:]], starts, _LOBE_BINS)
 
 
 def _near_starts(likelihood: Likelihood, middle: Parameters) -> list[Parameters]:
@@ -114,7 +117,9 @@ def _near_starts(likelihood: Likelihood, middle: Parameters) -> list[Parameters]
     return _best(likelihood, np.array(middle[:dimensions])[:, None] + steps[:, None] * offsets, _HOP_STARTS)
 
 
-def _best(likelihood: Likelihood, columns: Floats, count: int) -> list[Parameters]:
+def _best(
+    likelihood: Likelihood, columns: Floats, count: int, apart: float = _RIPPLE_BINS
+) -> list[Parameters]:
     """Of these places, by least squares on all the amplitudes. They lie in different ripples."""
     array, amplitudes = likelihood.array, likelihood.above_floor
     columns = columns.astype(np.float64)
@@ -131,5 +136,5 @@ def _best(likelihood: Likelihood, columns: Floats, count: int) -> list[Parameter
     in_scales, chosen = columns / np.array(likelihood.model.scales[: len(columns)])[:, None], list[int]()
     while len(chosen) < count and explained[cell := int(explained.argmax())] >= 0:
         chosen.append(cell)
-        explained[np.abs(in_scales - in_scales[:, cell, None]).max(axis=0) < _RIPPLE_BINS] = -1
+        explained[np.abs(in_scales - in_scales[:, cell, None]).max(axis=0) < apart] = -1
     return with_backgrounds(array, columns[:, chosen], None if backgrounds is None else backgrounds[chosen])

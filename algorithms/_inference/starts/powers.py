@@ -13,6 +13,7 @@ from testbed.algorithms._types import Complexes, Floats
 
 _SIGMAS_A_MEDIAN = 1.48  # a Gaussian's standard deviation, over its median absolute deviation
 _LEAST_SCATTER = 0.02  # of the usual reading: readings that repeat exactly must not get all the weight
+_BEFORE_FOCUSING = 12  # probes of a search; its later ones are aimed at the source
 _RIDGE = 1e-4  # keeps a feature that does not vary from dividing by zero
 # Backgrounds to try, in units of one element's field: from one that hides in a pattern's sidelobes to ten
 # times a large surface's focused beam, each within a quarter of its size and 11° of the next.
@@ -23,13 +24,18 @@ _MONOMIALS = np.array(
 _PRODUCTS = (_MONOMIALS[:, None] * _MONOMIALS).reshape(16, -1).astype(np.float32)
 
 
-def power_weights(amplitudes: Floats) -> Floats:
-    """Inverse variances of the powers, up to a scale. Most readings miss the source, and show the noise."""
-    ordered = np.sort(amplitudes)
-    usual = max(float(ordered[len(ordered) // 2]), 1e-6 * float(ordered[-1]), 1e-12)
+def power_weights(amplitudes: Floats, misses: Floats | None = None) -> Floats:
+    """Inverse variances of the powers, up to a scale.
+
+    Most readings miss the source, and so show the noise and any background. `misses` are relative variances
+    of each place's field, as (probes, places): with them, the weights are each place's own.
+    """
+    first = amplitudes if misses is None else amplitudes[:_BEFORE_FOCUSING]
+    usual = max(float(np.sort(first)[len(first) // 2]), 1e-6 * float(amplitudes.max()), 1e-12)
     apart = np.abs(amplitudes - usual)
-    scatter = max(_SIGMAS_A_MEDIAN * float(np.sort(apart)[len(apart) // 2]), _LEAST_SCATTER * usual)
-    variances = (amplitudes**2 + usual**2) * (scatter**2 + (3 * MODEL_ERROR * apart) ** 2)
+    scatter = _SIGMAS_A_MEDIAN * float(np.sort(apart[: len(first)])[len(first) // 2])
+    errors = (3 * MODEL_ERROR * apart) ** 2 if misses is None else misses.T * (apart @ apart)
+    variances = (amplitudes**2 + usual**2) * (max(scatter, _LEAST_SCATTER * usual) ** 2 + errors)
     return np.asarray(usual**4 / variances)
 
 
@@ -81,15 +87,20 @@ class PowerRegression:
         return np.asarray(np.log(left) * np.float32(-max(self.count - self._features - 1, 0) / 2))
 
 
-def best_backgrounds(fields: Complexes, amplitudes: Floats) -> Complexes:
+def best_backgrounds(fields: Complexes, amplitudes: Floats, misses: Floats | None = None) -> Complexes:
     """The background that best explains the readings, for each place. `fields` are (probes, places)."""
-    weights, powers = power_weights(amplitudes), amplitudes**2 / max(float(amplitudes.max()) ** 2, 1e-30)
-    roots = np.sqrt(weights / weights.max()).astype(np.float32)
-    features = np.stack(
-        [np.abs(fields) ** 2, fields.real, fields.imag, np.ones(fields.shape)], dtype=np.float32
+    weights, powers = (
+        power_weights(amplitudes, misses),
+        amplitudes**2 / max(float(amplitudes.max()) ** 2, 1e-30),
     )
-    features = np.ascontiguousarray((features * roots[:, None]).transpose(2, 0, 1))
-    matches = (features @ (roots * powers).astype(np.float32)) @ _MONOMIALS.astype(np.float32)
+    roots = np.sqrt(weights / weights.max(axis=-1, keepdims=True)).astype(np.float32)
+    features = np.empty((fields.shape[1], 4, len(fields)), dtype=np.float32)
+    features[:, 1], features[:, 2], features[:, 3] = fields.real.T, fields.imag.T, 1
+    features[:, 0] = features[:, 1] ** 2 + features[:, 2] ** 2
+    features *= roots[..., None, :]
+    matches = (features @ (roots * powers).astype(np.float32)[..., None])[..., 0] @ _MONOMIALS.astype(
+        np.float32
+    )
     norms = (features @ features.transpose(0, 2, 1)).reshape(-1, 16) @ _PRODUCTS
     # In double precision: a strong background leaves little between the candidates.
     return np.asarray(
