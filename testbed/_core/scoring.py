@@ -1,6 +1,6 @@
 """How well a training did, against the truth. Studies, runs and reports all score here.
 
-Each function gives cells of a table, by the names of their columns. NaN stands for what is not known.
+Scores are cells of a table, by the names of their columns. NaN stands for what is not known.
 """
 
 import math
@@ -27,6 +27,13 @@ def place_errors(array: Aperture, found: Estimate, truth: Truth) -> dict[str, fl
         if sees_elevation(array)
         else math.nan,
     }
+
+
+def angle_error_deg(array: Aperture, found: Estimate, truth: Truth) -> float:
+    """Between the two directions. All that a line sees of one is its sine."""
+    if sees_elevation(array):
+        return math.degrees(2 * math.asin(math.dist(found.place.direction, truth.place.direction) / 2))
+    return abs(found.angle_deg - math.degrees(math.asin(truth.sine)))
 
 
 def beam_scores(array: Aperture, found: Estimate | None, truth: Truth | None) -> dict[str, float]:

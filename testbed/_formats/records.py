@@ -119,6 +119,7 @@ def stored_as(kind: type, write: Callable[[Any], Any], read: Callable[[Any], Any
 Packed = Annotated[Complexes, stored_as(np.ndarray, pack_complex, unpack_complex)]
 # A range, whose null is the far field.
 RangeOrFar = Annotated[float, BeforeValidator(lambda given: math.inf if given is None else given)]
+NumberOrNan = Annotated[float, BeforeValidator(lambda given: math.nan if given is None else given)]
 
 
 class RecordModel(BaseModel):
@@ -216,7 +217,7 @@ class PathRecord(RecordModel):
     elevation_sine: float
     range_m: RangeOrFar
     level_db: Annotated[float, BeforeValidator(lambda given: -math.inf if given is None else given)]
-    phase_deg: Annotated[float, BeforeValidator(lambda given: math.nan if given is None else given)]
+    phase_deg: NumberOrNan
 
 
 _Interval = tuple[float | None, float | None]

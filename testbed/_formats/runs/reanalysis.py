@@ -58,7 +58,7 @@ class Recipe:
 def reanalyse(
     path: Path, recipe: Recipe, *, name: str | None = None, on_training: Callable[[], object] = lambda: None
 ) -> Run:
-    """Refit every finished training. The analysis is stored whole, or not at all."""
+    """Refit every finished training, but no scan or track. The analysis is stored whole, or not at all."""
     run = load_run(path)
     with Writer(path) as writer, writer.transaction() as db:
         name = _free_name(run, name, recipe.scheme)
@@ -67,7 +67,12 @@ def reanalyse(
         analysis = insert(db, "analyses", session=writer.session, name=name, recipe=record)
         fitted, refusal = False, None
         for training in run:
-            if training.state == "done" and training.probes >= _FEWEST_PROBES and not held_beams(training):
+            if (
+                training.state == "done"
+                and training.probes >= _FEWEST_PROBES
+                and not held_beams(training)
+                and not training._details.step
+            ):
                 try:
                     found = recipe.refit(training)
                 except InputError as error:

@@ -14,19 +14,20 @@ import numpy as np
 
 from testbed._base.output_kinds import RUN
 from testbed._base.outputs import Output
-from testbed._core.events import Event, Finished, Probed, Started
+from testbed._core.events import Event, Probed, Started, Tracked
 from testbed._formats.calibrations import calibration_record
 from testbed._formats.configs import PathLike, RigConfig
 from testbed._formats.records import ArrayRecord, Record, beams_json, beams_record, to_exact_json
 from testbed._formats.runs.codebooks import is_inline, store_beams, store_channel, store_estimate
 from testbed._formats.runs.database import insert, next_number, raise_version, storable
 from testbed._formats.runs.sources import drivers_of, sources_of
+from testbed._formats.runs.training import StepRecord
 from testbed._formats.runs.writer import NewRun, Writer
 from testbed.algorithms._calibration.correction import Calibration
 from testbed.algorithms._geometry.beams import Dense, sweep_of
 from testbed.algorithms._geometry.contracts import Beams
 from testbed.algorithms._geometry.places import Place
-from testbed.algorithms._results import Span
+from testbed.algorithms._results import Estimate, Span
 from testbed.algorithms._types import Complexes
 from testbed.drivers._abilities import abilities_of
 from testbed.drivers._contracts import Rig, Truth
@@ -63,6 +64,8 @@ class Recorder:
         self._entry = Entry()
         self._setup: int | None = None
         self._attempt: int | None = None
+        self._track: Started | None = None  # each of its steps is an attempt
+        self._probe_times_s: list[float] = []
         self._loose = False  # the open attempt holds probes that belong to no training
         # The weights of the last sweep, and their description: comparing is quicker than fingerprinting.
         self._swept: tuple[Complexes, str] = np.zeros(0, np.complex128), ""
@@ -124,16 +127,27 @@ class Recorder:
                 insert(db, "notes", time_s=time.time(), text=storable(text))
 
     def __call__(self, event: Event) -> None:
-        if isinstance(event, Started):
-            self._end_loose_probes()
-            self._begin(event.time_s, event.scheme, event.seed)
-        elif isinstance(event, Probed):
+        if isinstance(event, Probed):
             if self._attempt is None:
-                self._begin(event.time_s)
-                self._loose = self._entry.number is None
+                self._begin_unannounced(event.time_s)
             self._store_slice(event)
+        elif isinstance(event, Started):
+            self._end_loose_probes()
+            self._track = event if event.tracking else None
+            self._begin(
+                event.time_s,
+                event.scheme,
+                event.seed,
+                sources=sources_of([event.scheme]) if self._entry.number is None else {},
+            )
+        elif isinstance(event, Tracked):
+            self._store_step(event)
+        elif self._track is not None:
+            self._track = self._attempt = None  # a step that a stop cut short stays unfinished
         elif self._attempt is not None:
-            self._store_result(event)
+            with self._writer.transaction() as db:
+                self._store_result(db, event.estimate, event.time_s)
+            self._attempt, self._loose = None, False
 
     def end(self, state: Literal["done", "failed", "unfinished"], cause: str | None = None) -> None:
         """End an attempt that has no estimate. The latest one may be ended again, in another state."""
@@ -145,11 +159,8 @@ class Recorder:
     def add_details(self, training: int, **details: object) -> None:
         """To a training that is over, by its number."""
         with self._writer.transaction() as db:
-            db.execute(
-                """INSERT INTO details SELECT id, ? FROM attempts
-                WHERE kind = 'training' AND superseded = 0 AND number = ?""",
-                (to_exact_json(details), training),
-            )
+            statement = "SELECT id FROM attempts WHERE kind = 'training' AND superseded = 0 AND number = ?"
+            _add_details(db, db.execute(statement, (training,)).fetchone()[0], **details)
 
     def close(self, error: BaseException | None = None) -> None:
         try:
@@ -164,21 +175,35 @@ class Recorder:
     def __exit__(self, _kind: object, error: BaseException | None, _trace: object) -> None:
         self.close(error)
 
+    def _begin_unannounced(self, time_s: float) -> None:
+        if self._track is not None:
+            self._begin(time_s, self._track.scheme, self._track.seed)
+        else:
+            self._begin(time_s)
+            self._loose = self._entry.number is None
+
     def _begin(
-        self, time_s: float, scheme: str = LOOSE, seed: int | None = None, *, reached: bool = True
+        self,
+        time_s: float,
+        scheme: str = LOOSE,
+        seed: int | None = None,
+        *,
+        reached: bool = True,
+        sources: Mapping[str, str] | None = None,
     ) -> None:
         """Open an attempt. If the source never `reached` its place, the rig is asked nothing."""
         entry, abilities = self._entry, self._abilities
         truth = entry.place and Truth(**asdict(entry.place))
-        told = abilities.truth() if reached and entry.kind not in MEASURED_GAIN else None
+        # A step's truth is that of its end.
+        is_asked = reached and entry.kind not in MEASURED_GAIN and self._track is None
+        told = abilities.truth() if is_asked else None
         # A rig does not know where the operator carried the source.
         if told and (abilities.has_positioner or entry.place in (None, told.place)):
             truth = told
         stage = abilities.stage_position() if reached else None
         setup = self.store_setup()
-        sources = sources_of([scheme]) if entry.number is None else {}
         with self._writer.transaction() as db:
-            _store_sources(db, setup, sources)
+            _store_sources(db, setup, sources or {})
             attempt = insert(
                 db,
                 "attempts",
@@ -191,17 +216,26 @@ class Recorder:
                 position=entry.position,
                 repeat=entry.repeat,
                 seed=entry.seed if seed is None else seed,
-                true_sine=truth and float(truth.sine),
-                true_range_m=truth and float(truth.range_m),
-                true_noise_power=truth and truth.noise_power,
-                true_channel=truth and store_channel(db, abilities.rig.array, truth),
                 stage=None if stage is None else to_exact_json(dict(stage)),
                 started_s=time_s,
             )
-            if truth and (truth.elevation_sine or truth.background):
-                record = {"true_elevation_sine": truth.elevation_sine, "true_background": truth.background}
-                insert(db, "details", attempt=attempt, record=to_exact_json(record))
-        self._attempt, self._checksum = attempt, 0
+            self._store_truth(db, attempt, truth)
+            raise_version(db, 2 if self._track else 1)
+        self._attempt, self._checksum, self._probe_times_s = attempt, 0, []
+
+    def _store_truth(self, db: sqlite3.Connection, attempt: int, truth: Truth | None) -> None:
+        if truth is None:
+            return
+        channel = store_channel(db, self._abilities.rig.array, truth)
+        db.execute(
+            """UPDATE attempts SET (true_sine, true_range_m, true_noise_power, true_channel) = (?, ?, ?, ?)
+            WHERE id = ?""",
+            (float(truth.sine), float(truth.range_m), truth.noise_power, channel, attempt),
+        )
+        if truth.elevation_sine or truth.background:
+            _add_details(
+                db, attempt, true_elevation_sine=truth.elevation_sine, true_background=truth.background
+            )
 
     def _store_setup(self) -> int:
         rig, calibration = self._abilities.rig, self._calibration
@@ -242,6 +276,8 @@ class Recorder:
             event.reading.amplitudes.astype("<f8").tobytes(),
         )
         self._checksum = zlib.crc32(amplitudes, self._checksum)
+        if event.reading.times_s is not None:
+            self._probe_times_s += event.reading.times_s.tolist()
         self._writer.add_slice(
             *(self._attempt, event.batch, event.start, event.total, event.time_s, event.duration_s),
             asked,
@@ -266,12 +302,29 @@ class Recorder:
             self._swept = applied.weights.copy(), self._described(applied, event.total)
         return self._swept[1]
 
-    def _store_result(self, event: Finished) -> None:
+    def _store_step(self, event: Tracked) -> None:
+        if self._attempt is None:
+            self._begin_unannounced(event.time_s)
+        assert self._attempt is not None
+        of_fix = {name: getattr(event.fix, name) for name in ("state", "velocity_m_per_s", "time_s")}
+        step = StepRecord(
+            step=event.step,
+            elapsed_s=event.elapsed_s,
+            level=event.level,
+            probe_times_s=self._probe_times_s,
+            **of_fix,
+        )
         with self._writer.transaction() as db:
-            columns = store_estimate(db, self._abilities.rig.array, event.estimate, self._calibration)
-            insert(db, "estimates", attempt=self._attempt, analysis=0, **columns)
-            self._set_state(db, "done", event.time_s)
+            self._store_truth(db, self._attempt, event.truth)
+            _add_details(db, self._attempt, step=step)
+            self._store_result(db, event.fix.estimate, event.time_s)
+            raise_version(db, 2)
         self._attempt, self._loose = None, False
+
+    def _store_result(self, db: sqlite3.Connection, found: Estimate, time_s: float) -> None:
+        columns = store_estimate(db, self._abilities.rig.array, found, self._calibration)
+        insert(db, "estimates", attempt=self._attempt, analysis=0, **columns)
+        self._set_state(db, "done", time_s)
 
     def _end_loose_probes(self) -> None:
         if self._loose:
@@ -285,6 +338,10 @@ class Recorder:
         )
         if state == "done":
             db.execute("INSERT OR REPLACE INTO checksums VALUES (?, ?)", (self._attempt, self._checksum))
+
+
+def _add_details(db: sqlite3.Connection, attempt: int, **details: object) -> None:
+    insert(db, "details", attempt=attempt, record=to_exact_json(details))
 
 
 def _store_sources(db: sqlite3.Connection, setup: int, sources: Mapping[str, str]) -> None:

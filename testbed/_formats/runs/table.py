@@ -57,6 +57,14 @@ def training_row(training: Training) -> dict[str, object]:
         }
     if found is not None and (len(found.paths) > 1 or "paths" in training.options):
         row |= {"paths": len(found.paths), **path_cells(found)}
+    if (step := training._details.step) is not None:
+        row |= {
+            "step": step.step,
+            "time_s": step.elapsed_s,
+            "track_state": step.state,
+            "level_db": _db(step.level**2),
+        }
+        row |= {f"velocity_{axis}_m_per_s": v for axis, v in zip("xyz", step.velocity_m_per_s, strict=True)}
     if training.changes:
         row["changes"] = change_words(training.changes)
     return row | _measured_cells(training, row)
@@ -92,7 +100,7 @@ def _measured_cells(training: Training, row: Mapping[str, object]) -> dict[str, 
     details = training._details
     if details.power is None:
         return {}
-    cells: dict[str, object] = {"power_db": 10 * math.log10(details.power) if details.power else -math.inf}
+    cells: dict[str, object] = {"power_db": _db(details.power)}
     if details.dft_power is not None:
         cells |= power_scores(details.power, details.dft_power, _or_nan(details.aimed_power))
     if details.clipped:
@@ -105,6 +113,10 @@ def _scan_cells(training: Training) -> dict[str, float]:
         return {}
     heard = training.amplitudes.tolist() if training.state == "done" else [math.nan] * len(names)
     return {f"amplitude_{name}": amplitude for name, amplitude in zip(names, heard, strict=True)}
+
+
+def _db(power: float) -> float:
+    return 10 * math.log10(power) if power else -math.inf
 
 
 def _cell(value: object) -> object:
