@@ -107,6 +107,12 @@ EXPORT = OutputKind("an export of a run", (".csv", ".mat", ".nc", ".h5", ".hdf5"
 REPORT = OutputKind("a report of a run", (), _begins(_PAGE + "(?!\\s|<p>The experiments of)"))
 PLOT = OutputKind("a plot that testbed drew", (".png", ".pdf", ".svg"), _is_a_picture)
 PICTURE = OutputKind("a picture that testbed made", (".png", ".jpg", ".jpeg", ".pdf", ".svg"), _is_a_picture)
-TRIALS = csv_headed("a table of trials", ("scheme", "trial", "user", "seed"))
+# The column after the scheme's may be of a key that was varied.
+TRIALS = OutputKind("a table of trials", (".csv",), _begins(r"scheme,([^,\n]*,)?trial,user,seed,"))
+TABLE = OutputKind(
+    "a table of an evaluation",
+    (".tex", ".md", ".csv"),
+    _begins(rf"(%|<!--) {STAMP}|scheme,([^,\n]*,)?trials,(users,)?missed,"),
+)
 PAPER_PAGE = OutputKind("a page of the paper's results", (), _begins(_PAGE + "<p>The experiments of"))
 PAPER_INDEX = OutputKind("an index of the paper's results", (), _begins(r'\{\s*"version": \d+,\s*"setting"'))

@@ -1,5 +1,6 @@
 """What a study has to show, as numbers and labels. Nothing here draws."""
 
+import math
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Literal
@@ -16,13 +17,17 @@ COLUMNS = ("quantity", "series", "against", "x", "value", "error")
 
 @dataclass(frozen=True)
 class Curve:
-    """A label that starts with a scheme's name gets that scheme's colour."""
+    """A label that starts with a scheme's name gets that scheme's colour.
+
+    The error is drawn as a band, unless the style has bars.
+    """
 
     label: str
     x: ArrayLike
     y: ArrayLike
     error: ArrayLike = 0.0
-    style: Literal["joined", "line", "dashed", "points"] = "joined"
+    style: Literal["joined", "line", "dashed", "points", "bars", "joined bars"] = "joined"
+    limits: tuple[float, float] = (0, math.inf)  # of what y can be
 
     @classmethod
     def of(cls, label: str, x: ArrayLike, samples: Iterable[Floats]) -> "Curve":
@@ -37,6 +42,7 @@ class Chart:
     curves: Sequence[Curve]
     log: Literal["", "x", "y", "xy"] = ""
     ticks: Sequence[float] = ()
+    tick_names: Sequence[str] = ()
 
     def rows(self) -> Iterator[tuple[object, ...]]:
         for curve in self.curves:

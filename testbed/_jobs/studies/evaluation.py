@@ -1,9 +1,10 @@
 """Comparing schemes over many places of the source."""
 
 import os
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from concurrent.futures import Executor
-from contextlib import ExitStack
+from contextlib import AbstractContextManager, contextmanager, nullcontext
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -12,18 +13,21 @@ from numpy.typing import ArrayLike
 from testbed._core.controller import MAX_SEED, Controller
 from testbed._core.schemes import SchemeLike, check_scheme
 from testbed._formats.calibrations import CalibrationLike, as_calibration
-from testbed._formats.configs import DEFAULT_RIG, PathLike
-from testbed._jobs.studies.entrants import EntrantLike, enter
-from testbed._jobs.studies.sources import Listed, Sources, choose_sources
-from testbed._jobs.studies.summary import Evaluation, summarise
+from testbed._formats.configs import DEFAULT_RIG, PathLike, load_rig_config
+from testbed._jobs.studies.entrants import EntrantLike
+from testbed._jobs.studies.sources import AskedSources, Listed, Sources
+from testbed._jobs.studies.summary import Evaluation, Summary, summarise
 from testbed._jobs.studies.trials import Study, TrialRows, is_copyable, whitened_channel
+from testbed._jobs.studies.variation import Case, cases_of
 from testbed._jobs.studies.workers import Workers
-from testbed._rigs.opening import open_rig
-from testbed.algorithms._checks import positive_number, whole_number
+from testbed._rigs.ignored import why_ignored
+from testbed._rigs.opening import array_of, is_address, open_rig
+from testbed.algorithms._checks import whole_number
 from testbed.algorithms._errors import InputError
+from testbed.algorithms._geometry.contracts import Aperture
 from testbed.algorithms._geometry.places import Place
+from testbed.algorithms._geometry.surface import ReflectingSurface
 from testbed.algorithms._results import Span
-from testbed.algorithms._theory.precoding import MAX_USERS
 from testbed.algorithms._types import Floats, Indices
 from testbed.drivers._abilities import Abilities
 from testbed.drivers._contracts import Rig
@@ -42,7 +46,11 @@ def evaluate(
     seed: int = 0,
     source_sine: ArrayLike | None = None,
     source_range_m: ArrayLike | None = None,
+    source_elevation_sine: ArrayLike | None = None,
     places: ArrayLike | None = None,
+    vary: Mapping[str, Iterable[object]] | None = None,
+    overrides: Mapping[str, object] | None = None,
+    emulate: bool = False,
     users: int = 1,
     coherence: float | None = None,
     range_m: Span | None = None,
@@ -65,11 +73,17 @@ def evaluate(
         By default 100; on recorded or listed places, one for each.
     seed
         Fixes the sources and the noise. The numbers do not depend on how the work is shared.
-    source_sine, source_range_m
-        The limits that sources are drawn between, uniformly. By default ±0.5, and from the Fresnel limit
-        to about five times that.
+    source_sine, source_range_m, source_elevation_sine
+        The limits that sources are drawn between, uniformly. By default ±0.5, from the Fresnel limit to
+        about five times that, and on a plane ±0.5.
     places
         `(sine, range_m)` pairs to visit in turn instead. One pair says where a fixed source stands.
+        On a plane, the elevation sine may follow the range.
+    vary
+        One key and its values, as `{"source.snr_db": [0, 10, 20]}`: a config key, an option of a scheme,
+        `users` or `coherence`. The comparison is made at each value, on the same sources.
+    overrides, emulate
+        As for `open_rig`.
     users
         Train this many in each trial, and score the rates of serving them at once with `precode`.
     coherence
@@ -86,7 +100,7 @@ def evaluate(
 
     Returns
     -------
-    A `Summary` for each scheme, by position and by name.
+    A `Summary` for each scheme, by position and by name. With `vary`, those of each value in turn.
 
     Examples
     --------
@@ -94,28 +108,76 @@ def evaluate(
     >>> result["coarse"].probes, result[1].missed
     (515.0, 0)
     """
-    entrants, pool = enter(schemes, options), Workers(workers, executor)
-    seed, users = whole_number("seed", seed, 0, MAX_SEED), whole_number("users", users, 1, MAX_USERS)
-    coherence = None if coherence is None else positive_number("coherence", coherence)
-    with ExitStack() as stack:
-        if isinstance(rig, str | os.PathLike):
-            rig = stack.enter_context(open_rig(rig))
-        study = Study(rig, entrants, range_m, as_calibration(calibration), coherence)
-        abilities = Controller(rig, calibration=study.calibration).abilities
-        _check(study, abilities, users)
-        if not is_copyable(rig):
-            if executor is not None or workers not in (None, 1):
-                raise InputError("Only simulated and replayed rigs can be shared among workers.")
-            pool = Workers(1)
-        sources = choose_sources(abilities, source_sine, source_range_m, places)
-        listed = len(sources.places) if isinstance(sources, Listed) and users == 1 else 0
-        if trials is None:
-            trials = listed if listed > 1 else DEFAULT_TRIALS
-        trials = whole_number("trials", trials, 1, MAX_TRAININGS // (users * len(entrants)))
-        drawn, seeds = draw(sources, trials, users, seed)
-        _check_reach(abilities, drawn)
-        results = _play(study, drawn, seeds, stack.enter_context(pool), on_progress)
-    return Evaluation(summarise(*each, sources, seed) for each in zip(entrants, results, strict=True))
+    pool, seed = Workers(workers, executor), whole_number("seed", seed, 0, MAX_SEED)
+    asked = AskedSources.checked(source_sine, source_range_m, source_elevation_sine, places)
+    cases = cases_of(schemes, options, users, coherence, overrides or {}, vary)
+    calibrated = as_calibration(calibration)
+    with _opener(rig, cases, emulate) as opening:
+        asked_in, largest = _survey(rig, cases, asked, emulate)
+        planned = []
+        for case, wanted in zip(cases, asked_in, strict=True):  # all is checked before anything moves
+            with opening(case) as opened:
+                study = Study(opened, case.entrants, range_m, calibrated, case.coherence)
+                abilities = Controller(opened, calibration=calibrated).abilities
+                _check(study, abilities, case.users)
+                if not is_copyable(opened):
+                    if executor is not None or workers not in (None, 1):
+                        raise InputError("Only simulated and replayed rigs can be shared among workers.")
+                    pool = Workers(1)
+                sources = wanted.on(abilities, largest or opened.array)
+                count = _trials(trials, sources, case.users, len(cases) * len(case.entrants))
+                drawn, seeds = draw(sources, count, case.users, seed)
+                _check_reach(abilities, drawn)
+                planned.append((case, study, sources, drawn, seeds))
+
+        summaries: list[Summary] = []
+        done, total = 0, sum(len(seeds) for *_, seeds in planned)
+        report = on_progress or (lambda *_: None)
+        report(done, total)
+        with pool:
+            for case, study, sources, drawn, seeds in planned:
+                parts = []
+                with opening(case) as opened:
+                    for part in _play(replace(study, rig=opened), drawn, seeds, pool):
+                        parts.append(part)
+                        report(done := done + part.shape[1], total)
+                summaries += summarise(case, parts, sources, seed)
+    return Evaluation(summaries)
+
+
+@contextmanager
+def _opener(
+    rig: Rig | PathLike, cases: Sequence[Case], emulate: bool
+) -> Iterator[Callable[[Case], AbstractContextManager[Rig]]]:
+    """Gives each case its rig, which is opened only once unless its config varies."""
+    if not isinstance(rig, str | os.PathLike):
+        if cases[0].overrides or emulate:
+            raise InputError("To change or vary a rig's config, give its name or path, and not an open rig.")
+        yield lambda _: nullcontext(rig)
+    elif cases[0].config_key:
+        yield lambda case: open_rig(rig, overrides=case.overrides, emulate=emulate)
+    else:
+        with open_rig(rig, overrides=cases[0].overrides, emulate=emulate) as opened:
+            yield lambda _: nullcontext(opened)
+
+
+def _survey(
+    rig: Rig | PathLike, cases: Sequence[Case], asked: AskedSources, emulate: bool
+) -> tuple[list[AskedSources], Aperture | None]:
+    """Where a config key varies: what each case asks of the sources, and the largest array of them all."""
+    if (key := cases[0].config_key) is None or not isinstance(rig, str | os.PathLike) or is_address(rig):
+        return [asked] * len(cases), None
+    configs = [load_rig_config(rig, case.overrides) for case in cases]
+    asked_in = [asked.held_by(key, config.source.place) for config in configs]
+    if asked_in[0] == asked and (reason := why_ignored(configs[0], key, emulate=emulate)):
+        raise InputError(f"Varying {key} would change nothing: {reason}.")
+    return asked_in, max((array_of(rig, case.overrides) for case in cases), key=lambda each: each.fresnel_m)
+
+
+def _trials(asked: int | None, sources: Sources, users: int, repeats: int) -> int:
+    listed = len(sources.places) if isinstance(sources, Listed) and users == 1 else 0
+    usual = listed if listed > 1 else DEFAULT_TRIALS
+    return whole_number("trials", usual if asked is None else asked, 1, MAX_TRAININGS // (users * repeats))
 
 
 def draw(sources: Sources, trials: int, users: int, seed: int) -> tuple[Floats, Indices]:
@@ -126,12 +188,13 @@ def draw(sources: Sources, trials: int, users: int, seed: int) -> tuple[Floats, 
 
 
 def _check(study: Study, abilities: Abilities, users: int) -> None:
-    """Refuse what would fail, before anything moves."""
     for entrant in study.entrants:
         check_scheme(entrant.function, study.rig.array, entrant.options, range_m=study.range_m)
     if is_copyable(study.rig) and abilities.truth() is None:
         raise InputError("The source is switched off (source.on), so there is nothing to score.")
     if users > 1:
+        if isinstance(study.rig.array, ReflectingSurface):
+            raise InputError("A surface makes one beam at a time, so it cannot serve several users at once.")
         whitened_channel(abilities.truth())
 
 
@@ -143,28 +206,17 @@ def _check_reach(abilities: Abilities, places: Floats) -> None:
             abilities.check_place(Place(*place))
         except InputError as error:
             raise InputError(
-                f"{error} Keep the sources within reach with --source-sine, --source-range or --place "
-                "(in Python, source_sine, source_range_m or places)."
+                f"{error} Keep the sources within reach with --source-sine, --source-range, "
+                "--source-elevation-sine or --place (in Python, source_sine and so on)."
             ) from None
 
 
-def _play(
-    study: Study,
-    places: Floats,
-    seeds: Indices,
-    pool: Workers,
-    on_progress: Callable[[int, int], object] | None,
-) -> TrialRows:
+def _play(study: Study, places: Floats, seeds: Indices, pool: Workers) -> Iterator[TrialRows]:
+    """The results of a few trials at a time, in any order."""
     trials, users = seeds.shape
     step = max(1, _TRAININGS_A_JOB // (users * len(study.entrants))) if is_copyable(study.rig) else 1
     jobs = [
         partial(study.run, first, places[first : first + step], seeds[first : first + step])
         for first in range(0, trials, step)
     ]
-    report, done, parts = on_progress or (lambda *_: None), 0, {}
-    report(done, trials)
-    for index, part in pool.run(jobs):
-        parts[index] = part
-        done += part.shape[1]
-        report(done, trials)
-    return np.concatenate([parts[index] for index in range(len(jobs))], axis=1).view(np.recarray)
+    return (part for _, part in pool.run(jobs))

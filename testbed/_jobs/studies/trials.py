@@ -3,7 +3,7 @@
 import copy
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import astuple, dataclass
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -14,12 +14,17 @@ from testbed._formats.records import estimate_cells
 from testbed._jobs.studies.entrants import Entrant
 from testbed.algorithms._calibration.correction import Calibration
 from testbed.algorithms._errors import InputError
+from testbed.algorithms._geometry.beams import Dense
 from testbed.algorithms._geometry.contracts import Aperture
 from testbed.algorithms._geometry.places import Place
-from testbed.algorithms._results import Span
+from testbed.algorithms._geometry.rounding import best_beam
+from testbed.algorithms._geometry.surface import ReflectingSurface
+from testbed.algorithms._results import Estimate, Span
 from testbed.algorithms._theory.pattern import is_far
 from testbed.algorithms._theory.precoding import precode, user_rates
+from testbed.algorithms._theory.scoring import MISS_DB, best_amplitude
 from testbed.algorithms._types import Complexes, Floats, Indices
+from testbed.drivers._abilities import Abilities
 from testbed.drivers._contracts import Rig, Truth
 from testbed.drivers._replay import ReplayRig
 from testbed.sim._rig import SimulatedRig
@@ -29,12 +34,17 @@ TrialRows: TypeAlias = Any  # a record array of `_ROW`, whose fields NumPy's typ
 _NUMBERS = (
     *("true_sine", "true_range_m", "sine", "range_m", "sine_error", "range_error_m"),
     *("sine_low", "sine_high", "range_low_m", "range_high_m", "gain_db", "rate", "rate_loss", "net_rate"),
+    *("short_db", "true_elevation_sine", "elevation_sine", "elevation_sine_error"),
+    *("elevation_sine_low", "elevation_sine_high"),
 )
 _ROW = np.dtype(
     [(name, np.int64) for name in ("trial", "user", "seed", "probes")]
     + [(name, np.bool_) for name in ("detected", "far")]
     + [(name, np.float64) for name in _NUMBERS]
 )
+_DB_A_BIT = 10 * math.log10(2)  # of rate, at high SNR
+# Steps of the golden angle, which fall evenly between the steps of any phase shifter.
+_COMMON_PHASES = np.exp(1j * math.pi * (3 - math.sqrt(5)) * np.arange(64))[:, None]
 
 
 def is_copyable(rig: Rig) -> bool:
@@ -53,10 +63,11 @@ class Study:
     coherence: float | None = None
 
     def run(self, first: int, places: Floats, seeds: Indices) -> TrialRows:
-        """TrialRows by scheme, trial and user. Every scheme meets the same sources and the same noise."""
+        """Results by scheme, trial and user. Every scheme meets the same sources and the same noise."""
         rig = copy.deepcopy(self.rig) if is_copyable(self.rig) else self.rig
         controller = Controller(rig, calibration=self.calibration)
         results = np.zeros((len(self.entrants), *seeds.shape), _ROW).view(np.recarray)
+        results[list(_NUMBERS)] = math.nan
         results.trial, results.user = np.indices(seeds.shape)
         results.trial += first
         results.seed = seeds
@@ -75,22 +86,40 @@ class Study:
         rig, abilities = controller.rig, controller.abilities
         if abilities.move:
             abilities.move(place)
-        truth = abilities.truth() or Truth(place.sine, place.range_m)
+        truth = abilities.truth() or Truth(place.sine, place.range_m, elevation_sine=place.elevation_sine)
         founds = [
             controller.train(each.function, seed=seed, range_m=self.range_m, options=each.options)
             for each in self.entrants
         ]
         if truth.channel is None:
             scores = measured_scores(controller, truth, founds)
+            shorts_db = [_DB_A_BIT * score["rate_loss"] for score in scores]
         else:
             scores = [beam_scores(rig.array, found, truth) for found in founds]
+            shorts_db = _shorts_db(abilities, truth.channel, truth.background, founds)
+        rows.short_db = np.clip(np.nan_to_num(shorts_db, nan=MISS_DB), 0, MISS_DB)
         for row, found, score in zip(rows, founds, scores, strict=True):
             cells = estimate_cells(found) | place_errors(rig.array, found, truth) | score
             cells["far"] = found.detected and is_far(rig.array, found)
             for name in cells.keys() & set(rows.dtype.names):
                 row[name] = cells[name]
-        rows.true_sine, rows.true_range_m = truth.sine, truth.range_m
+        rows.true_sine, rows.true_range_m, rows.true_elevation_sine = astuple(truth.place)
         return truth
+
+
+def _shorts_db(
+    abilities: Abilities, channel: Complexes, background: complex, founds: Sequence[Estimate]
+) -> list[float]:
+    """Against the best beam that the rig can make: what its phase shifters cost is no fault of a scheme's."""
+    array = abilities.rig.array
+    best = best_amplitude(array, channel, background)
+    if abilities.realise and not isinstance(array, ReflectingSurface):
+        matched = Dense(array, best_beam(array, channel)[None])
+        if not np.array_equal(abilities.as_applied(matched).dense(), matched.dense()):
+            made = abilities.as_applied(Dense(array, _COMMON_PHASES * matched.dense()))
+            best = np.abs(made.respond(channel)).max()
+    with np.errstate(divide="ignore", invalid="ignore"):
+        return [20 * np.log10(best / np.abs(found.weights @ channel + background)) for found in founds]
 
 
 def share_the_array(
@@ -102,10 +131,13 @@ def share_the_array(
     # The designer knows the link budget, the SNR from one metre away, and takes the rest from the estimates.
     budget = np.mean(np.linalg.norm(channels, axis=1) * [truth.range_m for truth in truths])
     for rows in results:
-        ranges_m = rows.range_m[rows.detected]
+        found = rows[rows.detected]
+        ranges_m = found.range_m
         gains = budget / math.sqrt(array.elements) / np.minimum(ranges_m, array.rayleigh_m)
         believed = np.zeros_like(channels)
-        believed[rows.detected] = gains[:, None] * array.channel(rows.sine[rows.detected], ranges_m)
+        believed[rows.detected] = gains[:, None] * array.channel(
+            found.sine, ranges_m, elevation_sine=np.nan_to_num(found.elevation_sine)
+        )
         if calibration is not None:
             believed *= calibration.response
         rows.rate = user_rates(channels, precode(believed, 1.0), 1.0)

@@ -9,22 +9,26 @@ from typing import Annotated
 
 import typer
 
-from testbed._base.output_kinds import TRIALS
-from testbed._formats.configs import DEFAULT_RIG
+from testbed._base.output_kinds import PLOT, TABLE, TRIALS
+from testbed._formats.configs import DEFAULT_RIG, parse_assignments
 from testbed._jobs import studies as _studies
 from testbed._jobs.studies.evaluation import DEFAULT_SCHEMES
 from testbed._jobs.studies.paper import EXPERIMENTS, choose_experiments
 from testbed._jobs.studies.paper.runner import run_experiments
 from testbed._jobs.studies.paper.setting import Setting
+from testbed._jobs.studies.summary import by_value
 from testbed._jobs.studies.workers import Workers, cluster
+from testbed._ui import evaluations
 from testbed._ui.cli import shared
 from testbed._ui.cli.study_tables import print_comparisons, print_evaluation, summary_document
+from testbed._ui.evaluations import METRICS
 from testbed.algorithms._errors import InputError
 from testbed.algorithms._results import Span
 
 commands = typer.Typer()
 
 _of_sources = partial(typer.Option, rich_help_panel="Sources")
+_of_results = partial(typer.Option, rich_help_panel="Files of results")
 _of_sharing = partial(typer.Option, rich_help_panel="Sharing the work")
 SourceSineOption = Annotated[
     Span | None, _of_sources(metavar="LOW HIGH", help="Draw sources between these sines.")
@@ -53,8 +57,14 @@ def evaluate(
     seed: StudySeedOption = 0,
     source_sine: SourceSineOption = None,
     source_range: SourceRangeOption = None,
+    source_elevation_sine: Annotated[
+        Span | None, _of_sources(metavar="LOW HIGH", help="On a plane, and between these elevation sines.")
+    ] = None,
     place: Annotated[
-        list[str] | None, _of_sources(metavar="SINE,RANGE", help="Once for each place to visit.")
+        list[str] | None,
+        _of_sources(
+            metavar="SINE,RANGE", help="Once for each place to visit. On a plane, add ,ELEVATION_SINE."
+        ),
     ] = None,
     users: Annotated[int, typer.Option(help="Serve this many at once, with a digital precoder.")] = 1,
     coherence: Annotated[
@@ -62,7 +72,20 @@ def evaluate(
     ] = None,
     range_m: shared.RangeOption = None,
     calibration: shared.CalibrationOption = None,
-    out: Annotated[Path | None, typer.Option(help="Write every training's result to this CSV file.")] = None,
+    vary: Annotated[
+        list[str] | None,
+        typer.Option(metavar="KEY=A,B,C", help="Compare at each value of a config key or an option."),
+    ] = None,
+    plot: Annotated[
+        Path | None, _of_results(help="Draw a curve for each scheme: .pdf, .svg or .png.")
+    ] = None,
+    table: Annotated[
+        Path | None, _of_results(help="Write the means and intervals: .tex, .md or .csv.")
+    ] = None,
+    metric: Annotated[
+        list[str] | None, _of_results(help=f"Once for each to plot and tabulate, of: {', '.join(METRICS)}.")
+    ] = None,
+    out: Annotated[Path | None, _of_results(help="Write every training's result to this CSV file.")] = None,
     force: shared.ForceOption = False,
     workers: WorkersOption = None,
     scheduler: SchedulerOption = None,
@@ -71,25 +94,29 @@ def evaluate(
     as_json: shared.JsonOption = False,
 ) -> None:
     """Compare schemes over many places of the source."""
-    options = shared.scheme_arguments(option)
+    options = parse_assignments(option or ())
     if taken := options.keys() & inspect.signature(_studies.evaluate).parameters.keys():
         key = min(taken)
         raise InputError(f"--option cannot set {key}. If a scheme has that option: --scheme NAME,{key}=VALUE")
-    saved = out and shared.output(context, out, TRIALS, force)
-    with (
-        cluster(scheduler) as executor,
-        shared.opened(rig, assignments, emulate) as opened,
-        shared.progress_bar() as progress,
-    ):
+    metrics, varied = evaluations.check_metrics(metric or ()), _parse_vary(vary) if vary else None
+    saved, figure, tabled = (
+        path and shared.output(context, path, kind, force)
+        for path, kind in ((out, TRIALS), (plot, PLOT), (table, TABLE))
+    )
+    with cluster(scheduler) as executor, shared.progress_bar() as progress:
         bar = progress.add_task("Trials", total=None)
         result = _studies.evaluate(
-            opened,
+            rig,
             scheme or DEFAULT_SCHEMES,
             trials=trials,
             seed=seed,
             source_sine=source_sine,
             source_range_m=source_range,
-            places=[_parse_place(each) for each in place] if place else None,
+            places=_parse_places(place) if place else None,
+            source_elevation_sine=source_elevation_sine,
+            vary=varied,
+            overrides=parse_assignments(assignments or ()),
+            emulate=emulate,
             users=users,
             coherence=coherence,
             range_m=range_m,
@@ -99,13 +126,20 @@ def evaluate(
             on_progress=lambda done, total: progress.update(bar, completed=done, total=total),
             **options,
         )
+    # The numbers are saved first, so that a closed pipe cannot lose them.
+    if saved:
+        evaluations.write_rows(evaluations.trial_rows(result), saved)
+    if tabled:
+        evaluations.write_table(result, tabled, metrics)
     if as_json:
-        shared.print_json([summary_document(result, summary) for summary in result])
+        shared.print_json([summary_document(group, each) for group in by_value(result) for each in group])
     else:
         print_evaluation(result)
-    if saved:
-        rows = ((summary.scheme, *row.item()) for summary in result for row in summary.results)
-        saved.write_csv(["scheme", *(result[0].results.dtype.names or ())], rows)
+    if figure:
+        from testbed._ui.figures.evaluation import plot_evaluation
+        from testbed._ui.figures.style import save_figure
+
+        save_figure(plot_evaluation(result, metrics), figure)
 
 
 @commands.command()
@@ -155,11 +189,28 @@ def reproduce(
     shared.say(f"Sources {setting.sources}. Figures and reasons: {folder.page.path}")
 
 
-def _parse_place(text: str) -> tuple[float, float]:
-    try:
-        sine, range_m = map(float, text.split(","))
-    except ValueError:
+def _parse_places(given: list[str]) -> list[list[float]]:
+    places = []
+    for text in given:
+        try:
+            places.append([float(word) for word in text.split(",")])
+        except ValueError:
+            places.append([])
+        if len(places[-1]) not in (2, 3):
+            raise InputError(f"--place takes a sine and a range in metres, as 0.2,12, not {text!r:.70}.")
+    return [[*place, 0.0][: max(map(len, places))] for place in places]
+
+
+def _parse_vary(given: list[str]) -> dict[str, list[object]]:
+    if len(given) > 1:
+        raise InputError("--vary takes one key. To vary several at once, use a campaign's [axes].")
+    key, _, text = (part.strip() for part in given[0].partition("="))
+    words = [word.strip() for word in text.strip("[]").split(",")]
+    if not key or not all(words):
         raise InputError(
-            f"--place takes a sine and a range in metres, as 0.2,12, not {text!r:.70}."
-        ) from None
-    return sine, range_m
+            f"--vary takes a key and its values, as source.snr_db=0,10,20, not {given[0]!r:.70}."
+        )
+    (values,) = parse_assignments([f"{key}=[{text}]"]).values()
+    if isinstance(values, str):  # not all of them are TOML, as in 28GHz,60GHz
+        return {key: [parse_assignments([f"{key}={word}"])[key] for word in words]}
+    return {key: values[0] if len(values) == 1 and isinstance(values[0], list) else values}

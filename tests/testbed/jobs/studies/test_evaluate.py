@@ -4,6 +4,7 @@ import csv
 import math
 import pickle
 from dataclasses import replace
+from itertools import product
 
 import numpy as np
 import pytest
@@ -217,6 +218,61 @@ def test_an_emulated_stage_gets_sources_within_its_reach():
     assert summary.sources.range_m[1] <= 2 and summary.sine_mse < rig.array.beamwidth**2
 
 
+PLANE = {"array.rows": 6, "array.columns": 8}
+
+
+def test_a_planes_sources_are_spread_and_scored_in_elevation():
+    def sure(array):
+        yield array.sweep()[:1]
+        found = testbed.Estimate.at(array, 0.0, 1.0, elevation_sine=0.1)
+        return replace(found, elevation_sine_interval=(0.0, 0.5))
+
+    (summary,) = evaluate(sure, rig="sim-32x32", overrides=PLANE, trials=60)
+    up = summary.results.true_elevation_sine
+    assert stats.kstest(up, "uniform", (-0.5, 1)).pvalue > 0.001
+    assert summary.elevation_sine_mse == pytest.approx(np.mean((0.1 - up) ** 2))
+    assert summary.elevation_sine_coverage == np.mean(up >= 0)
+    (listed,) = evaluate(sure, rig="sim-32x32", overrides=PLANE, places=[(0.2, 1.0, -0.3)], trials=1)
+    assert listed.elevation_sine_mse == pytest.approx(0.4**2)
+    (wide,) = evaluate(sure, rig="sim-32x32", overrides=PLANE, source_sine=(-0.9, 0.9), trials=1)
+    assert wide.sources.elevation_sine == (-0.4, 0.4)  # no direction lies at 0.9 and 0.45
+    assert evaluate(guess, trials=1)[0].elevation_sine_mse is None
+
+
+@pytest.mark.parametrize(
+    ("rig", "overrides"),
+    [
+        ("sim-surface", {"array.rows": 2, "array.columns": 4, "impairments.background_db": -3}),
+        ("sim-512", {"array.elements": 8, "impairments.phase_bits": 1}),
+    ],
+)
+def test_short_is_against_the_best_of_every_beam_that_the_hardware_has(rig, overrides):
+    every = np.array(list(product([1, -1], repeat=8))) / math.sqrt(8)
+    (summary,) = evaluate(guess, rig=rig, overrides=overrides, trials=5)
+    with testbed.open_rig(rig, overrides=overrides) as opened:
+        beam = testbed.train(opened, guess).weights
+        for row in summary.results:
+            opened.move_to(row.true_sine, row.true_range_m, row.true_elevation_sine)
+            heard = np.abs(np.vstack([beam, every]) @ opened.truth.channel + opened.truth.background)
+            assert row.short_db == pytest.approx(20 * np.log10(heard.max() / heard[0]), abs=0.01)
+
+
+def test_a_miss_is_30_db_short():
+    answers = [False, False, True]
+
+    def once(array):
+        found = yield from guess(array)
+        return found if answers.pop() else testbed.Estimate.nothing(array)
+
+    (summary,) = evaluate(once, places=[PLACE], trials=3)
+    assert (summary.missed, summary.short_db, summary.median_short_db) == pytest.approx((2, 20, 30))
+
+
+def test_greedy_is_scored_on_a_surface_as_any_scheme_is():
+    greedy, focus = evaluate("greedy", "focus", rig="sim-surface", overrides=PLANE, trials=3)
+    assert greedy.probes > 48 and focus.short_db <= greedy.short_db < 3
+
+
 def test_an_emulated_source_moves_without_a_stage():
     with testbed.open_rig("serial-64", overrides={"positioner": None}, emulate=True) as rig:
         (summary,) = evaluate("coarse", rig=rig, trials=2)
@@ -272,6 +328,10 @@ def test_what_a_rig_cannot_do_is_refused(recording):
         (recording, {"source_sine": (0, 0.1)}, "only the places that were recorded"),
         (recording, {"places": [(0.0, 5.0)]}, "has no channel at"),
         (recording, {"users": 4}, "only 3"),
+        ("sim-512", {"source_elevation_sine": (0, 0.1)}, "A line cannot see elevation"),
+        ("sim-512", {"places": [(0, 5, 0.1)]}, "A line cannot see elevation"),
+        ("sim-32x32", {"source_sine": (0, 0.9), "source_elevation_sine": (0, 0.9)}, "No direction"),
+        ("sim-surface", {"users": 2}, "one beam at a time"),
         (object(), {}, "A rig needs"),
     ]:
         with pytest.raises(testbed.InputError, match=cause):
