@@ -13,6 +13,7 @@ from testbed.algorithms._checks import whole_number
 from testbed.algorithms._errors import InputError
 from testbed.algorithms._geometry.beams import as_beams
 from testbed.algorithms._geometry.contracts import Aperture, Beams, rows_at_once
+from testbed.algorithms._geometry.rounding import rounded
 from testbed.drivers._config.settings import Seed, Settings, validate
 from testbed.drivers._contracts import RigError
 
@@ -58,7 +59,7 @@ def answer_question(station: LocalStation, op: str, args: Record) -> Record | No
         abilities.check_place(validate(Move, args, op).place)
         return None
     beams = _read_beams(array, validate(_Beams, args, op).beams)
-    realised = abilities.as_applied(beams)
+    realised = abilities.as_applied(rounded(beams))
     return {"beams": None if realised is beams else beams_record(realised)}
 
 

@@ -25,6 +25,7 @@ from testbed.algorithms._errors import InputError
 from testbed.algorithms._geometry.beams import as_beams
 from testbed.algorithms._geometry.contracts import Beams, beam_at
 from testbed.algorithms._geometry.places import Place
+from testbed.algorithms._geometry.rounding import makeable
 from testbed.algorithms._results import Reading
 from testbed.algorithms._types import Complexes
 from testbed.drivers._abilities import Abilities
@@ -109,7 +110,7 @@ class Operations:
         return self._prober.measure(beams)
 
     def hold(self, weights: Complexes) -> None:
-        abilities = self.abilities
+        abilities, weights = self.abilities, makeable(self.rig.array, weights)
         if abilities.apply:
             abilities.apply(weights)
         self._station.update(beam=abilities.as_applied(as_beams(self.rig.array, weights))[0])
