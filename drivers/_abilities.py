@@ -21,7 +21,7 @@ _T = TypeVar("_T")
 
 OPTIONAL_MEMBERS = (
     *("realise", "apply", "clipped", "averaged", "reseed", "identities"),
-    *("move_to", "check_place", "stage_position", "halt", "places", "truth", "scene"),
+    *("move_to", "check_place", "stage_position", "halt", "places", "truth", "scene", "clock", "wait"),
 )
 
 

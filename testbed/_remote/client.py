@@ -72,6 +72,16 @@ class Client(Closing):
         """Start one training, as `testbed.train` would, or one after another until stopped."""
         self._send("train", scheme=scheme, seed=seed, range_m=range_m, continuous=continuous, options=options)
 
+    def track(
+        self, *, out: str | None = None, note: str = "", force: bool = False, **settings: object
+    ) -> None:
+        """Start following the source, until it is stopped or has run for `steps` or `seconds`.
+
+        The other settings are `seed`, `probes`, `interval_s` (by default 0.02), `speed_m_per_s` and
+        `range_m`, as for `testbed.track`. With `out`, it is recorded in the server's run folder.
+        """
+        self._send("track", out=out, note=note, force=force, **settings)
+
     def run_campaign(self, campaign: PathLike, out: str, *, note: str = "", force: bool = False) -> None:
         """Start a campaign: a file here, or else one that the server has. `out` goes in its run folder.
 
@@ -110,7 +120,7 @@ class Client(Closing):
         return state
 
     def watch(self) -> Iterator[Message]:
-        """The state at this call, then each `Started`, `Probed` and `Finished` event and each new state.
+        """The state at this call, then each event, such as `Probed` or `Tracked`, and each new state.
 
         A reader that falls far behind gets `Missed` in place of the oldest. A lost server raises `RigError`.
         """

@@ -21,6 +21,10 @@ def confined(command: Command, folder: Path) -> Command:
                 f"A server runs only its built-in schemes, not {command.scheme!r:.70}. "
                 f"{suggestion(command.scheme, SCHEMES)}"
             )
+        case commands.Track() if command.tracker is not None:
+            raise InputError(f"A server runs only its built-in tracker, not {command.tracker!r:.70}.")
+        case commands.Track():
+            files = {"out": command.out}
         case commands.StartRecording() | commands.UseCalibration():
             files = {"file": command.file}
         case commands.ResumeCampaign():

@@ -9,6 +9,7 @@ from collections import deque
 from dataclasses import dataclass, field
 from itertools import islice
 
+from testbed._core.events import Tracked
 from testbed._formats.records import to_json
 from testbed._jobs.station import Message, Missed, State, Station
 from testbed._jobs.station.feed import bytes_held
@@ -29,6 +30,8 @@ class _Encoded:
 
     def text(self, version: int) -> str:
         """Encoded once however many watch, and never if none does."""
+        if version == 1 and isinstance(self.message, Tracked):
+            return ""  # it has no such message, and sees a track in its probes and states
         if version not in self._texts:
             self._texts[version] = to_json(message_record(self.message, version))
         return self._texts[version]
@@ -88,4 +91,4 @@ class Journal:
 
 
 def _page(texts: list[str], cursor: int) -> str:
-    return f'{{"cursor":{cursor},"messages":[{",".join(texts)}]}}'
+    return f'{{"cursor":{cursor},"messages":[{",".join(filter(None, texts))}]}}'

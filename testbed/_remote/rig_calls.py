@@ -1,9 +1,10 @@
 """The server's side of a remote rig: a request for each of the rig's methods."""
 
 from collections.abc import Callable
-from typing import Any
+from typing import Annotated, Any
 
 import numpy as np
+from pydantic import Field
 
 from testbed._core.control import Control
 from testbed._formats.records import Record, beams_record, restore_beams
@@ -18,9 +19,9 @@ from testbed.drivers._config.settings import Seed, Settings, validate
 from testbed.drivers._contracts import RigError
 
 # These touch the instruments, so they need the lease, and wait their turn on the station's worker.
-RIG_CALLS = ("measure", "apply", "move_to", "reseed")
+RIG_CALLS = ("measure", "apply", "move_to", "reseed", "wait")
 # These only compute, so anyone may ask at any time.
-RIG_QUESTIONS = ("realise", "check_place")
+RIG_QUESTIONS = ("realise", "check_place", "clock")
 
 
 class _Beams(Settings):
@@ -29,6 +30,10 @@ class _Beams(Settings):
 
 class _Seed(Settings):
     seed: Seed
+
+
+class _Wait(Settings):
+    seconds: Annotated[float, Field(ge=0)]
 
 
 def prepare_call(station: LocalStation, op: str, args: Record) -> Callable[[Control], object]:
@@ -40,6 +45,9 @@ def prepare_call(station: LocalStation, op: str, args: Record) -> Callable[[Cont
     if op == "reseed":
         seed = validate(_Seed, args, op).seed
         return lambda _: operations.reseed(seed)
+    if op == "wait":
+        seconds = validate(_Wait, args, op).seconds
+        return lambda _: operations.wait(seconds)
     beams = _read_beams(array, validate(_Beams, args, op).beams)
     if op == "apply":
         if len(beams) != 1:
@@ -55,6 +63,8 @@ def prepare_call(station: LocalStation, op: str, args: Record) -> Callable[[Cont
 
 def answer_question(station: LocalStation, op: str, args: Record) -> Record | None:
     array, abilities = _array_of_a_rig_that_can(station, op), station.owner.abilities
+    if op == "clock" and abilities.clock:
+        return {"time_s": abilities.clock()}
     if op == "check_place" and abilities.check_place:
         abilities.check_place(validate(Move, args, op).place)
         return None

@@ -109,7 +109,7 @@ class RemoteStation(Station):
             self.silence = None
             self.publish(Missed())
         for record in page["messages"]:
-            message = restore_message(record, self.state.array)
+            message = restore_message(record, self.state)
             if isinstance(message, State):
                 if self._with_scores:
                     self._fetch_scores(message)

@@ -10,6 +10,8 @@ _KEYS = {
     "state": "name link controller problem array identities abilities places job options continuous paused "
     "stopping prompt trainings estimate beam spot truth stage averaged source impairments calibration "
     "diagnosis recording campaign",
+    "started": "scheme seed time_s",
+    "probed": "batch start total time_s duration_s amplitudes clipped asked applied in_effect",
     "finished": "estimate time_s",
     "estimate": "detected sine angle_deg range_m probes warnings gain noise_power sine_interval "
     "range_interval weights",
@@ -22,6 +24,10 @@ _KEYS = {
     "page": "started_s planned scores",
     "scores": "index scheme true_sine true_range_m sine range_m failure",
 }
+_ABILITIES = (
+    "apply averaged check_place clipped halt identities move_to places realise reseed scene "
+    "stage_position truth"
+)
 
 
 def check_version_1(state: State) -> None:
@@ -36,6 +42,8 @@ def check_version_1(state: State) -> None:
 
 def in_version_1(name: str, value: Any) -> Any:
     """The record that goes by that name, less what later versions added."""
+    if name == "abilities":
+        return [each for each in value if each in _ABILITIES.split()]
     if name in ("places", "planned"):
         return [place[:2] for place in value]
     if name not in _KEYS or value is None:

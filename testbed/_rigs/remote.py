@@ -90,6 +90,12 @@ class RemoteRig:
     def reseed(self, seed: int) -> None:
         self._connection.ask("reseed", {"seed": seed})
 
+    def clock(self) -> float:
+        return float(self._connection.ask("clock")["time_s"])
+
+    def wait(self, seconds: float) -> None:
+        self._connection.ask("wait", {"seconds": seconds})
+
     @property
     def averaged(self) -> bool | None:
         return _fields(self._connection, "averaged").averaged

@@ -3,12 +3,13 @@
 Each field's annotation says how it is written and read, so there is no codec to keep in step.
 """
 
+import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from functools import cache, partial
 from typing import Annotated, Any, TypeVar
 
-from pydantic import ConfigDict, PlainSerializer, TypeAdapter, ValidationError
+from pydantic import BeforeValidator, ConfigDict, PlainSerializer, TypeAdapter, ValidationError
 
 from testbed._formats.records import ArrayField, RangeOrFar, Record, TruthField, plain
 from testbed._wire.envelopes import WireError
@@ -22,6 +23,7 @@ STRICT = ConfigDict(extra="forbid")
 spelled = partial(plain, infinity=str)
 SPELLED = PlainSerializer(lambda value: spelled(value))
 
+OrNan = Annotated[float, BeforeValidator(lambda given: math.nan if given is None else given)]
 # The sine and the range, and then the elevation sine where there is one.
 PlaceNumbers = tuple[float, RangeOrFar] | tuple[float, RangeOrFar, float]
 

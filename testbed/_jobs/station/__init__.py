@@ -18,6 +18,7 @@ from testbed._jobs.station.commands import (
     StartRecording,
     Stop,
     StopRecording,
+    Track,
     Train,
     UseCalibration,
 )
@@ -35,5 +36,5 @@ __all__ = [
     "Calibrate", "CampaignProgress", "ChangeScene", "Command", "Doctor", "DryRun", "Focus", "FocusReading",
     "Jog", "Message", "Missed", "Move", "Pause", "Problem", "Reconnect", "Resume", "ResumeCampaign",
     "RunCampaign", "Score", "StartRecording", "State", "Station", "Stop", "StopRecording", "Subscription",
-    "Train", "UseCalibration",
+    "Track", "Train", "UseCalibration",
 ]  # fmt: skip

@@ -25,7 +25,8 @@ from testbed.drivers._contracts import RigError
 
 # The keys of a rig that a remote client's campaign may set. None of them names a file, code or an instrument.
 _HARMLESS = re.compile(
-    r"seed|source\.\w+|impairments\.\w+|array\.frequency|receiver\.(averages|samples|gain_db)|replay\.(row|snr_db)"
+    r"seed|source\.(?!motion)\w+|impairments\.\w+|array\.frequency|receiver\.(averages|samples|gain_db)"
+    r"|replay\.(row|snr_db)"
 )
 
 

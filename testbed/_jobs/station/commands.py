@@ -5,6 +5,7 @@ from typing import Annotated, Any, ClassVar
 
 from pydantic import BeforeValidator, Field
 
+from testbed._jobs.tracking import TrackSettings
 from testbed.algorithms._geometry.places import Place
 from testbed.drivers._config.settings import Seed, Settings, Sine
 
@@ -33,7 +34,7 @@ class Job(Command):
 
 
 class Action(Command):
-    """Short work, done when the station is idle or between two trainings of a `Train` job."""
+    """Short work, done when the station is idle, or between a `Train`'s trainings or a `Track`'s steps."""
 
 
 class Placed(Settings):
@@ -65,6 +66,16 @@ class Train(Job):
     seed: Seed | None = None
     continuous: bool = False
     period_s: Annotated[float, Field(ge=0, le=86_400)] = 0.1
+
+
+class Track(Job, TrackSettings):
+    """Follow the source, in real time, until a limit or a stop. With `out`, record it in a new run file."""
+
+    op = "track"
+    range_m: tuple[_FiniteRange, _RangeOrInf] | None = None
+    out: Name | None = None
+    note: Note = ""
+    force: bool = False
 
 
 class Doctor(Job):

@@ -18,11 +18,12 @@ from testbed._core.schemes import check_options
 from testbed._formats.calibrations import CalibrationLike
 from testbed._formats.configs import PathLike
 from testbed._jobs.station import commands
-from testbed._jobs.station.commands import Action, Command, Job, Train
+from testbed._jobs.station.commands import Action, Command, Job, Track, Train
 from testbed._jobs.station.feed import Station
 from testbed._jobs.station.operations import Operations
 from testbed._jobs.station.rig import WatchedRig
 from testbed._jobs.station.state import State
+from testbed._jobs.station.tracks import TrackJob
 from testbed._jobs.station.turns import Interrupted, Switches, Turn
 from testbed.algorithms._errors import InputError
 from testbed.algorithms._results import search_span
@@ -53,7 +54,7 @@ class LocalStation(Station):
         self.owner = WatchedRig(self, emulate=emulate)
         self.operations = Operations(self.owner, self, partial(self.owner.open, rig, overrides), calibration)
         self._waiting: deque[Turn] = deque()
-        self._running: list[Turn] = []  # a job, and perhaps an action between two of its trainings
+        self._running: list[Turn] = []  # a job, and perhaps an action between two of its trainings or steps
         self._halting = False
         self._closing = False
         self._worker = threading.Thread(target=self._work, name="station", daemon=True)
@@ -99,6 +100,8 @@ class LocalStation(Station):
                 check_options(command.scheme, command.options)
                 search_span(command.range_m, default_near_m=0)
                 self._enqueue(Turn(command, partial(self._train, command)))
+            case Track():
+                self._enqueue(Turn(command, partial(self._track, command)))
             case _:
                 self._enqueue(Turn(command, partial(self.operations.do, command, folder)))
 
@@ -118,7 +121,7 @@ class LocalStation(Station):
             raise RigError(f"{state.name} is closed.")
         if job is not None and not job.switches.stopped:
             fits = isinstance(command, Action) and not isinstance(command, commands.Reconnect)
-            if not (fits and isinstance(job.command, Train)):
+            if not (fits and isinstance(job.command, Train | Track)):
                 raise RigError(
                     f"{state.name} is busy with a job ({job.command.op}). Wait for it, or stop it."
                 )
@@ -189,13 +192,10 @@ class LocalStation(Station):
         with self._changed:
             # A halt that came late would stop the next move.
             self._changed.wait_for(lambda: (self._waiting or self._closing) and not self._halting)
-            return self._begin_next()
-
-    def _begin_next(self) -> Turn | None:
-        if not self._waiting:
-            return None
-        self._running.append(self._waiting.popleft())
-        return self._running[-1]
+            if not self._waiting:
+                return None
+            self._running.append(turn := self._waiting.popleft())
+            return turn
 
     def _take(self, turn: Turn) -> None:
         result = failure = None
@@ -230,13 +230,19 @@ class LocalStation(Station):
                     self.operations.train(command, index, switches)
                     break
 
-    def _run_actions(self, switches: Switches) -> None:
+    def _track(self, command: Track, switches: Switches) -> None:
+        TrackJob(self.operations, switches, partial(self._run_actions, switches)).run(command)
+
+    def _run_actions(self, switches: Switches, kinds: tuple[type, ...] = (Action,)) -> bool:
+        """Do the actions that wait, and say whether one of another kind has brought that to an end."""
         while True:
             with self._changed:
                 switches.announce_action(False)
-                turn = None if switches.stopped else self._begin_next()
-            if turn is None:
-                return
+                if switches.stopped or not self._waiting:
+                    return False
+                if not isinstance(self._waiting[0].command, kinds):
+                    return True
+                self._running.append(turn := self._waiting.popleft())
             self._take(turn)
 
 

@@ -1,7 +1,8 @@
 """What each command does to the rig. Only the station's worker calls this."""
 
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -9,7 +10,7 @@ from testbed._base.output_kinds import CALIBRATION, RUN, OutputKind
 from testbed._base.outputs import Output
 from testbed._core.control import Control
 from testbed._core.controller import MAX_SEED, Controller
-from testbed._core.events import Event, Finished
+from testbed._core.events import Event, Finished, Listener
 from testbed._formats.calibrations import CalibrationLike, as_calibration, save_calibration
 from testbed._formats.configs import overridden
 from testbed._formats.runs.recorder import Recorder
@@ -20,13 +21,14 @@ from testbed._jobs.station.feed import Station
 from testbed._jobs.station.rig import WatchedRig
 from testbed._jobs.station.state import CampaignResults, FocusReading
 from testbed._jobs.station.turns import Switches
+from testbed._jobs.tracking import TrackSettings, run_track
 from testbed.algorithms._calibration.correction import Calibration, check_calibration, corrected
 from testbed.algorithms._errors import InputError
 from testbed.algorithms._geometry.beams import as_beams
 from testbed.algorithms._geometry.contracts import Beams, beam_at
 from testbed.algorithms._geometry.places import Place
 from testbed.algorithms._geometry.rounding import makeable
-from testbed.algorithms._results import Reading
+from testbed.algorithms._results import Estimate, Reading
 from testbed.algorithms._types import Complexes
 from testbed.drivers._abilities import Abilities
 from testbed.drivers._config.settings import validate
@@ -45,7 +47,7 @@ class Operations:
         self._owner, self._station, self._connect = owner, station, connect
         self._recorder: Recorder | None = None
         self._prober: Controller | None = None
-        self._first_calibration = calibration
+        self._first_calibration, self._is_tracking = calibration, False
         self.unsaved: Calibration | None = None  # the last one made here, unless a file holds it
 
     @property
@@ -82,7 +84,7 @@ class Operations:
             case commands.Calibrate():
                 self._calibrate(command, control)
             case commands.StartRecording():
-                self._record(command)
+                self._record(command.file, command.note, command.force)
             case commands.StopRecording():
                 self._stop_recording()
             case commands.DryRun():
@@ -101,6 +103,35 @@ class Operations:
         self._begin_entry(range_m=command.range_m, options=command.options)
         controller.train(command.scheme, seed=seed, range_m=command.range_m, options=command.options)
 
+    @contextmanager
+    def track_in_progress(self, command: commands.Track) -> Iterator[None]:
+        if command.out is not None:
+            if recording := self._station.state.recording:
+                raise InputError(f"{recording} is being recorded. Stop that, or leave `out` out.")
+            self._record(command.out, command.note, command.force)
+        self._is_tracking = True
+        try:
+            yield
+        finally:
+            self._is_tracking = False
+            self._station.update(tracking=None)
+            if command.out is not None and self._station.state.recording == command.out:
+                self._stop_recording()
+
+    def track(self, settings: TrackSettings, control: Control, follow: Listener) -> None:
+        def on_event(event: Event) -> None:
+            self._keep_and_tell(event)
+            follow(event)
+
+        calibration = self._station.state.calibration
+        controller = Controller(self.rig, calibration=calibration, on_event=on_event, control=control)
+        self._begin_entry(range_m=settings.range_m)
+        run_track(controller, settings, real_time=True)
+
+    def show_estimate(self, found: Estimate, **changes: Any) -> None:
+        beam = found.weights if found.detected else None
+        self._station.update(estimate=found, beam=beam, spot=None, **changes, **self._owner.observe())
+
     def probe(self, beams: Beams, control: Control) -> Reading:
         """Measure for a script, which applies its own calibration."""
         # One controller for all calls, since it learns how long a slice may be.
@@ -118,12 +149,17 @@ class Operations:
     def move(self, place: Place) -> None:
         if (move := self.abilities.move) is None:
             raise InputError(f"{self._station.state.name} has no stage to move the source.")
-        self._begin_entry()
+        if not self._is_tracking:  # a track is one entry, wherever its source goes
+            self._begin_entry()
         move(place)
 
     def reseed(self, seed: int) -> None:
         if reseed := self.abilities.reseed:
             reseed(seed)
+
+    def wait(self, seconds: float) -> None:
+        if wait := self.abilities.wait:
+            wait(seconds)
 
     def close(self) -> None:
         try:
@@ -142,11 +178,7 @@ class Operations:
     def _tell(self, event: Event) -> None:
         self._station.publish(event)
         if isinstance(event, Finished):
-            found, trainings = event.estimate, self._station.state.trainings + 1
-            beam = found.weights if found.detected else None
-            self._station.update(
-                estimate=found, trainings=trainings, beam=beam, spot=None, **self._owner.observe()
-            )
+            self.show_estimate(event.estimate, trainings=self._station.state.trainings + 1)
 
     def _reconnect(self) -> None:
         self._connect()
@@ -165,7 +197,7 @@ class Operations:
 
     def _jog(self, step: commands.Jog) -> None:
         abilities, scene = self.abilities, self._owner.scene
-        known = scene.source if scene else abilities.truth()
+        known = scene or abilities.truth()
         if (place := abilities.stage_place() or (known.place if known else None)) is None:
             raise InputError("The source's place is not known, so it cannot be jogged. Move it first.")
         angle_deg, range_m = place.angle_deg + step.angle_deg, place.range_m + step.range_m
@@ -193,12 +225,12 @@ class Operations:
         self._station.update(calibration=calibration)
         self._describe_rig()
 
-    def _record(self, command: commands.StartRecording) -> None:
-        recorder = Recorder.create(self._output(command.file, RUN, command.force), note=command.note)
+    def _record(self, file: str, note: str, force: bool) -> None:
+        recorder = Recorder.create(self._output(file, RUN, force), note=note)
         self._stop_recording()
         self._recorder = recorder
         self._describe_rig()
-        self._station.update(recording=command.file)
+        self._station.update(recording=file)
 
     def _stop_recording(self) -> None:
         recorder, self._recorder = self._recorder, None

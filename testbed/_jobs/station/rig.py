@@ -30,12 +30,13 @@ class WatchedRig(RigOwner):
         except BaseException as error:
             self._station.update(link="lost", problem=Problem.of(error))
             raise
+        timing = {"clock": self.abilities.clock, "wait": self.abilities.wait}  # a `clock` may be only a rate
         self._station.update(
             link="open",
             problem=None,
             array=opened.array,
             identities=dict(self.abilities.identities()),
-            abilities=self.abilities.members(),
+            abilities=self.abilities.members() - {name for name, can in timing.items() if not can},
             places=tuple(map(numbers_of, self.abilities.places() or ())),
             beam=None,
             **self.observe(),

@@ -13,12 +13,12 @@ from testbed._formats.calibrations import CalibrationField
 from testbed._formats.records import EstimateField, Packed, RangeOrFar
 from testbed._jobs.bring_up import Diagnosis
 from testbed._jobs.campaigns.rehearsal import Forecast
-from testbed._wire.values import SPELLED, RigState
+from testbed._wire.values import SPELLED, OrNan, RigState
 from testbed.algorithms._geometry.places import Place
 from testbed.algorithms._results import Estimate
+from testbed.algorithms._tracking.fixes import TrackState
 from testbed.sim._scene import Impairments, Source
 
-_SineOrNan = Annotated[float, BeforeValidator(lambda given: math.nan if given is None else given)]
 _NOWHERE = Place(math.nan, math.inf)
 # A diagnosis works out `ok` for itself.
 _LESS_OK = BeforeValidator(lambda record: {key: value for key, value in record.items() if key != "ok"})
@@ -57,13 +57,13 @@ class Score:
 
     index: int
     scheme: str
-    true_sine: _SineOrNan
+    true_sine: OrNan
     true_range_m: RangeOrFar
-    sine: _SineOrNan
+    sine: OrNan
     range_m: RangeOrFar
     failure: str | None = None
     true_elevation_sine: float = 0.0
-    elevation_sine: _SineOrNan = 0.0
+    elevation_sine: OrNan = 0.0
 
     @classmethod
     def of(
@@ -119,6 +119,7 @@ class State(RigState):
     stopping: bool = False
     prompt: str | None = None
 
+    tracking: TrackState | None = None
     trainings: int = 0
     estimate: EstimateField | None = None
     beam: Packed | None = field(default=None, repr=False)

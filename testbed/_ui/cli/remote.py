@@ -14,6 +14,7 @@ from testbed._formats.configs import DEFAULT_RIG, parse_assignments
 from testbed._formats.records import to_json
 from testbed._jobs.station.commands import CAMPAIGN_JOBS
 from testbed._jobs.station.local import LocalStation
+from testbed._jobs.tracking import USUAL_INTERVAL_S
 from testbed._remote import State, connect
 from testbed._remote.client import Client
 from testbed._rigs.opening import is_address
@@ -146,6 +147,34 @@ def train(
 
 
 @remote.command()
+def track(
+    address: AddressArgument,
+    steps: Annotated[int | None, typer.Option(help="Stop after this many steps.")] = None,
+    seconds: Annotated[float | None, typer.Option(help="Stop after this long.")] = None,
+    interval: Annotated[float, typer.Option(help="Seconds from step to step.")] = USUAL_INTERVAL_S,
+    seed: shared.SeedOption = None,
+    range_m: shared.RangeOption = None,
+    out: Annotated[
+        str | None, typer.Option(metavar="RUN", help="A new file in the server's run folder.")
+    ] = None,
+    wait: WaitOption = False,
+    force: shared.ForceOption = False,
+) -> None:
+    """Have the server follow the source, until a limit or `testbed remote stop`."""
+    with connect(address) as server:
+        server.track(
+            steps=steps,
+            seconds=seconds,
+            interval_s=interval,
+            seed=seed,
+            range_m=range_m,
+            out=out,
+            force=force,
+        )
+        _see_off(server, address, wait, is_campaign=False)
+
+
+@remote.command()
 def run(
     address: AddressArgument,
     campaign: Annotated[str, typer.Argument(metavar="FILE", help="A campaign file, or a shipped name.")],
@@ -198,7 +227,7 @@ def _states(server: Client) -> Iterator[State]:
 
 
 def _see_off(server: Client, address: str, wait: bool, *, is_campaign: bool) -> None:
-    """Stay until the job has ended, or else until a campaign is past its checks."""
+    """Stay until the job has ended, or else until a campaign or a track is past its checks."""
     server.release()  # so that another terminal can pause it, or answer its prompt
     prompt = None
     with shared.progress_bar() as progress:
@@ -206,7 +235,7 @@ def _see_off(server: Client, address: str, wait: bool, *, is_campaign: bool) -> 
         for state in _states(server):
             if not state.job:
                 break
-            if not wait and (state.campaign or not is_campaign):
+            if not wait and (state.campaign if is_campaign else state.tracking or state.job != "track"):
                 _leave_running(address)
                 return
             if is_campaign and state.campaign:

@@ -11,7 +11,7 @@ from testbed.algorithms._geometry.contracts import sees_elevation
 
 _IN_A_STATUS = (
     *("name", "array", "identities", "controller", "job", "continuous", "paused", "stopping", "prompt"),
-    *("problem", "trainings", "campaign", "recording", "stage"),
+    *("problem", "trainings", "campaign", "recording", "stage", "tracking"),
 )
 
 
@@ -67,7 +67,7 @@ def _estimate(state: State) -> str | None:
         where = f"{angle_words(found)[0]}{up}, {range_words(state.array, found)[0]}"
         where += f", the strongest of {len(found.paths)} paths" if len(found.paths) > 1 else ""
     codes = "".join(f", warning: {caveat.code}" for caveat in found.warnings)
-    return f"{where} (training {state.trainings}, {found.probes} probes{codes})"
+    return f"{where} ({state.tracking or f'training {state.trainings}'}, {found.probes} probes{codes})"
 
 
 def _printable(text: str) -> str:

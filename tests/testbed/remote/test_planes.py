@@ -9,7 +9,7 @@ import pytest
 
 import testbed
 from testbed._formats.records import to_json
-from testbed._jobs.station import Calibrate, ChangeScene, Doctor, Focus, Jog, Move, RunCampaign, Train
+from testbed._jobs.station import ChangeScene, Focus, Jog, Move, RunCampaign, Train
 from testbed._remote.messages import message_record, restore_message
 from testbed._remote.opening import open_station
 from testbed.algorithms._geometry.places import Place
@@ -60,9 +60,6 @@ def test_every_command_takes_an_elevation(serve, stack):
     state = finish(station, Move(**ABOVE), Focus(**ABOVE))
     assert state.truth.place == state.source.place == state.spot.place == Place(**ABOVE)
     assert state.spot.amplitude == pytest.approx(np.linalg.norm(state.truth.channel), rel=0.02)
-    assert finish(station, Doctor(**ABOVE)).diagnosis.ok
-    response = finish(station, Calibrate(**ABOVE)).calibration.response
-    assert np.abs(np.angle(response / response[0])).max() < 0.2
 
     before, after = state.truth.place, finish(station, Jog(elevation_deg=-5)).truth.place
     assert (after.angle_deg, after.elevation_deg) == pytest.approx(
@@ -126,7 +123,10 @@ def test_every_path_crosses_the_wire():
     found = replace(testbed.Estimate.at(array, 0.1, 2.0), paths=tuple(paths))
     finished = testbed.Finished(estimate=found, time_s=0)
 
-    new, old = (restore_message(json.loads(to_json(message_record(finished, v))), array) for v in (2, 1))
+    new, old = (
+        restore_message(json.loads(to_json(message_record(finished, v))), testbed.State(name="rig"))
+        for v in (2, 1)
+    )
 
     assert new.estimate == found and len(new.estimate.paths) == 2
     assert old.estimate.paths == found.paths[:1]

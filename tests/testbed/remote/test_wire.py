@@ -38,6 +38,7 @@ from testbed.drivers import Truth
 from testbed.sim._scene import Impairments, Source
 
 ARRAY = Array(4, 28e9)
+LAST = State(name="rig", array=ARRAY)
 
 sines = st.floats(-1, 1)
 positive = st.floats(1e-9, 1e9)
@@ -88,7 +89,7 @@ def over_the_wire(record):
 
 
 def sent(message):
-    return messages.restore_message(over_the_wire(messages.message_record(message)), ARRAY)
+    return messages.restore_message(over_the_wire(messages.message_record(message)), LAST)
 
 
 @given(states)
@@ -163,9 +164,9 @@ def test_a_key_that_is_not_known_is_refused_by_name(within):
     record = over_the_wire(messages.message_record(state))
     record.get(within, record)["humidity"] = 0.4
     with pytest.raises(RigError, match="humidity"):
-        messages.restore_message(record, None)
+        messages.restore_message(record, LAST)
     with pytest.raises(RigError, match="weather"):
-        messages.restore_message({"type": "weather"}, ARRAY)
+        messages.restore_message({"type": "weather"}, LAST)
 
 
 KEYS = [
