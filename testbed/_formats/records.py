@@ -177,7 +177,7 @@ class ArrayRecord(VersionedRecord):
 
     @classmethod
     def of(cls, thing: Any) -> Self:
-        fields = {}
+        fields: Record = {}
         if isinstance(thing, ReflectingSurface):
             fields, thing = {"states": thing.states, "feed_m": thing.feed_m}, thing.array
         if isinstance(thing, PlanarArray):
@@ -209,7 +209,14 @@ class TruthRecord(VersionedRecord):
     background: ComplexPair = (0.0, 0.0)
 
     def build(self) -> Truth:
-        return Truth(**dict(self, background=complex(*self.background)))
+        return Truth(
+            self.sine,
+            self.range_m,
+            self.channel,
+            self.noise_power,
+            self.elevation_sine,
+            complex(*self.background),
+        )
 
 
 class PathRecord(RecordModel):
@@ -245,7 +252,8 @@ class EstimateRecord(VersionedRecord):
     def of(cls, thing: Any) -> Self:
         fields = {name: getattr(thing, name) for name in cls.model_fields}
         fields["paths"] = [PathRecord.of(each) for each in thing.paths if len(thing.paths) > 1]
-        return cls(**fields | ({} if thing.detected else {"elevation_sine": 0.0}))
+        fields["elevation_sine"] = thing.elevation_sine if thing.detected else 0.0
+        return cls(**fields)
 
     def build(self, weights: Complexes) -> Estimate:
         null = math.inf if self.detected else math.nan

@@ -9,8 +9,10 @@ from testbed._base.output_kinds import PLOT, TABLE
 from testbed._base.outputs import Output
 from testbed._formats.configs import PathLike
 from testbed._formats.records import estimate_cells
+from testbed._formats.runs import Run
 from testbed._jobs.studies.summary import Evaluation, write_table
 from testbed._ui import evaluations
+from testbed._ui.report.summary import run_table
 from testbed._ui.wording import angle_words, elevation_words, range_words
 from testbed.algorithms._display import dataframe_of, html_of, plot_of
 from testbed.algorithms._results import Estimate
@@ -61,6 +63,25 @@ def _(result: Evaluation, path: PathLike | None, force: bool, *, metrics: Sequen
 @dataframe_of.register
 def _(result: Evaluation, *, trials: bool = False) -> Any:
     return _dataframe(evaluations.trial_rows(result) if trials else evaluations.summary_rows(result))
+
+
+@html_of.register
+def _(run: Run) -> str:
+    changes = [f"Changed for {count:,} of them: {words}" for words, count in run.changes.items()]
+    counts = f"{run.path.name}: {run.done:,} of {run.total:,} trainings. Figures are medians."
+    return _table(run_table(run), counts, *changes, *run.notes)
+
+
+@plot_of.register(Run)
+def _(run: Run, path: PathLike | None, force: bool, *, kind: str | None = None, index: int = 0) -> "Figure":
+    from testbed._ui.report.plots import run_figure
+
+    return _saved(run_figure(run, kind, index), path, force)
+
+
+@dataframe_of.register
+def _(run: Run) -> Any:
+    return _dataframe(run.table())
 
 
 @write_table.register

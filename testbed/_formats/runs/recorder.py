@@ -193,7 +193,7 @@ class Recorder:
     ) -> None:
         """Open an attempt. If the source never `reached` its place, the rig is asked nothing."""
         entry, abilities = self._entry, self._abilities
-        truth = entry.place and Truth(**asdict(entry.place))
+        truth = None if entry.place is None else Truth(**asdict(entry.place))
         # A step's truth is that of its end.
         is_asked = reached and entry.kind not in MEASURED_GAIN and self._track is None
         told = abilities.truth() if is_asked else None

@@ -22,6 +22,7 @@ from testbed._formats.runs.reader import RunReader
 from testbed._formats.runs.table import as_columns, training_row
 from testbed._formats.runs.training import Training
 from testbed._formats.runs.writer import is_being_written
+from testbed.algorithms._display import Displayed
 from testbed.algorithms._errors import InputError, suggestion
 
 ORIGINAL = "original"  # the name of the estimates that were made while measuring
@@ -48,7 +49,7 @@ def load_run(path: PathLike, *, analysis: str | None = None, salvage: bool = Fal
     return Run(Path(path), analysis)
 
 
-class Run:
+class Run(Displayed):
     """A sequence of the `Training`s in a run file, in the order of the campaign."""
 
     damage: str | None = None

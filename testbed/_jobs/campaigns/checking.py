@@ -1,12 +1,13 @@
 """Everything about a campaign that can be refused before its first probe."""
 
+from contextlib import nullcontext
 from dataclasses import replace
 
 from testbed._core.schemes import check_scheme
 from testbed._formats.configs import RigConfig
 from testbed._jobs.campaigns.campaign import Campaign
 from testbed._jobs.campaigns.positions import names_a_height, place_words, read_places
-from testbed._rigs.opening import array_of, open_rig
+from testbed._rigs.opening import open_rig
 from testbed.algorithms._calibration.correction import check_calibration
 from testbed.algorithms._errors import InputError
 from testbed.algorithms._geometry.contracts import Aperture, sees_elevation
@@ -38,7 +39,10 @@ def with_settled_places(campaign: Campaign, lent: Rig | None) -> Campaign:
 
 def _first_array(campaign: Campaign, lent: Rig | None) -> Aperture:
     config, _ = campaign.setup(0)
-    return lent.array if lent is not None and config is None else array_of(config or str(campaign.rig))
+    if config is not None and config.array is not None:
+        return config.build_array()
+    with nullcontext(lent) if lent is not None else open_rig(config or str(campaign.rig)) as rig:
+        return rig.array
 
 
 def check_setups(campaign: Campaign) -> None:

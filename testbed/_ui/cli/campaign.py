@@ -142,15 +142,23 @@ def export(
 def report(
     path: RunArgument,
     out: Annotated[Path | None, typer.Option(help="The page; by default the run's name with .html.")] = None,
+    figures: Annotated[
+        Path | None, typer.Option(metavar="FOLDER", help="Save each figure there too, as a PDF.")
+    ] = None,
     analysis: AnalysisOption = None,
     force: shared.ForceOption = False,
 ) -> None:
-    """Write one HTML page: error maps, CDFs, rates, focal spots, drift, failures and provenance."""
+    """Write one HTML page: results, curves, CDFs, maps, focal spots or a track, drift and provenance."""
     run = load_run(path, analysis=analysis, salvage=True)
     output = Output(out or path.with_suffix(".html"), REPORT, force=force, inputs=[path])
     from testbed._ui.report.page import write_report
 
-    write_report(run, output)
+    if figures is not None:
+        if figures.exists() and not figures.is_dir():
+            raise InputError(f"{figures} is a file, and --figures needs a folder.")
+        figures.mkdir(parents=True, exist_ok=True)
+    if saved := write_report(run, output, figures=figures, force=force):
+        shared.say(f"Wrote {len(saved)} figures in {figures}")
     _say_written(run, output)
 
 
@@ -295,10 +303,11 @@ def _print_forecast(cost: Forecast, out: Path | None, as_json: bool) -> None:
         shared.print_json(cost)
         return
     moving = ", and the operator's time to move the source" if cost.needs_operator else ""
+    scoring = f", and {cost.gain_probes:,} to measure the gain" if cost.gain_probes else ""
     shared.console().print(
         "The campaign passes every check.\n"
         f"Trainings  {cost.total:,} (positions: {cost.positions:,}, setups: {cost.setups:,})\n"
-        f"Probes     about {cost.probes:,}\n"
+        f"Probes     about {cost.probes:,}{scoring}\n"
         f"Time       {_duration_words(cost.duration_s)}{moving}\n"
         f"Disk       about {decimal(cost.disk_bytes)}, of {decimal(free_bytes)} free",
         soft_wrap=True,

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -33,7 +34,7 @@ def track_figure(array: Aperture, steps: Iterable[Tracked]) -> Figure:
         levels_db = 20 * np.log10(np.maximum(levels, levels.max(initial=0) * 10 ** (-_QUIETEST_DB / 20)))
     labels = ("Angle error (°)", "Range error (m)") if has_truth else ("Angle (°)", "Range (m)")
     with styled_figure(11, 5.6) as figure:
-        left, right = figure.subfigures(1, 2, width_ratios=[2, 3])
+        left, right = map(figure.add_subfigure, figure.add_gridspec(1, 2, width_ratios=[2, 3]))
         views = [(0, 1), (1, 2)] if sees_elevation(array) else [(0, 1)]
         for axes, view in zip(left.subplots(len(views), squeeze=False).flat, views, strict=True):
             _draw_path(axes, view, found_m, true_m, marker)
@@ -88,5 +89,10 @@ def _shade(axes: Axes, times_s: Floats, states: Floats) -> None:
         if (those := states == state).any():
             starts, ends = np.flatnonzero(np.diff(those, prepend=False, append=False)).reshape(-1, 2).T
             spans = list(zip(begun_s[starts], times_s[ends - 1] - begun_s[starts], strict=True))
-            style = {"color": COLOURS[colour], "alpha": 0.2, "linewidth": 0, "label": state.capitalize()}
+            style: dict[str, Any] = {
+                "color": COLOURS[colour],
+                "alpha": 0.2,
+                "linewidth": 0,
+                "label": state.capitalize(),
+            }
             axes.broken_barh(spans, (0, 1), transform=axes.get_xaxis_transform(), **style)

@@ -2,42 +2,60 @@
 
 import json
 import math
+import re
 from collections import Counter
-from itertools import islice
+from itertools import groupby, islice
+from operator import attrgetter
+from pathlib import Path
 from typing import Any
 
+from testbed._base.files import LONGEST_STEM
+from testbed._base.output_kinds import PLOT
 from testbed._base.outputs import Output
-from testbed._formats.records import Record
+from testbed._formats.records import ArrayRecord, Record
 from testbed._formats.runs.run import ORIGINAL, Run, iso_time, load_run
-from testbed._formats.runs.table import setting_column
 from testbed._ui.figures.page import render_page
-from testbed._ui.report import error_plots, spot_plots
+from testbed._ui.figures.style import data_uri, save_figure
+from testbed._ui.report.plots import KINDS, plots_of
 from testbed._ui.report.spots import Cut, SpotMap, find_spots
 from testbed._ui.report.summary import scored, settings_words, summarise, summary_cells
+from testbed._ui.wording import array_words
 
-_MOST_SPOTS_DRAWN = 24
+_MOST_DRAWN = 24  # figures of each kind
 _MOST_LISTED = 200
 
 
-def write_report(run: Run, output: Output) -> None:
+def write_report(run: Run, output: Output, *, figures: Path | None = None, force: bool = False) -> list[Path]:
+    """With a folder for `figures`, each is also saved there as a PDF. It returns those files."""
     provenance, table, spots = run.provenance, scored(run), list(find_spots(run))
-    axes = list(provenance["campaign"]["settings"]["axes"]) if provenance["campaign"] else []
     others = [name for name in (ORIGINAL, *run.analyses) if name != (run.analysis or ORIGINAL)]
+    plots = {kind: list(each) for kind, each in groupby(plots_of(run, table, spots), attrgetter("kind"))}
+    images: dict[str, list[tuple[str, str]]] = {kind: [] for kind in KINDS}
+    saved: list[Path] = []
+    for kind, of_a_kind in plots.items():
+        for plot in of_a_kind[:_MOST_DRAWN]:
+            if (figure := plot.draw()) is not None:
+                images[kind].append((plot.caption, data_uri(figure)))
+                if figures is not None:
+                    saved.append(figures / _file_name(kind, len(images[kind]), plot.caption))
+                    save_figure(figure, Output(saved[-1], PLOT, force=force))
     page = render_page(
         "_ui/report/report.html",
         title=run.path.name,
         run=run,
-        summary=summary_cells(summarise(table)),
+        summary=summary_cells(summarise(table), spreads=True),
         analyses={
-            name: summary_cells(summarise(scored(load_run(run.path, analysis=name, salvage=True))))
+            name: summary_cells(
+                summarise(scored(load_run(run.path, analysis=name, salvage=True))), spreads=True
+            )
             for name in others
         },
-        error_maps=error_plots.error_maps(table),
-        cdfs=error_plots.cdfs(table),
-        rates=error_plots.rates(table, [*map(setting_column, axes), "true_range_m"]),
+        images=images,
+        left_out={kind: len(each) - _MOST_DRAWN for kind, each in plots.items() if len(each) > _MOST_DRAWN},
         spots=[(spot, _spot_cells(spot.measured), _spot_cells(spot.predicted)) for spot in spots],
-        spot_plots=[(spot, spot_plots.spot_plot(spot)) for spot in spots[:_MOST_SPOTS_DRAWN]],
-        drift=error_plots.drift(run),
+        paths=list(islice((each for each in run if each.estimate and each.estimate.paths[1:]), _MOST_LISTED))
+        if "path2_sine" in table
+        else [],
         failures=list(islice((each for each in run if each.state != "done"), _MOST_LISTED)),
         interruptions=Counter(each.cause for each in run.interrupted()).most_common(_MOST_LISTED),
         warnings=Counter(code for codes in table.get("warnings", ()) for code in codes.split()).most_common(),
@@ -47,17 +65,27 @@ def write_report(run: Run, output: Output) -> None:
         iso_time=iso_time,
         settings_words=settings_words,
         as_text=_as_text,
+        array_words=lambda record: array_words(ArrayRecord.read(record).build()),
     )
     output.write_text(page)
+    return saved
+
+
+def _file_name(kind: str, number: int, caption: str) -> str:
+    words = re.findall(r"[-+]?[\w.]*\w", caption.lower())
+    return f"{'_'.join([kind, str(number), *words])[:LONGEST_STEM]}.pdf"
 
 
 def _spot_cells(spot: SpotMap) -> list[str]:
-    """Its peak, width and depth."""
-    (angle_deg, range_m), (across, along) = spot.peak, spot.cuts(spot.peak)
-    width = _extent(across, 1.0, "°")
-    if across is not None:
-        width += f" ({_extent(across, 100 * math.radians(range_m), ' cm')})"
-    return [f"{angle_deg:+.2f}°, {range_m:.3g} m", width, _extent(along, 1.0, " m")]
+    """Its peak, width, height and depth."""
+    (angle_deg, elevation_deg, range_m), (across, up, along) = spot.peak, spot.cuts(spot.peak)
+    sizes = [
+        _extent(cut, 1.0, "°")
+        + ("" if cut is None else f" ({_extent(cut, 100 * math.radians(radius_m), ' cm')})")
+        for cut, radius_m in ((across, range_m * math.cos(math.radians(elevation_deg))), (up, range_m))
+    ]
+    raised = f"{elevation_deg:+.2f}° up, " if spot.has_elevation else ""
+    return [f"{angle_deg:+.2f}°, {raised}{range_m:.3g} m", *sizes, _extent(along, 1.0, " m")]
 
 
 def _extent(cut: Cut | None, scale: float, unit: str) -> str:

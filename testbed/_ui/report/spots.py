@@ -1,6 +1,6 @@
 """A focal-spot scan: what each beam heard beside what theory predicts, and the size of its spot."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import groupby
@@ -15,12 +15,16 @@ from testbed.algorithms._geometry.contracts import channel_at
 from testbed.algorithms._types import Floats
 
 HALF_POWER = 0.5**0.5
+AZIMUTH, ELEVATION, RANGE = range(3)
+
 _SAMPLES = 801
+_RADIAL = 0.01  # radians for each relative step in range, under which a line runs along the beam
+_STAGE_STEP = 2e-3  # of a scan's length: places that stray less than this from a line or a sheet lie on it
 
 
 @dataclass(frozen=True, eq=False)
 class Cut:
-    """A line through a map: amplitudes against the angle in degrees, or the range in metres."""
+    """A line through a map: amplitudes against an angle in degrees, or the range in metres."""
 
     along: Floats
     amplitudes: Floats
@@ -45,46 +49,56 @@ class Cut:
 
 @dataclass(frozen=True, eq=False)
 class SpotMap:
-    """One beam's amplitude at each place, relative to an ideal beam focused there."""
+    """One beam's amplitude at each place, relative to an ideal beam focused there.
 
-    angles_deg: Floats
-    ranges_m: Floats
+    `polar` has rows of azimuth and elevation in degrees, and of range in metres. `room_m` has those that
+    each stands nearest to: x, z and y.
+    """
+
+    polar: Floats
+    room_m: Floats
     amplitudes: Floats
 
     @property
-    def peak(self) -> tuple[float, float]:
-        at = self.amplitudes.argmax()
-        return float(self.angles_deg[at]), float(self.ranges_m[at])
+    def peak(self) -> Floats:
+        return self.polar[:, self.amplitudes.argmax()]
 
     @property
-    def room_m(self) -> tuple[Floats, Floats]:
-        angles = np.radians(self.angles_deg)
-        return self.ranges_m * np.sin(angles), self.ranges_m * np.cos(angles)
-
-    @property
-    def is_a_line(self) -> bool:
-        """Whether the places lie on one straight line, in the room or in angle and range."""
-        polar = np.radians(self.angles_deg), self.ranges_m / self.ranges_m.mean()
-        return _is_straight(*self.room_m) or _is_straight(*polar)
-
-    def cuts(self, through: tuple[float, float]) -> tuple[Cut | None, Cut | None]:
-        """Across the beam and along it, at an angle and a range. A scan of one line gives only one."""
-        if not self.is_a_line:
-            angle_deg, range_m = through
-            angles_deg, ranges_m = _densely(self.angles_deg), _densely(self.ranges_m)
-            across, along = self._surface(angles_deg, range_m), self._surface(angle_deg, ranges_m)
-            return _cut(angles_deg, across), _cut(ranges_m, along)
-        is_radial = np.ptp(np.radians(self.angles_deg)) < 0.01 * np.ptp(self.ranges_m) / self.ranges_m.max()
-        along = self.ranges_m if is_radial else self.angles_deg
-        cut = Cut(np.sort(along), self.amplitudes[along.argsort()])
-        return (None, cut) if is_radial else (cut, None)
+    def has_elevation(self) -> bool:
+        return bool(self.polar[ELEVATION].any())
 
     @cached_property
-    def _surface(self) -> Callable[..., Any]:
+    def scanned(self) -> list[int]:
+        """The polar coordinates that chart the places: one for a line, two for a sheet, or all three."""
+        polar = np.vstack([np.radians(self.polar[:RANGE]), self.polar[RANGE] / self.polar[RANGE].mean()])
+        count, spreads = min(_dimensions(polar), _dimensions(self.room_m)), np.ptp(polar, axis=1)
+        if count == 1:
+            is_radial = spreads[:RANGE].max() < _RADIAL * spreads[RANGE]
+            return [RANGE if is_radial else int(spreads[:RANGE].argmax())]
+        if _dimensions(polar) > count:  # a flat sheet in the room
+            spreads = np.ptp(self.room_m, axis=1)
+        return sorted(np.argsort(-spreads)[:count].tolist())
+
+    def cuts(self, through: Floats) -> list[Cut | None]:
+        """Through a place, along each polar coordinate; None for one that was not scanned."""
+        cuts: list[Cut | None] = [None] * 3
+        for axis in self.scanned:
+            if len(self.scanned) == 1:
+                cuts[axis] = Cut(np.sort(self.polar[axis]), self.amplitudes[self.polar[axis].argsort()])
+            else:
+                along = _densely(self.polar[axis])
+                cuts[axis] = _cut(along, self.between(through, {axis: along}))
+        return cuts
+
+    def between(self, through: Floats, varied: Mapping[int, Floats]) -> Floats:
+        """Interpolated amplitudes, with the coordinates that are not `varied` as they are in `through`."""
+        return np.asarray(self._interpolated(*(varied.get(axis, through[axis]) for axis in self.scanned)))
+
+    @cached_property
+    def _interpolated(self) -> Callable[..., Any]:
         from scipy.interpolate import LinearNDInterpolator
 
-        places = np.column_stack([self.angles_deg, self.ranges_m])
-        return LinearNDInterpolator(places, self.amplitudes, rescale=True)
+        return LinearNDInterpolator(self.polar[self.scanned].T, self.amplitudes, rescale=True)
 
 
 @dataclass(frozen=True, eq=False)
@@ -103,20 +117,20 @@ def find_spots(run: Run) -> Iterator[FocalSpot]:
         for _, repeats in groupby(steps, key=lambda each: each.position):
             step, *others = repeats
             assert step.truth is not None
-            places.append((step.truth.place.angle_deg, step.truth.range_m))
+            place = step.truth.place
+            x_m, y_m, z_m = place.position_m
+            places.append([(place.angle_deg, place.elevation_deg, place.range_m), (x_m, z_m, y_m)])
             readings = [each.readings()[0] for each in (step, *others)]
             power = np.mean([each.amplitudes**2 for each in readings], axis=0)
             measured.append(np.sqrt(power) * step.truth.range_m)
             channel = channel_at(step.array, step.truth.place)
             predicted.append(np.abs(readings[0].beams.respond(channel)) / np.linalg.norm(channel))
-        angles_deg, ranges_m = np.transpose(places)
+        polar, room_m = np.transpose(places, (1, 2, 0))
         heard, theory = np.transpose(measured), np.transpose(predicted)
         # The rig's unit is its own, so one scale is fitted for all the beams.
         scale = np.sum(heard * theory) / np.sum(theory**2) if (heard * theory).any() else 1.0
         for name, one, other in zip(held_beams(step), heard / scale, theory, strict=True):
-            yield FocalSpot(
-                name, settings, SpotMap(angles_deg, ranges_m, one), SpotMap(angles_deg, ranges_m, other)
-            )
+            yield FocalSpot(name, settings, SpotMap(polar, room_m, one), SpotMap(polar, room_m, other))
 
 
 def _cut(along: Floats, amplitudes: Floats) -> Cut | None:
@@ -128,7 +142,6 @@ def _densely(values: Floats) -> Floats:
     return np.union1d(values, np.linspace(values.min(), values.max(), _SAMPLES))
 
 
-def _is_straight(x: Floats, y: Floats) -> bool:
-    """To within the steps of a stage."""
-    spreads = np.linalg.svd([x - x.mean(), y - y.mean()], compute_uv=False)
-    return bool(len(x) < 3 or spreads[1] <= 2e-3 * spreads[0])
+def _dimensions(points: Floats) -> int:
+    spreads = np.linalg.svd(points - points.mean(axis=1, keepdims=True), compute_uv=False)
+    return max(1, int((spreads > _STAGE_STEP * spreads[0]).sum()))

@@ -86,9 +86,12 @@ def two_paths(array):
     return replace(found := testbed.Estimate.at(array, 0.1, 2), paths=(*found.paths, echo))
 
 
-def test_every_path_is_stored_and_makes_the_run_version_2(out):
+def test_every_path_is_stored_and_makes_the_run_version_2(out, command):
     run = testbed.run_campaign({"schemes": [two_paths], "set": {"array.elements": 16}}, out)
 
+    command("campaign", "report", out)
+
+    assert "-17.5°, far" in out.with_suffix(".html").read_text()
     assert version(out) == 2
     assert repr(run[0].estimate.paths[1]) == repr(
         testbed.PropagationPath(sine=-0.3, range_m=np.inf, level_db=-4.0, phase_deg=np.nan)
