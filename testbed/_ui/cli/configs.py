@@ -6,6 +6,8 @@ from typing import Annotated
 import typer
 from rich.table import Table
 
+from testbed._base.output_kinds import CONFIG
+from testbed._base.outputs import Output
 from testbed._formats.configs import read_config, shipped_configs
 from testbed._ui.cli import shared
 from testbed.algorithms._errors import InputError, suggestion
@@ -43,7 +45,7 @@ def copy(
     if name not in shipped:
         raise InputError(f"There is no shipped config {name!r:.70}. {suggestion(name, shipped)}")
     target = to / shipped[name].name if to.is_dir() else to
-    shared.check_writable(target)
+    Output(target, CONFIG, force=True)  # for its errors about the folder
     try:
         with target.open("xb") as file:
             file.write(shipped[name].read_bytes())

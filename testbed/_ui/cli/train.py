@@ -6,12 +6,12 @@ from typing import Annotated
 
 import typer
 
+from testbed._base.output_kinds import PLOT, RUN
 from testbed._core.controller import Controller
 from testbed._core.events import Event, Listener, batches_of
 from testbed._core.schemes import check_options, check_scheme
 from testbed._formats.calibrations import as_calibration
 from testbed._formats.configs import DEFAULT_RIG, load_rig_config, parse_assignments
-from testbed._formats.runs.database import check_new_run
 from testbed._formats.runs.recorder import Recorder
 from testbed._rigs.opening import is_address
 from testbed._ui.cli import shared
@@ -22,6 +22,7 @@ commands = typer.Typer()
 
 @commands.command()
 def train(
+    context: typer.Context,
     rig: shared.RigArgument = DEFAULT_RIG,
     scheme: shared.SchemeOption = "focus",
     option: shared.OptionOption = None,
@@ -34,13 +35,13 @@ def train(
     assignments: shared.SetOption = None,
     emulate: shared.EmulateOption = False,
     as_json: shared.JsonOption = False,
+    force: shared.ForceOption = False,
 ) -> None:
-    """Find the source's angle and range, and focus on it."""
+    """Find the source's direction and range, and focus on it."""
     options, calibrated = shared.scheme_arguments(option), as_calibration(calibration)
     check_options(scheme, options)
-    shared.check_plot(plot)
-    if out is not None:
-        check_new_run(out)
+    figure = plot and shared.output(context, plot, PLOT, force)
+    run = out and shared.output(context, out, RUN, force)
     events: list[Event] = []
     listeners: list[Listener] = [events.append]
 
@@ -51,10 +52,10 @@ def train(
     with ExitStack() as stack:
         opened = stack.enter_context(shared.opened(rig, assignments, emulate))
         controller = Controller(opened, calibration=calibrated, on_event=tell)
-        if out is not None:
+        if run is not None:
             check_scheme(scheme, opened.array, options, range_m=range_m)
             config = None if is_address(rig) else load_rig_config(rig, parse_assignments(assignments or []))
-            recorder = stack.enter_context(Recorder.create(out, note=note))
+            recorder = stack.enter_context(Recorder.create(run, note=note))
             recorder.use(opened, config=config, calibration=calibrated)
             recorder.describe(range_m=range_m, options=options)
             listeners.append(recorder)
@@ -66,9 +67,9 @@ def train(
         shared.print_json(estimate_document(array, found, truth))
     else:
         print_estimate(array, found, truth)
-    if plot is not None and found.probes:
+    if figure is not None and found.probes:
         from testbed._ui.figures.training import plot_training
 
-        plot_training(plot, array, batches_of(events), found, truth)
+        plot_training(figure, array, batches_of(events), found, truth)
     if not found.detected:
         raise typer.Exit(shared.Status.NO_SOURCE)
