@@ -69,7 +69,7 @@ def test_positions_are_read_from_beside_the_config_and_kept_in_it(tmp_path, text
         ("sim-512", ["source.elevation_deg=5"], "a line cannot see elevation"),
         ("sim-512", ["source.sine=0.1", "source.angle_deg=5"], "sine and angle_deg both"),
         ("sim-512", ["array.spacing=[0.001, 0.002]"], "with rows and columns"),
-        ("sim-32x32", ["array.spacing=[0.005, 0.5]"], "0.5 lambda"),
+        ("sim-32x32", ["array.spacing=[0.005, 0.1]"], "0.1 lambda"),
         ("sim-32x32", ["source.sine=0.9", "source.elevation_deg=60"], "no direction"),
         ("sim-32x32", ["impairments.background_db=-10"], "only for a reflecting surface"),
         ("sim-32x32", ["array.positions=[[0, 0], [0, 0]]"], "coincide"),
