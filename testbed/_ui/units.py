@@ -26,8 +26,21 @@ def room_xy(sines: ArrayLike, ranges_m: ArrayLike) -> tuple[Floats, Floats]:
     return np.multiply(ranges_m, sines), np.multiply(ranges_m, np.sqrt(1 - np.square(sines)))
 
 
-def places_xy(places: Iterable[Place]) -> tuple[Floats, Floats]:
-    return room_xy(*np.reshape([(place.sine, place.range_m) for place in places], (-1, 2)).T)
+def room_xyz(sines: ArrayLike, ranges_m: ArrayLike, elevation_sines: ArrayLike = 0.0) -> Floats:
+    """The same, and up, as an array whose first axis is x, y and z."""
+    across, ranges_m, up = np.broadcast_arrays(np.asarray(sines, dtype=float), ranges_m, elevation_sines)
+    return np.asarray(ranges_m * np.array([across, np.sqrt(np.maximum(1 - across**2 - up**2, 0)), up]))
+
+
+def places_xyz(places: Iterable[Place]) -> Floats:
+    """Shape (3, K)."""
+    return np.reshape([place.position_m for place in places], (-1, 3)).T
+
+
+def angles_deg(sines: ArrayLike, elevation_sines: ArrayLike) -> tuple[Floats, Floats]:
+    """Azimuth and elevation."""
+    across, ahead, up = room_xyz(sines, 1.0, elevation_sines)
+    return np.degrees(np.arctan2(across, ahead)), degrees(up)
 
 
 def near_field_edge(array: Aperture) -> tuple[Floats, Floats]:

@@ -55,7 +55,7 @@ def gui(
                 f"{subject} is shown as it was recorded, so it takes no --set, --emulate or --calibration. "
                 "To refit it, use: testbed campaign reanalyse"
             )
-        opened = load_run(subject).path
+        opened = load_run(subject, salvage=True).path
     else:
         opened = Target(subject, emulate, parse_assignments(assignments or []), as_calibration(calibration))
         if not is_address(subject):

@@ -11,6 +11,7 @@ from testbed._ui.gui.link import Notice, StationLink
 from testbed._ui.gui.replay import Replay
 from testbed._ui.gui.widgets import action, button, column, label, named, row, tooltip
 from testbed._ui.units import duration_words
+from testbed._ui.wording import array_words
 
 _MOST_CHARACTERS = 400
 _MARGINS = 12, 1, 4, 1
@@ -18,6 +19,7 @@ _DOING = {
     "train": "Training",
     "doctor": "Checking the rig",
     "calibrate": "Calibrating",
+    "dry_run": "Rehearsing a campaign",
     "move": "Moving the source",
     "jog": "Moving the source",
     **dict.fromkeys(CAMPAIGN_JOBS, "Running a campaign"),
@@ -147,7 +149,7 @@ def _rig_words(link: StationLink) -> str:
     state, emulated = link.state, link.target and link.target.emulate
     words = [f"{state.name} (emulated)" if emulated else state.name]
     if array := state.array:
-        words.append(f"{array.elements} elements at {array.frequency / 1e9:g} GHz")
+        words.append(f"{array_words(array)} at {array.frequency / 1e9:g} GHz")
         calibrated = "calibrated, not saved" if link.unsaved else "calibrated"
         words.append(calibrated if state.calibration else "not calibrated")
     if state.recording:
@@ -164,4 +166,6 @@ def _doing_words(state: State) -> str:
     if state.campaign and state.job in CAMPAIGN_JOBS:
         taken = duration_words(max(1, time.time() - state.campaign.started_s))
         doing += f": {state.campaign.done:,} of {state.campaign.total:,}, after {taken}"
+        if state.campaign.left_s:
+            doing += f"; about {duration_words(max(1, state.campaign.left_s))} left"
     return doing

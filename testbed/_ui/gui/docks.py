@@ -25,7 +25,7 @@ _SPLITS = (
     ("Sweep", "Likelihood", _DOWN),
     ("Likelihood", "Waterfall", _ACROSS),
 )
-_TABS = ("Waterfall", "Elements"), ("Room", "Campaign"), ("Room", "Doctor")
+_TABS = ("Waterfall", "Elements"), ("Focus", "Side"), ("Room", "Campaign"), ("Room", "Doctor")
 # In pixels, in a window of `SIZE`.
 _WIDTHS = {"Controls": 236, "Room": 450, "Sweep": 670, "Likelihood": 335, "Waterfall": 330}
 _HEIGHTS = {"Readouts": 100, "Controls": 577, "Room": 385, "Focus": 187, "Sweep": 285, "Likelihood": 287}
@@ -75,6 +75,19 @@ class ViewDock(Dock):
         return bar
 
 
+def suit(window: QMainWindow, docks: Mapping[str, Dock], *, flat: bool) -> None:
+    """An array that sees elevation brings up the side of the room, and the picture on its board."""
+    was_flat = docks["Side"].toggleViewAction().isVisible()
+    docks["Side"].toggleViewAction().setVisible(flat)
+    if not flat:
+        docks["Side"].hide()
+    elif not was_flat:
+        docks["Side"].bring_up()
+        docks["Elements"].bring_up()
+        both = docks["Room"].height() + docks["Focus"].height()
+        window.resizeDocks([docks["Room"], docks["Side"]], [both * 5 // 9, both * 4 // 9], _DOWN)
+
+
 def arrange(window: QMainWindow, docks: Mapping[str, Dock]) -> None:
     """Campaign and Doctor stay closed until they have something to show."""
     window.setDockNestingEnabled(True)
@@ -90,6 +103,7 @@ def arrange(window: QMainWindow, docks: Mapping[str, Dock]) -> None:
     for first, second in _TABS:
         window.tabifyDockWidget(docks[first], docks[second])
     docks["Elements"].show()
+    docks["Side"].toggleViewAction().setVisible(False)
     docks["Waterfall"].raise_()
     scales = window.width() / SIZE[0], window.height() / SIZE[1]
     for sizes, way, scale in zip((_WIDTHS, _HEIGHTS), (_ACROSS, _DOWN), scales, strict=True):

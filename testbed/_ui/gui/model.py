@@ -13,10 +13,11 @@ from testbed._core.events import Finished, Probed, Started
 from testbed._jobs.station import FocusReading, Message, Missed, Score, State
 from testbed._jobs.station.commands import CAMPAIGN_JOBS
 from testbed._ui.gui.training import ShownTraining
+from testbed._ui.units import angles_deg
 from testbed.algorithms._calibration.correction import Calibration
 from testbed.algorithms._geometry.contracts import Aperture
 from testbed.algorithms._geometry.places import Place
-from testbed.algorithms._results import Estimate
+from testbed.algorithms._results import Estimate, PropagationPath
 from testbed.algorithms._theory.pattern import is_far
 from testbed.algorithms._types import Complexes, Floats
 from testbed.drivers._contracts import Truth
@@ -33,8 +34,12 @@ class HeldBeam:
     """The beam that the array holds, and where it is aimed. `weights` include the calibration."""
 
     weights: Complexes
-    place: Place
+    aims: tuple[Place, ...]  # one for each path, the strongest first
     calibration: Calibration | None
+
+    @property
+    def place(self) -> Place:
+        return self.aims[0]
 
 
 class Model:
@@ -71,6 +76,16 @@ class Model:
     def placed(self) -> Estimate | None:
         """The same, if the source is near enough to have a range."""
         return self.found if self.array and self.found and not is_far(self.array, self.found) else None
+
+    @property
+    def echoes(self) -> tuple[PropagationPath, ...]:
+        """The last estimate's paths, other than the strongest."""
+        return self.found.paths[1:] if self.found else ()
+
+    @property
+    def reach(self) -> Sequence[Sequence[tuple[float, float, float]]]:
+        """The edges of the stage's travel."""
+        return self.state.reach if self.state else ()
 
     @property
     def under_way(self) -> ShownTraining | None:
@@ -151,12 +166,10 @@ class Model:
     def _finish(self, training: ShownTraining, found: Estimate) -> None:
         training.estimate, self.faulted = found, False
         self.arriving, self.last, self.spot = None, training, None
-        beam = HeldBeam(found.weights, found.place, training.calibration) if found.detected else None
-        self.beam = self._found_beam = beam
+        aims = tuple(path.place for path in found.paths)
+        self.beam = self._found_beam = HeldBeam(found.weights, aims, training.calibration) if aims else None
         if training.has_whole_sweep:
-            amplitudes = training.sweep.amplitudes.astype(np.float32)
-            step = math.ceil(len(amplitudes) / _WATERFALL_COLUMNS)
-            self.sweeps.append(np.maximum.reduceat(amplitudes, np.arange(0, len(amplitudes), step)))
+            self.sweeps.append(_by_azimuth(training))
         if self.placed:
             self.trail.append(found.place)
 
@@ -175,10 +188,18 @@ class Model:
             self.spot = self.beam = None
         elif state.spot and state.beam is not None and (before is None or state.spot != before.spot):
             self.spot = state.spot
-            self.beam = HeldBeam(state.beam, state.spot.place, state.calibration)
+            self.beam = HeldBeam(state.beam, (state.spot.place,), state.calibration)
         if state.problem and state.problem.kind != "input" and state.link == "open":
             self.faulted |= self.last is not None and (before is None or state.problem != before.problem)
         if state.job is None:
             self._missed = False
             if self.last and before and before.job not in (None, "script"):
                 self.arriving = None  # a training was stopped part of the way, or a check is over
+
+
+def _by_azimuth(training: ShownTraining) -> Floats:
+    """A sweep's strongest beam in each even step of the azimuth's sine."""
+    sweep, row = training.sweep, np.zeros(min(training.sweep_across or 1, _WATERFALL_COLUMNS), np.float32)
+    sines = np.sin(np.radians(angles_deg(sweep.sines, sweep.elevation_sines)[0]))
+    np.maximum.at(row, np.minimum((sines + 1) / 2 * len(row), len(row) - 1).astype(int), sweep.amplitudes)
+    return row

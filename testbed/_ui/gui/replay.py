@@ -63,6 +63,8 @@ class Replay:
         self.run, self.caption, self._scores = contents
         self.playing = False
         self.go_to(0)
+        if self.run.damage:  # what is whole is shown, under a banner that says so
+            raise InputError(self.run.damage)
 
     def _stepped(self, step: tuple[Model, int, str]) -> None:
         self.model, self.count, self.axes = step
@@ -70,7 +72,7 @@ class Replay:
 
 
 def _read(path: Path) -> tuple[Run, str, list[Score]]:
-    run = load_run(path)
+    run = load_run(path, salvage=True)
     if not len(run):
         raise InputError(f"{path} holds no trainings yet.")
     return run, " · ".join([path.name, *run.notes]), stored_scores(run)

@@ -9,33 +9,36 @@ from numpy.typing import NDArray
 
 from testbed._core.events import Probed, batches_of
 from testbed.algorithms._calibration.correction import Calibration
-from testbed.algorithms._geometry.beams import aims_of, sweep_of
+from testbed.algorithms._geometry.beams import aims_of, sweep_of, whole_sweep
 from testbed.algorithms._inference.views import fitted_amplitudes
 from testbed.algorithms._results import Estimate, Reading, join_readings
-from testbed.algorithms._types import Flags, Floats
+from testbed.algorithms._types import Flags, Floats, Indices
 from testbed.drivers._contracts import Truth
 
 _MOST_FITTED = 256  # aimed probes; to predict a codebook of thousands would stall the window
 
 
 @dataclass(frozen=True, eq=False)
-class Probes:
+class ProbeColumns:
     """Where probes were aimed, and what they heard. A beam that has no aim has a NaN sine."""
 
     sines: Floats
     inverse_m: Floats
     widths: Floats
+    elevation_sines: Floats
+    elevation_widths: Floats
     amplitudes: Floats
     clipped: Flags
 
     def __len__(self) -> int:
         return len(self.sines)
 
-    def __getitem__(self, rows: slice) -> "Probes":
-        return Probes(*(column[rows] for column in vars(self).values()))
+    def __getitem__(self, rows: slice | Indices | Flags) -> "ProbeColumns":
+        return ProbeColumns(*(column[rows] for column in vars(self).values()))
 
 
-NO_PROBES = Probes(np.zeros(0), np.zeros(0), np.zeros(0), np.zeros(0), np.zeros(0, dtype=bool))
+_NONE = np.zeros(0)
+NO_PROBES = ProbeColumns(_NONE, _NONE, _NONE, _NONE, _NONE, _NONE, _NONE.astype(bool))
 
 
 @dataclass(eq=False)
@@ -65,25 +68,31 @@ class ShownTraining:
         self.probes += len(probed.asked)
 
     @property
-    def every(self) -> Probes:
+    def every(self) -> ProbeColumns:
         if fresh := self.slices[self._gathered :]:
             parts = [vars(self._every).values(), *(_columns(each) for each in fresh)]
-            self._every = Probes(*map(np.concatenate, zip(*parts, strict=True)))
+            self._every = ProbeColumns(*map(np.concatenate, zip(*parts, strict=True)))
             self._gathered = len(self.slices)
         return self._every
 
     @property
-    def sweep(self) -> Probes:
+    def sweep(self) -> ProbeColumns:
         return self.every[: self._swept]
 
     @property
-    def aimed(self) -> Probes:
+    def aimed(self) -> ProbeColumns:
         return self.every[self._swept :]
 
     @property
-    def has_whole_sweep(self) -> bool:
+    def sweep_across(self) -> int | None:
+        """How many beams lie across the sweep, if it began with one."""
         beams = sweep_of(self.slices[0].asked) if self.slices else None
-        return beams is not None and self._swept == beams.count
+        return None if beams is None else beams.count
+
+    @property
+    def has_whole_sweep(self) -> bool:
+        across = self.sweep_across
+        return across is not None and self._swept == len(whole_sweep(self.slices[0].asked.array, across))
 
     @property
     def readings(self) -> list[Reading]:
@@ -113,7 +122,9 @@ def _predicted(found: Estimate, slices: list[Probed]) -> Floats:
 
 
 def _columns(probed: Probed) -> tuple[NDArray[Any], ...]:
-    aims, reading = aims_of(probed.asked), probed.reading
-    if aims is None:
-        return *np.full((3, len(probed.asked)), np.nan), reading.amplitudes, reading.clipped
-    return aims.sines, aims.inverse_m, aims.widths, reading.amplitudes, reading.clipped
+    aims, count = aims_of(probed.asked), len(probed.asked)
+    # A line's beams have no columns for elevation, which is 0.
+    columns = (
+        [np.full(count, np.nan)] * 5 if aims is None else [*aims.columns, np.zeros(count), np.zeros(count)]
+    )
+    return *columns[:5], probed.reading.amplitudes, probed.reading.clipped

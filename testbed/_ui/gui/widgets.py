@@ -60,6 +60,7 @@ def action(
 def tool(action: QAction) -> QToolButton:
     made = QToolButton()
     made.setDefaultAction(action)
+    action.visibleChanged.connect(lambda: made.setVisible(action.isVisible()))
     return made
 
 

@@ -13,7 +13,7 @@ from testbed._ui.gui.background import Background
 from testbed._ui.gui.bars import NoticeBar, StatusLine
 from testbed._ui.gui.controls import Controls
 from testbed._ui.gui.dialogs import choose_file
-from testbed._ui.gui.docks import SIZE, Dock, ViewDock, arrange
+from testbed._ui.gui.docks import SIZE, Dock, ViewDock, arrange, suit
 from testbed._ui.gui.help import help_actions
 from testbed._ui.gui.link import StationLink, Target
 from testbed._ui.gui.pacing import Pacer
@@ -28,11 +28,12 @@ from testbed._ui.gui.views.elements import ElementsView
 from testbed._ui.gui.views.focus import FocusView
 from testbed._ui.gui.views.likelihood import LikelihoodView
 from testbed._ui.gui.views.readouts import Readouts
-from testbed._ui.gui.views.room import RoomView
+from testbed._ui.gui.views.room import RoomView, SideView
 from testbed._ui.gui.views.sweep import SweepView
 from testbed._ui.gui.views.view import PlotView
 from testbed._ui.gui.views.waterfall import WaterfallView
 from testbed._ui.gui.widgets import action
+from testbed.algorithms._geometry.contracts import sees_elevation
 
 _FRAME_MS = 25
 _LAYOUT_VERSION = 1
@@ -55,9 +56,9 @@ class Window(QMainWindow):
         self.room, self.focus = RoomView(self.background), FocusView(self.background)
         self.sweep, self.likelihood = SweepView(self.background), LikelihoodView(self.background)
         self.waterfall, self.elements = WaterfallView(self.background), ElementsView(self.background)
-        self.campaign = CampaignView(self.background)
+        self.side, self.campaign = SideView(self.background), CampaignView(self.background)
         self.views = [
-            *(self.readouts, self.room, self.focus, self.sweep, self.likelihood),
+            *(self.readouts, self.room, self.side, self.focus, self.sweep, self.likelihood),
             *(self.waterfall, self.elements, self.campaign, self.doctor),
         ]
         self.pacer = Pacer(self.views, self.background)
@@ -65,8 +66,9 @@ class Window(QMainWindow):
         self.docks: dict[str, Dock] = {view.title: ViewDock(view, self.link) for view in self.views}
         self.docks["Controls"] = Dock("Controls", self.controls)
         self.docks["Controls"].setTitleBarWidget(QWidget())  # its tabs are title enough
-        self.room.clicked.connect(self.controls.focus_on)
-        self.room.dragged.connect(self.controls.source.move_source)
+        for view in (self.room, self.side):
+            view.clicked.connect(self.controls.focus_on)
+            view.dragged.connect(self.controls.source.move_source)
 
         for bar in (self.controls.bar, self.banner.bar):
             self.addToolBar(bar)
@@ -105,6 +107,8 @@ class Window(QMainWindow):
         if self.replay.model and model.scores is not self.campaign.model.scores and len(model.scores) > 1:
             self.docks["Campaign"].show()
             self.docks["Room"].raise_()
+        if model.array:
+            suit(self, self.docks, flat=sees_elevation(model.array))
         self.pacer.present(model, stale=self.replay.model is None and self.link.stale)
 
     def set_theme(self, theme: Theme) -> None:

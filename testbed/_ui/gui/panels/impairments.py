@@ -9,6 +9,7 @@ from testbed._jobs.station import ChangeScene, State
 from testbed._ui.gui.link import StationLink
 from testbed._ui.gui.panels.panel import Form, NumberBox
 from testbed._ui.gui.widgets import button
+from testbed.algorithms._geometry.surface import ReflectingSurface
 from testbed.sim._scene import Impairments
 
 # Under each heading: the config's key, a name, a hint, then the lowest and highest value, unit and decimals.
@@ -18,10 +19,13 @@ _FIELDS: dict[str, list[tuple[str, str, str, float, float, str, int]]] = {
         ("gain_step_db", "Gain step", "Of the attenuators; 0 for exact gains", 0, 60, " dB", 2),
         ("phase_error_deg", "Phase error", "Each element's own, rms", 0, 360, "°", 0),
         ("gain_error_db", "Gain error", "Each element's own, rms", 0, 20, " dB", 1),
+        ("cosine_power", "Element pattern", "The power of the cosine that it follows", 0, 100, "", 1),
     ],
     "Room": [
         ("reflections", "Reflections", "How many echoes there are", 0, 1000, "", 0),
         ("reflection_db", "Their level", "Each echo, against the direct path", -100, 20, " dB", 1),
+        ("background_db", "Background", "Against the best pattern; −100 for none", -100, 60, " dB", 1),
+        ("cosine_power", "Element pattern", "The power of the cosine that it follows", 0, 100, "", 1),
     ],
     "Receiver": [
         ("averages", "Averages", "A reading is power averaged over this many samples", 1, 1e9, "", 0),
@@ -37,7 +41,7 @@ class ImpairmentsPanel(Form):
         self.numbers: dict[str, NumberBox] = {}
         self.dead = QLineEdit(placeholderText="none")
         self.dead.editingFinished.connect(self._kill_elements)
-        ideal = Impairments().model_dump()
+        ideal = dict(Impairments())
         for heading, fields in _FIELDS.items():
             self.heading(heading)
             for key, name, hint, low, high, unit, decimals in fields:
@@ -56,6 +60,7 @@ class ImpairmentsPanel(Form):
     def present(self, state: State) -> None:
         self.setEnabled(state.impairments is not None)
         self._why_not.setVisible(state.impairments is None)
+        self.form.setRowVisible(self.numbers["background_db"], isinstance(state.array, ReflectingSurface))
         if (faults := state.impairments or Impairments()) != self._shown:
             self._shown = faults
             self.dead.setText(", ".join(map(str, faults.dead_elements)))

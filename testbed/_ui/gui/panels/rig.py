@@ -45,8 +45,8 @@ def _save_calibration(
     parent: QWidget, link: StationLink, calibration: Calibration, then: Callable[[], object] = lambda: None
 ) -> None:
     def write(out: Output) -> None:
-        save_calibration(calibration, out.path)
-        link.news = f"Saved the calibration as {out.path}."
+        kept = save_calibration(calibration, out)
+        link.news = f"Saved the calibration as {out.path}." + (f" The old one is {kept}." if kept else "")
         if link.unsaved and link.unsaved.date == calibration.date:
             link.unsaved = None
         then()
@@ -107,6 +107,7 @@ class RigPanel(Form):
         self._identities.setText(
             "\n".join(f"{role}: {name}" for role, name in identities.items()) or "None known."
         )
+        self.where.suit(state.array)
         if state.truth:
             self.where.follow(state.truth.place)
         if self._truth_known != (state.truth is not None):

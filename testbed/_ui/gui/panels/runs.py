@@ -6,12 +6,15 @@ from functools import partial
 from pathlib import Path
 
 from PySide6.QtWidgets import QComboBox, QLineEdit
+from rich.filesize import decimal
 
 from testbed._base.output_kinds import EXPORT, REPORT, OutputKind
 from testbed._base.outputs import Output
 from testbed._formats.runs import Run, load_run
+from testbed._jobs.campaigns.rehearsal import Forecast
 from testbed._jobs.station import (
     CampaignProgress,
+    DryRun,
     ResumeCampaign,
     RunCampaign,
     StartRecording,
@@ -26,6 +29,7 @@ from testbed._ui.gui.panels.panel import Form
 from testbed._ui.gui.panels.rig import shipped
 from testbed._ui.gui.replay import Replay
 from testbed._ui.gui.widgets import action, button
+from testbed._ui.units import duration_words
 
 RUN_FILES = "Run files (*.run *.db *.sqlite);;All files (*)"
 _EXPORTS = "Tables (*.csv);;MATLAB files (*.mat);;netCDF files (*.nc);;HDF5 files (*.h5)"
@@ -54,9 +58,11 @@ class RunsPanel(Form):
             "Plan", "A shipped name or a TOML file. It runs on the rig that is connected", self.campaign
         )
         self.start = button("Start", "Run the campaign into the new run file", self._start)
-        self.buttons(button("Browse…", "Choose a campaign's file", self._browse), self.start)
+        self.rehearse = button("Dry run", "Check the plan, and forecast its time and size", self._rehearse)
         self.resume = button("Resume a run…", "Complete a campaign that was cut short", self._resume)
-        self.buttons(self.resume)
+        self.buttons(button("Browse…", "Choose a campaign's file", self._browse), self.rehearse)
+        self.buttons(self.start, self.resume)
+        self.forecast = self.remark()
         self._progress = self.remark()
 
         self.heading("Results")
@@ -79,11 +85,13 @@ class RunsPanel(Form):
         )
         usable, so_far = state.link == "open" and state.controller is None, state.campaign
         self.recording.setEnabled(usable)
-        for starter in (self.start, self.resume):
+        for starter in (self.rehearse, self.start, self.resume):
             starter.setEnabled(usable and state.job not in CAMPAIGN_JOBS)
         if so_far and so_far != self._so_far:
             self._last_run = so_far.run
         self._so_far, self._last_run = so_far, None if self.link.remote else state.recording or self._last_run
+        self.forecast.setText(_forecast_words(state.forecast) if state.forecast else "")
+        self.form.setRowVisible(self.forecast, state.forecast is not None)
         counts = f"{so_far.done:,} of {so_far.total:,} done, {so_far.failed:,} failed." if so_far else ""
         self._progress.setText(f"{counts}\n{so_far.run}" if so_far else "")
 
@@ -100,6 +108,10 @@ class RunsPanel(Form):
     def _browse(self) -> None:
         fill = self.campaign.setCurrentText
         choose_file(self, "Choose a campaign", "Campaigns (*.toml)", lambda path: fill(str(path)))
+
+    def _rehearse(self) -> None:
+        with self.link.reporting():
+            self.link.take_over(DryRun(campaign=self.campaign.currentText().strip()))
 
     def _start(self) -> None:
         with self.link.reporting():
@@ -130,13 +142,22 @@ class RunsPanel(Form):
         self.link.news = f"Wrote {path}."
 
 
+def _forecast_words(cost: Forecast) -> str:
+    time = "an unknown time" if cost.duration_s is None else duration_words(max(1, cost.duration_s))
+    by_hand = " You will move the source by hand, which adds time." if cost.needs_operator else ""
+    return (
+        f"The plan passes every check. Its {cost.total:,} trainings take about {cost.probes:,} probes, "
+        f"{time} and {decimal(cost.disk_bytes)} of disk.{by_hand}"
+    )
+
+
 def _report(run: Run, out: Output) -> None:
     from testbed._ui.report.page import write_report  # Matplotlib is slow to import
 
-    write_report(run, out.path)
+    write_report(run, out)
 
 
 def _export(run: Run, out: Output) -> None:
     from testbed._formats.runs.export import export_run
 
-    export_run(run, out.path)
+    export_run(run, out)

@@ -30,9 +30,11 @@ _HINTS = {
     "budget": "The most probes to spend",
     "candidates": "How many angles are tried with a focused beam",
     "cluster_threshold": "Beams above this share of the peak's amplitude form the cluster",
+    "element_error_deg": "The rms phase error that could pass for curvature. Empty takes the calibration's",
     "far_bins": "A pattern no wider than this many beams means a far source",
     "focused_probes": "The most focused probes to spend after the sweep",
     "gap": "The longest step, in beams, within one cluster",
+    "paths": "The most propagation paths to look for",
     "threshold": "The share of the central amplitude at which the pattern's width is read",
 }
 
@@ -128,9 +130,8 @@ class SchemePanel(Form):
             edit = self.options[name] = QLineEdit(json.dumps(given[name]) if name in given else "")
             edit.setPlaceholderText("needed" if needed else "auto" if default is None else str(default))
             edit.editingFinished.connect(lambda edit=edit: self._edited(edit))
-            self.field(
-                name.replace("_", " ").capitalize(), _HINTS.get(name, f"The scheme's option {name}"), edit
-            )
+            words = name.replace("_deg", " (°)").replace("_", " ").capitalize()
+            self.field(words, _HINTS.get(name, f"The scheme's option {name}"), edit)
 
     def _edited(self, edit: QLineEdit) -> None:
         if edit.isModified():

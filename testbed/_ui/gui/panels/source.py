@@ -11,13 +11,17 @@ from testbed._ui.gui.link import StationLink
 from testbed._ui.gui.panels.panel import Form, NumberBox
 from testbed._ui.gui.panels.place import PlaceFields, at
 from testbed._ui.gui.widgets import action, button
+from testbed.algorithms._geometry.contracts import sees_elevation
 from testbed.algorithms._geometry.places import Place
 
+# A glyph, a name, a key, and which way it goes in which of a jog's fields.
 _JOGS = (
-    ("◀", "Jog left", "Alt+Left", -1, 0),
-    ("▶", "Jog right", "Alt+Right", 1, 0),
-    ("▼", "Jog nearer", "Alt+Down", 0, -1),
-    ("▲", "Jog farther", "Alt+Up", 0, 1),
+    ("◀", "Jog left", "Alt+Left", "angle_deg", -1),
+    ("▶", "Jog right", "Alt+Right", "angle_deg", 1),
+    ("▼", "Jog nearer", "Alt+Down", "range_m", -1),
+    ("▲", "Jog farther", "Alt+Up", "range_m", 1),
+    ("↓", "Jog lower", "Alt+PgDown", "elevation_deg", -1),
+    ("↑", "Jog higher", "Alt+PgUp", "elevation_deg", 1),
 )
 
 
@@ -32,7 +36,7 @@ class SourcePanel(Form):
         self.recorded = QComboBox(placeholderText="choose one")
         self.recorded.activated.connect(lambda index: self.move_source(Place(*self._places[index])))
         self.field("Recorded", "The only places at which a replayed source can be", self.recorded)
-        self._places: tuple[tuple[float, float], ...] = ()
+        self._places: tuple[tuple[float, ...], ...] = ()
         self._add_signal()
         self._add_jogs()
 
@@ -52,15 +56,15 @@ class SourcePanel(Form):
         self.heading("Jog")
         self.jogs: list[QAction] = []
         self._arrows: list[QPushButton] = []
-        for glyph, name, key, turn, reach in _JOGS:
-            self.jogs.append(action(self, name, name, partial(self._jog, turn, reach), key=key))
+        for glyph, name, key, field, sign in _JOGS:
+            self.jogs.append(action(self, name, name, partial(self._jog, field, sign), key=key))
             self._arrows.append(button(glyph, f"{name} ({key})", self.jogs[-1].trigger))
         self.buttons(*self._arrows)
         self.angle_step = NumberBox(0.01, 90, "°", decimals=2)
         self.range_step = NumberBox(0.001, 100, " m", decimals=3)
         self.angle_step.setValue(1)
         self.range_step.setValue(0.1)
-        self.field("Angle step", "One jog to the left or right", self.angle_step)
+        self.field("Angle step", "One jog in angle or in elevation", self.angle_step)
         self.field("Range step", "One jog nearer or farther", self.range_step)
         self._stage = self.remark()
 
@@ -74,6 +78,10 @@ class SourcePanel(Form):
             jog.setEnabled(movable)
         for control in (self.go, *self._arrows, self.angle_step, self.range_step):
             control.setEnabled(movable)
+        self.where.suit(state.array)
+        for jog, arrow in zip(self.jogs[4:], self._arrows[4:], strict=True):
+            jog.setVisible(state.array is not None and sees_elevation(state.array))
+            arrow.setVisible(jog.isVisible())
         if known := source or state.truth:
             self.where.follow(known.place)
         if state.places != self._places:
@@ -92,5 +100,6 @@ class SourcePanel(Form):
             with QSignalBlocker(self.snr_slider):
                 self.snr_slider.setValue(round(self.snr.value()))
 
-    def _jog(self, turn: int, reach: int) -> None:
-        self.link.send(Jog(angle_deg=turn * self.angle_step.value(), range_m=reach * self.range_step.value()))
+    def _jog(self, field: str, sign: int) -> None:
+        step = self.range_step if field == "range_m" else self.angle_step
+        self.link.send(Jog.model_validate({field: sign * step.value()}))

@@ -1,6 +1,7 @@
 """A close-up of the applied beam, stretched across its axis, in which one sees it narrow to its focus."""
 
 import math
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -12,7 +13,7 @@ from testbed._ui.gui.views.legend import Ramp, Swatch
 from testbed._ui.gui.views.plot import Limits, cell_centres, paint
 from testbed._ui.gui.views.shapes import Curve, Marks, Shape
 from testbed._ui.gui.views.view import NO_BEAM, PlotView
-from testbed._ui.units import places_xy
+from testbed._ui.units import places_xyz
 from testbed.algorithms._geometry.contracts import Aperture
 from testbed.algorithms._geometry.places import Place
 from testbed.algorithms._types import Floats
@@ -52,11 +53,10 @@ class FocusView(PlotView):
             self.data = {"along_m": along_m, "across_m": across_m, "gain_db": gain_db}
             paint(self._heat, 1 + gain_db / glow.DEPTH_DB, self.theme.glow, x, y)
 
-        self.compute(
-            (beam, x, y), partial(glow.gain_db, array, beam, sines, np.hypot(along_m, across_m)), show
-        )
+        work = partial(glow.Section(array, beam, beam.place).gain_db, sines, np.hypot(along_m, across_m))
+        self.compute((beam, x, y), work, show)
         found = model.placed
-        ends = [Place(found.sine, range_m) for range_m in found.range_interval or ()] if found else []
+        ends = [replace(found.place, range_m=end_m) for end_m in found.range_interval or ()] if found else []
         _put(self._source, beam.place, [truth.place] if truth else [])
         _put(self._estimate, beam.place, [found.place] if found else [])
         _put(self._interval, beam.place, ends)
@@ -78,6 +78,7 @@ def _extent(array: Aperture, aim: Place) -> tuple[Limits, float]:
 
 
 def _put(shape: Shape, aim: Place, places: list[Place]) -> None:
-    x_m, y_m = places_xy(places)
+    x_m, *others_m = places_xyz(places)
+    y_m = np.hypot(*others_m)  # within the section that is shown
     cosine = math.sqrt(1 - aim.sine**2)
     shape.put(x_m * aim.sine + y_m * cosine, (x_m * cosine - y_m * aim.sine) * _CM)

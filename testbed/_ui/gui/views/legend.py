@@ -4,14 +4,15 @@ import html
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+import numpy as np
 from PySide6.QtCore import Qt
 from PySide6.QtGui import QColor
 from PySide6.QtWidgets import QLabel
 
 from testbed._ui.gui.theme import Colour, Theme
-from testbed._ui.gui.views.plot import shades
+from testbed._ui.gui.views.plot import coloured
 
-_RAMP_STEP = 17  # of the 256 shades, so that both ends are among those shown
+_RAMP = np.linspace(0, 1, 16)
 
 
 @dataclass(frozen=True)
@@ -31,8 +32,7 @@ class Ramp:
     high: str
 
     def markup(self, theme: Theme) -> str:
-        colours = [QColor(*shade) for shade in shades(self.colours)[::_RAMP_STEP].tolist()]
-        steps = (colour.name(QColor.NameFormat.HexArgb) for colour in colours)
+        steps = (step.name(QColor.NameFormat.HexArgb) for step in coloured(_RAMP, self.colours))
         ramp = "".join(f"<span style='background: {step}; font-size: 9px'>&nbsp;</span>" for step in steps)
         return _whole(f"{self.low} ") + ramp + _whole(f" {self.high}")
 

@@ -10,9 +10,10 @@ from testbed._ui.gui.training import ShownTraining
 from testbed._ui.gui.views.legend import Ramp, Swatch
 from testbed._ui.gui.views.plot import VIRIDIS, Limits, cell_centres, paint
 from testbed._ui.gui.views.shapes import Marks
-from testbed._ui.gui.views.view import WAITING, PlotView
+from testbed._ui.gui.views.view import WAITING, PlotView, angle_name
 from testbed._ui.units import degrees
-from testbed.algorithms._geometry.contracts import Aperture
+from testbed.algorithms._geometry.contracts import Aperture, sees_elevation
+from testbed.algorithms._geometry.places import Place
 from testbed.algorithms._inference.views import likelihood_map
 from testbed.algorithms._results import Estimate
 from testbed.algorithms._types import Floats
@@ -29,6 +30,7 @@ class LikelihoodView(PlotView):
     def __init__(self, background: Background) -> None:
         super().__init__(background)
         self.close_up = self.switch("Close-up", "Zoom in to three times the 95 % intervals", key="Ctrl+5")
+        self.upward = self.switch("Up", "Show elevation against range, at the azimuth that was found")
         plot = self.plot = self.add_plot("Angle (°)", "Range (m)")
         plot.box.invertY()
         plot.box.setLimits(yMin=0)
@@ -37,6 +39,10 @@ class LikelihoodView(PlotView):
         self._estimate = plot.add(Marks("estimate", symbol="o", size=9))
         plot.box.sigRangeChangedManually.connect(lambda: self.redraw())
         plot.box.sigYRangeChanged.connect(lambda _, y: plot.item.getAxis("left").setTicks([_range_ticks(y)]))
+
+    def suit(self, array: Aperture) -> None:
+        self.upward.setChecked(False)
+        self.upward.setVisible(sees_elevation(array))
 
     def draw(self, model: Model, array: Aperture) -> str | None:
         last, found = model.last, model.found
@@ -47,27 +53,48 @@ class LikelihoodView(PlotView):
                 return "This scheme fits no likelihood. The focus, adaptive and mle schemes do."
             return "No source was found." if last and not found else model.remark or WAITING
         x, y = map(tuple, self.plot.box.viewRange()) if self.plot.zoomed else self._frame(array, found)
-        sines, inverse_m = np.sin(np.radians(cell_centres(x, _CELLS))), cell_centres(y, _CELLS)
+        self.plot.name_axes("Elevation (°)" if self.upward.isChecked() else f"{angle_name(array)} (°)", None)
+        azimuths, elevations = np.radians(self._through(found.place, cell_centres(x, _CELLS)))
+        sines, ups, inverse_m = (
+            np.sin(azimuths) * np.cos(elevations),
+            np.sin(elevations),
+            cell_centres(y, _CELLS),
+        )
 
         def show(below_best: Floats) -> None:
-            self.data = {"sine": sines, "range_m": 1 / inverse_m[:, None], "log_likelihood": below_best}
+            up = {"elevation_sine": ups} if sees_elevation(array) else {}
+            self.data = {"sine": sines, **up, "range_m": 1 / inverse_m[:, None], "log_likelihood": below_best}
             self._show(last, found, below_best, x, y)
 
-        self.compute((last, x, y), lambda: likelihood_map(last.readings, found, sines, inverse_m), show)
+        def work() -> Floats:
+            return likelihood_map(last.readings, found, sines, inverse_m, ups)
+
+        self.compute((last, x, y, self.upward.isChecked()), work, show)
         return None
 
     def superseded(self, model: Model) -> bool:
         return model.source_moved
 
+    def _angle_deg(self, place: Place) -> float:
+        return place.elevation_deg if self.upward.isChecked() else place.angle_deg
+
+    def _through(self, place: Place, angles_deg: Floats) -> list[Floats]:
+        """Azimuths and elevations along the horizontal axis. One of the two is that of the place."""
+        if self.upward.isChecked():
+            return [np.full_like(angles_deg, place.angle_deg), angles_deg]
+        return [angles_deg, np.full_like(angles_deg, place.elevation_deg)]
+
     def _frame(self, array: Aperture, found: Estimate) -> tuple[Limits, Limits]:
         """A few beams and a few depths of focus round the estimate, or its intervals if they are wider."""
-        assert found.sine_interval and found.range_interval
-        half_sine = 1.5 * (found.sine_interval[1] - found.sine_interval[0]) + 1e-9
+        interval = found.elevation_sine_interval if self.upward.isChecked() else found.sine_interval
+        assert interval and found.range_interval
+        half_sine = 1.5 * (interval[1] - interval[0]) + 1e-9
         half_inverse = 1.5 * (1 / found.range_interval[0] - 1 / found.range_interval[1]) + 1e-9
         if not self.close_up.isChecked():
             half_sine = max(half_sine, 2 * array.beamwidth)
             half_inverse = max(half_inverse, 14 / array.rayleigh_m)
-        left, right = degrees([found.sine - half_sine, found.sine + half_sine])
+        sine = math.sin(math.radians(self._angle_deg(found.place)))
+        left, right = degrees([sine - half_sine, sine + half_sine])
         inverse_m = 1 / found.range_m
         x = self.plot.steady("x", (left, right), 0.1)
         top, bottom = self.plot.steady("y", (max(0, inverse_m - half_inverse), inverse_m + half_inverse), 0.1)
@@ -79,9 +106,9 @@ class LikelihoodView(PlotView):
         depths = np.log10(1 - np.minimum(below_best, 0))
         decades = max(1, math.ceil(2 * depths[np.isfinite(depths)].max(initial=0)) / 2)
         paint(self._map, 1 - np.nan_to_num(depths / decades, nan=1), VIRIDIS, x, y)
-        self._estimate.put([found.angle_deg], [1 / found.range_m])
+        self._estimate.put([self._angle_deg(found.place)], [1 / found.range_m])
         truths = [last.truth] if last.truth else []
-        self._source.put(degrees([each.sine for each in truths]), [1 / each.range_m for each in truths])
+        self._source.put([self._angle_deg(at.place) for at in truths], [1 / at.range_m for at in truths])
         self.explain(
             Ramp(f"log-likelihood −{float(f'{10**decades:.1g}'):,.0f}", VIRIDIS, "0"),
             *(Swatch("○", "ink", "source") for _ in truths),

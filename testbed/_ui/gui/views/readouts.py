@@ -10,11 +10,11 @@ from PySide6.QtWidgets import QScrollArea, QSizePolicy, QWidget
 from testbed._ui.gui.model import Model
 from testbed._ui.gui.theme import Colour
 from testbed._ui.gui.training import ShownTraining
-from testbed._ui.gui.views.view import View
+from testbed._ui.gui.views.view import View, angle_name
 from testbed._ui.gui.widgets import label, named, row, scheme_label, set_style
 from testbed._ui.units import decibels, duration_words
-from testbed._ui.wording import angle_words, range_words
-from testbed.algorithms._geometry.contracts import Aperture
+from testbed._ui.wording import angle_words, elevation_words, range_words
+from testbed.algorithms._geometry.contracts import Aperture, sees_elevation
 from testbed.algorithms._results import Estimate
 from testbed.algorithms._theory.pattern import is_far
 from testbed.algorithms._theory.scoring import gain_over_dft_db, predicted_gain_db
@@ -72,6 +72,7 @@ class Readouts(View):
     def __init__(self) -> None:
         super().__init__()
         self.angle = Readout(self, "Angle", "+00.0000°", "From broadside, with its 95 % interval", "estimate")
+        self.elevation = Readout(self, "Elevation", "+00.000°", "With its 95 % interval", "estimate")
         self.range = Readout(self, "Range", "00.00 m", "From the centre, with its 95 % interval", "estimate")
         self.gain = Readout(self, "Gain", "+00.0 dB", "What the found beam wins over a DFT sweep's best")
         self.probes = Readout(self, "Probes", "000", "How many beams the training measured")
@@ -82,10 +83,15 @@ class Readouts(View):
         scroll.setWidget(self.notes)
         layout = row(self, margins=(2, 5, 10, 5))
         layout.setSpacing(22)
-        self._tiles = self.angle, self.range, self.gain, self.probes, self.time
-        for widget, share in zip((*self._tiles, scroll), (245, 190, 208, 90, 168, 330), strict=True):
+        self._tiles = self.angle, self.elevation, self.range, self.gain, self.probes, self.time
+        for widget, share in zip((*self._tiles, scroll), (245, 215, 190, 208, 90, 168, 330), strict=True):
             layout.addWidget(widget, share)
+        self.elevation.hide()
         self.setMinimumSize(600, 70)
+
+    def suit(self, array: Aperture) -> None:
+        self.angle.name = angle_name(array)
+        self.elevation.setVisible(sees_elevation(array))
 
     def edition(self, model: Model) -> object:
         """Digits that changed with every frame could not be read. The age changes even when idle."""
@@ -94,6 +100,7 @@ class Readouts(View):
     def draw(self, model: Model, array: Aperture) -> str | None:
         last, found = model.last, model.found
         self.angle.read(*angle_words(found) if found else ())
+        self.elevation.read(*elevation_words(found) if found else ())
         self.range.read(*range_words(array, found) if found else ())
         self.gain.read(*_gain_words(array, last, found) if last and found else ())
         if last and last.estimate:
@@ -102,7 +109,7 @@ class Readouts(View):
             self.probes.read()
         self.time.read(*_time_words(last) if last else ())
         self._note(array, model)
-        rows = [(each.name, each.value, each.remark) for each in self._tiles]
+        rows = [(each.name, each.value, each.remark) for each in self._tiles if not each.isHidden()]
         rows.append(("Notes", self.notes.text(), ""))
         self.data = dict(zip(("readout", "value", "remark"), zip(*rows, strict=True), strict=True))
         return None
@@ -124,16 +131,18 @@ class Readouts(View):
         if model.found and is_far(array, model.found):
             notes.append("Far field: the range is only a lower bound.")
         elif model.found and not notes:
-            notes.append("Near field. No warnings.")
+            notes.append("No warnings.")
+        notes += [f"Echo of {path.level_db:.1f} dB from {path.place}." for path in model.echoes]
         self.notes.setText("\n".join(notes) or model.remark or "Not trained yet.")
         set_style(self.notes, "alarms" if alarms else "notes")
 
 
 def _gain_words(array: Aperture, training: ShownTraining, found: Estimate) -> tuple[str, str]:
-    channel = training.truth.channel if training.truth else None
-    if channel is None:
-        return f"{predicted_gain_db(array, found.sine, found.range_m):+.1f} dB", "over DFT, predicted"
-    gain_db = gain_over_dft_db(array, found.weights, channel)
+    truth = training.truth
+    if truth is None or truth.channel is None:
+        gain_db = predicted_gain_db(array, found.sine, found.range_m, found.elevation_sine)
+        return f"{gain_db:+.1f} dB", "over DFT, predicted"
+    gain_db = gain_over_dft_db(array, found.weights, truth.channel, truth.background)
     return f"{gain_db:+.1f} dB" if math.isfinite(gain_db) else _NOTHING, "over the best DFT beam"
 
 

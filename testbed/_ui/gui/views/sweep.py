@@ -1,59 +1,25 @@
 """The probes as they arrive, and beside them a close-up of the pattern that the last training found."""
 
-from dataclasses import dataclass
-
 import numpy as np
-from numpy.typing import ArrayLike
 
 from testbed._core.schemes import SCHEMES, checked_options, scheme_options
 from testbed._ui.gui.background import Background
 from testbed._ui.gui.model import Model
 from testbed._ui.gui.training import NO_PROBES, ShownTraining
+from testbed._ui.gui.views.directions import DirectionMap, ProbeOrder
 from testbed._ui.gui.views.legend import Swatch
 from testbed._ui.gui.views.plot import Limits, Plot
-from testbed._ui.gui.views.shapes import Band, Curve, Marks, Shape, Words
+from testbed._ui.gui.views.scale import LevelScale
+from testbed._ui.gui.views.shapes import Band, Curve, Marks, Words
 from testbed._ui.gui.views.view import WAITING, PlotView, ViewData
-from testbed._ui.units import decibels, degrees
-from testbed.algorithms._geometry.contracts import Aperture
+from testbed._ui.units import angles_deg
+from testbed.algorithms._geometry.contracts import Aperture, is_line, sees_elevation
 from testbed.algorithms._theory.outline import Outline
 from testbed.algorithms._theory.pattern import pattern_width
-from testbed.algorithms._types import Floats
 
-_DEPTH_DB = 42
-_MOST_POINTS = 8192
 # A search's probes are numbered while they are too wide to crowd.
 _NUMBERED_WIDTH = 0.05
 _MOST_NUMBERED = 12
-
-
-@dataclass(frozen=True)
-class _Scale:
-    in_degrees: bool
-    in_db: bool
-
-    def x(self, sines: ArrayLike) -> Floats:
-        return degrees(sines) if self.in_degrees else np.clip(sines, -1.0, 1.0)
-
-    def y(self, amplitudes: ArrayLike) -> Floats:
-        return decibels(amplitudes) if self.in_db else np.asarray(amplitudes)
-
-    def levels(self, *trainings: ShownTraining) -> Limits:
-        """The deepest nulls of a sweep are left out of view."""
-        levels = self.y(np.concatenate([each.every.amplitudes for each in trainings]))
-        top = float(levels.max())
-        if not self.in_db:
-            return 0, top or 1
-        depth_db = _DEPTH_DB if len(trainings[0].sweep) else 2 * _DEPTH_DB
-        return max(top - depth_db, levels.min() - 3), top + 1
-
-    def put(self, shape: Shape, sines: Floats, amplitudes: Floats, span: Limits = (-1, 1)) -> None:
-        """Only what lies within the span is handed over, because smooth lines are slow to draw."""
-        kept = (span[0] <= sines) & (sines <= span[1]) & np.isfinite(amplitudes)
-        sines, amplitudes = sines[kept], amplitudes[kept]
-        if len(sines) > _MOST_POINTS:  # keep the strongest of each few
-            starts = np.arange(0, len(sines), len(sines) // _MOST_POINTS + 1)
-            sines, amplitudes = sines[starts], np.maximum.reduceat(amplitudes, starts)
-        shape.put(self.x(sines), self.y(amplitudes))
 
 
 class _Traces:
@@ -68,7 +34,9 @@ class _Traces:
         self._aimed = plot.add(Marks("heard", symbol="d", size=11))
         self._clipped = plot.add(Marks("alarm", symbol="x", size=8))
 
-    def draw(self, scale: _Scale, training: ShownTraining, held: ShownTraining | None, span: Limits) -> None:
+    def draw(
+        self, scale: LevelScale, training: ShownTraining, held: ShownTraining | None, span: Limits
+    ) -> None:
         sweep, aimed = training.sweep, training.aimed
         for shape, probes in (
             (self._held, held.sweep if held else NO_PROBES),
@@ -93,9 +61,9 @@ class _OutlineMarks:
         self._threshold = plot.add(Curve("outline", dashed=True, smooth=False))
         self._width = plot.add(Curve("outline", width=3, smooth=False))
 
-    def draw(self, scale: _Scale, array: Aperture, training: ShownTraining) -> list[Swatch]:
+    def draw(self, scale: LevelScale, array: Aperture, training: ShownTraining) -> list[Swatch]:
         found = training.estimate
-        if not (found and found.detected and training.has_whole_sweep):
+        if not (found and found.detected and training.has_whole_sweep and is_line(array)):
             for shape in (self._cluster, self._threshold, self._width):
                 shape.put()
             return []
@@ -124,22 +92,22 @@ class _OutlineMarks:
 
 class SweepView(PlotView):
     title = "Sweep"
-    hint = "What each probe heard. The right-hand plot is a close-up of the shaded span."
+    hint = "What each probe heard: on a line with a close-up of the shaded span, and on a plane as a map."
 
     def __init__(self, background: Background) -> None:
         super().__init__(background)
         self.in_db = self.switch("dB", "Levels in dB, or linear amplitudes", key="Ctrl+1", checked=True)
         self.in_degrees = self.switch("Degrees", "Angles in degrees, or as sines", key="Ctrl+2", checked=True)
         self.holding = self.switch("Hold", "Keep this trace, to compare with later ones", key="Ctrl+3")
-        whole, close = self.add_plot(None, None), self.add_plot(None, None, column=1)
+        whole, close = self.add_plot(None, None), self.add_plot(None, None)
         close.item.getAxis("left").setStyle(showValues=False)
-        for column in (0, 1):
-            self.canvas.ci.layout.setColumnPreferredWidth(column, 0)
-            self.canvas.ci.layout.setColumnStretchFactor(column, 1)
+        self._map, self._close_map = (DirectionMap(self.add_plot(None, None)) for _ in range(2))
+        self._order = ProbeOrder(self.add_plot(None, None))
         close.box.setYLink(whole.box)
         self._earlier = whole.add(Curve("heard", opacity=0.25, smooth=False))
         self._window = whole.add(Band("faint", opacity=0.18))
         self._numbers = whole.add(Words("faint", gap_px=5))
+        self._echoes = whole.add(Marks("estimate", symbol="t", size=11))
         self._outline = _OutlineMarks(close)
         self._sweep_fit = close.add(Curve("estimate", width=2))
         self._aimed_fit = close.add(Marks("estimate", symbol="o", size=14, hollow=True))
@@ -151,16 +119,35 @@ class SweepView(PlotView):
         shown = model.under_way or model.last
         if shown is None:
             return WAITING
-        if np.isnan(shown.every.sines).all():
-            unaimed = f"{shown.probes:,} probes, with beams that are not aimed in any one direction."
-            return unaimed if shown.probes else "The probes of the last training were not seen here."
-        scale = _Scale(self.in_degrees.isChecked(), self.in_db.isChecked())
+        if not shown.probes:
+            return "The probes of the last training were not seen here."
+        scale = LevelScale(self.in_degrees.isChecked(), self.in_db.isChecked())
         self._shown, last = shown, model.last if model.last and model.last.probes else shown
         self._held = (self._held or last) if self.holding.isChecked() else None
+        coming = [] if shown is last else [Swatch("▶", "ink", "next training")]
+        if np.isnan(shown.every.sines).all():
+            self.show_plots(self._order.plot)
+            self.explain(*coming, *self._order.draw(scale, shown, self._held))
+        elif sees_elevation(array) and len(shown.sweep):
+            self.show_plots(self._map.plot, self._close_map.plot)
+            self._close_map.draw(scale, array, last if len(last.sweep) else shown, close_up=True)
+            self.explain(*coming, *self._map.draw(scale, array, shown))
+        elif sees_elevation(array):
+            self.show_plots(self._map.plot, self._order.plot)
+            self.explain(
+                *coming, *self._map.draw(scale, array, shown), *self._order.draw(scale, shown, self._held)
+            )
+        else:
+            self.show_plots(self._whole.plot, self._close.plot)
+            self._draw_whole(scale, shown, last)
+            self._draw_close_up(scale, array, last)
+            self.explain(*coming, *self._marks(last), *self._outline.draw(scale, array, last))
+        return None
 
+    def _draw_whole(self, scale: LevelScale, shown: ShownTraining, last: ShownTraining) -> None:
         whole = self._whole.plot
-        whole.name_axes(None, "Level (dB)" if scale.in_db else "Amplitude")
-        whole.follow(x=(float(scale.x(-1)), float(scale.x(1))), margin=0)
+        whole.name_axes(None, scale.name)
+        whole.follow(x=(scale.edge(-1), scale.edge(1)), margin=0)
         whole.follow(y=scale.levels(shown, last, self._held or last), margin=0.06)
         self._whole.draw(scale, shown, self._held, (-1, 1))
         earlier = NO_PROBES if shown is last else last.sweep
@@ -169,10 +156,8 @@ class SweepView(PlotView):
         wide = np.flatnonzero(np.abs(aimed.widths) > _NUMBERED_WIDTH)[:_MOST_NUMBERED]
         self._numbers.texts = [str(index + 1) for index in wide]
         scale.put(self._numbers, aimed.sines[wide], aimed.amplitudes[wide])
-        self._draw_close_up(scale, array, last)
-        coming = [] if shown is last else [Swatch("▶", "ink", "next training, on the left")]
-        self.explain(*coming, *self._marks(last), *self._outline.draw(scale, array, last))
-        return None
+        echoes = [path.sine for path in last.estimate.paths[1:]] if last.estimate else []
+        self._echoes.put(scale.x(echoes), np.full(len(echoes), scale.levels(shown, last)[1]))
 
     def superseded(self, model: Model) -> bool:
         return model.source_moved and not model.under_way
@@ -181,9 +166,12 @@ class SweepView(PlotView):
         probes = self._shown.every
         with np.errstate(divide="ignore"):
             ranges_m = 1 / probes.inverse_m
+        azimuths_deg, elevations_deg = angles_deg(probes.sines, probes.elevation_sines)
+        up = {"elevation_sine": probes.elevation_sines, "elevation_deg": elevations_deg}
         return {
             "sine": probes.sines,
-            "angle_deg": degrees(probes.sines),
+            "angle_deg": azimuths_deg,
+            **(up if self.model.array and sees_elevation(self.model.array) else {}),
             "range_m": ranges_m,
             "widen": probes.widths,
             "amplitude": probes.amplitudes,
@@ -191,7 +179,7 @@ class SweepView(PlotView):
             "fitted_amplitude": self._shown.fitted(),
         }
 
-    def _draw_close_up(self, scale: _Scale, array: Aperture, training: ShownTraining) -> None:
+    def _draw_close_up(self, scale: LevelScale, array: Aperture, training: ShownTraining) -> None:
         found, sweep, aimed, plot = training.estimate, training.sweep, training.aimed, self._close.plot
         if found and found.detected:
             centre, width = found.sine, float(pattern_width(array, found.sine, found.range_m))
@@ -217,6 +205,7 @@ class SweepView(PlotView):
             Swatch("◆", "heard", "focused"): swept and len(training.aimed),
             Swatch("━◆━", "heard", "probe: where it was aimed, and how wide"): not swept,
             Swatch("━" if swept else "○", "estimate", "fit"): found and found.detected,
+            Swatch("▼", "estimate", "echo"): len(self._echoes.x),
             Swatch("━", "ink", "held"): self._held,
             Swatch("✕", "alarm", "clipped"): training.every.clipped.any(),
         }

@@ -1,6 +1,6 @@
 """What every view shares: drawing only when needed, the marks for empty and stale, and saving."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, ClassVar
 
 import numpy as np
@@ -18,11 +18,29 @@ from testbed._ui.gui.views.legend import Legend, Ramp, Swatch
 from testbed._ui.gui.views.plot import Plot
 from testbed._ui.gui.widgets import action, column, label, set_style, tool
 from testbed.algorithms._errors import InputError
-from testbed.algorithms._geometry.contracts import Aperture
+from testbed.algorithms._geometry.contracts import Aperture, sees_elevation
+from testbed.algorithms._geometry.places import Place
 
 ViewData = Mapping[str, ArrayLike]
 WAITING = "Nothing has been measured yet."
 NO_BEAM = "No beam is applied."
+
+
+def angle_name(array: Aperture) -> str:
+    return "Azimuth" if sees_elevation(array) else "Angle"
+
+
+def place_columns(
+    places: Sequence[Place], array: Aperture | None, prefix: str = ""
+) -> dict[str, list[float]]:
+    """Those for elevation are left out where the array cannot see it."""
+    names = ["sine", "angle_deg", "range_m", "x_m", "y_m", "z_m", "elevation_sine", "elevation_deg"]
+    rows = [
+        (at.sine, at.angle_deg, at.range_m, *at.position_m, at.elevation_sine, at.elevation_deg)
+        for at in places
+    ]
+    kept = names if array and sees_elevation(array) else names[:5]
+    return {prefix + name: [row[index] for row in rows] for index, name in enumerate(kept)}
 
 
 class View(QFrame):
@@ -44,6 +62,7 @@ class View(QFrame):
         self.setAccessibleName(self.title)
         self.data: ViewData = {}
         self._drawn: object = None
+        self._suited: Aperture | None = None
 
     def draw(self, model: Model, array: Aperture) -> str | None:
         """Draw the model, or return the reason why there is nothing to show."""
@@ -52,6 +71,9 @@ class View(QFrame):
     def columns(self) -> ViewData:
         """The data on show, by names that carry their units. By default, what `draw` left in `data`."""
         return self.data
+
+    def suit(self, array: Aperture) -> None:
+        """Change whatever depends on the kind of array alone."""
 
     def superseded(self, model: Model) -> bool:
         """Whether what it shows is stale although the rig is well."""
@@ -69,6 +91,9 @@ class View(QFrame):
         if model is not self.model:
             self.model, self._drawn = model, None
         empty = self.veil.empty
+        if model.array and model.array != self._suited:
+            self._suited = model.array
+            self.suit(model.array)
         if self.outdated:
             self._drawn = self.edition(model)
             empty = self.draw(model, model.array) if model.array else "No rig is connected."
@@ -125,16 +150,30 @@ class PlotView(View):
         self.background = background
         self.legend, self.canvas = Legend(), pg.GraphicsLayoutWidget()
         self.plots: list[Plot] = []
+        self._in_view: tuple[Plot, ...] = ()
         self._subject: tuple[object, ...] | None = None
         self.canvas.ci.setContentsMargins(2, 4, 10, 2)
         self.canvas.setFrameShape(QFrame.Shape.NoFrame)
         column(self, self.legend, self.canvas)
         self.setMinimumSize(200, 120)
 
-    def add_plot(self, x: str | None, y: str | None, *, row: int = 0, column: int = 0) -> Plot:
-        self.plots.append(Plot(self.canvas.addPlot(row, column)))
+    def add_plot(self, x: str | None, y: str | None) -> Plot:
+        self.plots.append(Plot(self.canvas.addPlot()))
         self.plots[-1].name_axes(x, y)
         return self.plots[-1]
+
+    def show_plots(self, *shown: Plot, stacked: bool = False) -> None:
+        """These alone, in equal shares of the canvas: side by side, or one above another."""
+        if shown == self._in_view:
+            return
+        self._in_view, layout = shown, self.canvas.ci.layout
+        while layout.count():
+            layout.removeAt(0)  # a plot that is merely hidden keeps its room
+        for plot in self.plots:
+            plot.item.setVisible(plot in shown)
+        for index, plot in enumerate(shown):
+            plot.item.setPreferredSize(0, 0)
+            layout.addItem(plot.item, *(index, 0) if stacked else (0, index))
 
     def explain(self, *entries: Swatch | Ramp) -> None:
         if entries != self.legend.entries:

@@ -6,7 +6,7 @@ from testbed._ui.gui.background import Background
 from testbed._ui.gui.model import PAST_SWEEPS, Model
 from testbed._ui.gui.views.legend import Ramp
 from testbed._ui.gui.views.plot import VIRIDIS, Limits, cell_centres, paint, steady
-from testbed._ui.gui.views.view import WAITING, PlotView
+from testbed._ui.gui.views.view import WAITING, PlotView, angle_name
 from testbed._ui.units import decibels
 from testbed.algorithms._geometry.contracts import Aperture
 
@@ -15,7 +15,7 @@ _DEPTH_DB = 30
 
 class WaterfallView(PlotView):
     title = "Waterfall"
-    hint = "The last sweeps, the newest at the top. A source that moves leaves a track."
+    hint = "The last sweeps, the newest at the top. A plane shows its strongest beam at each azimuth."
 
     def __init__(self, background: Background) -> None:
         super().__init__(background)
@@ -29,6 +29,7 @@ class WaterfallView(PlotView):
     def draw(self, model: Model, array: Aperture) -> str | None:
         if not model.sweeps:
             return "The last training took no sweep." if model.last and model.last.probes else WAITING
+        self.plot.name_axes(f"{angle_name(array)} (°)", None)
         count = len(model.sweeps[-1])
         amplitudes = np.array([sweep for sweep in reversed(model.sweeps) if len(sweep) == count])
         rows, top_db = len(amplitudes), float(decibels(amplitudes.max()))

@@ -175,7 +175,9 @@ def test_the_room_map_is_the_beam_summed_directly(array, sine, range_m):
     weights = array.focus(sine, range_m)[0]
     x_m, y_m = np.linspace(-5, 5, 700), np.linspace(1.5, 14, 12)
 
-    ours = 10 ** (glow.room_gain_db(array, HeldBeam(weights, Place(sine, range_m), None), x_m, y_m) / 20)
+    ours = 10 ** (
+        glow.room_gain_db(array, HeldBeam(weights, (Place(sine, range_m),), None), x_m, y_m, False) / 20
+    )
 
     offsets_m = (np.arange(array.elements) - (array.elements - 1) / 2) * array.spacing
     paths_m = np.hypot(x_m[:, None] - offsets_m, y_m[:, None, None])
