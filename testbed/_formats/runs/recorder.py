@@ -282,7 +282,7 @@ class Recorder:
             *(self._attempt, event.batch, event.start, event.total, event.time_s, event.duration_s),
             asked,
             None if applied == asked else applied,
-            clipped if any(clipped) else None,
+            clipped if True in clipped else None,
             amplitudes,
             # A longer batch is cut into few slices as it is.
             may_wait=len(clipped) == event.total and self._heard_s < before_s + _QUICK_S,

@@ -13,6 +13,7 @@ from collections.abc import Iterator
 from contextlib import ExitStack, closing, contextmanager, suppress
 from functools import cache
 from importlib import metadata
+from itertools import chain
 from pathlib import Path
 from typing import NamedTuple, Self
 
@@ -32,10 +33,9 @@ from testbed.algorithms._errors import InputError
 
 _LOCK_WAIT_S = 0.3  # outlasts a reader that is only asking whether the run is live
 _SYNC_EVERY_S = 1.0
-_SHARE_S = 0.05  # how long slices wait for their commit: well inside the 0.25 s that a kill may lose
+_SHARE_S = 0.03  # how long slices wait for their commit: well inside the 0.25 s that a kill may lose
+_MOST_WAITING = 256  # slices, which one statement can hold
 _ENDINGS: dict[type, str] = {type(None): "closed", KeyboardInterrupt: "Ctrl-C", SystemExit: "a signal to end"}
-# A slice has its id from the start, so that one whose commit was interrupted can be written again.
-_INSERT_SLICE = "INSERT OR IGNORE INTO slices VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)"
 
 
 class RunFileError(OSError):
@@ -92,7 +92,7 @@ class Writer:
         with self._turn, self._explaining():
             with self._connection as db:
                 if rows := self._waiting[:] if with_slices else []:
-                    db.executemany(_INSERT_SLICE, rows)
+                    db.execute(_inserting_slices(len(rows)), list(chain.from_iterable(rows)))
                 yield db
             del self._waiting[: len(rows)]
             if time.monotonic() > self._synced_s + _SYNC_EVERY_S:
@@ -107,7 +107,7 @@ class Writer:
         if not self._waiting:
             self._waiting_since_s = now_s
         self._waiting.append((self._slices, *columns))
-        if not may_wait or now_s > self._waiting_since_s + _SHARE_S:
+        if not may_wait or len(self._waiting) >= _MOST_WAITING or now_s > self._waiting_since_s + _SHARE_S:
             self.commit()
 
     def commit(self) -> None:
@@ -168,6 +168,14 @@ def creating(output: Output) -> Iterator[tuple[Path, sqlite3.Connection]]:
             for leftover in ("-wal", "-shm", "-journal"):
                 # Those of a killed run that was deleted: SQLite would play them into the new file.
                 _beside(output.path, leftover).unlink(missing_ok=True)
+
+
+def _inserting_slices(count: int) -> str:
+    """One statement for all: beside a busy scheme, each call to SQLite waits 5 ms for the interpreter.
+
+    A slice has its id from the start, so that one whose commit was interrupted can be written again.
+    """
+    return f"INSERT OR IGNORE INTO slices VALUES {','.join(['(?,?,?,?,?,?,?,?,?,?,?)'] * count)}"
 
 
 def _script(name: str) -> str:
