@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from itertools import pairwise
 
 import numpy as np
@@ -21,7 +21,7 @@ from testbed.algorithms._geometry.contracts import (
     sweep_shape,
     wavefronts,
 )
-from testbed.algorithms._geometry.transforms import even_sines, sweep_directions, sweep_transform
+from testbed.algorithms._geometry.transforms import Transform, even_sines, sweep_directions, sweep_transform
 from testbed.algorithms._types import Complexes, Floats, Indices
 
 # How well a beam must correlate with the DFT sweep's to pass for it. Two-bit phases keep 0.90.
@@ -72,15 +72,21 @@ class Sweep(Swept):
         return self.focused().dense()
 
     def respond(self, channels: Complexes) -> Complexes:
-        before, transform, after = sweep_transform(self.array, self.count)
-        return (transform(channels * before) * after)[..., self.start : self.stop]
+        before, transform, after = self._transform
+        heard = transform(channels * before)
+        heard *= after
+        return heard[..., self.start : self.stop]
+
+    @cached_property
+    def _transform(self) -> Transform:
+        return sweep_transform(self.array, self.count)
 
     def respond_exactly(self, channel: Complexes) -> Complexes:
         return self.respond(channel)
 
     def amplitudes(self, channels: Complexes, beams: Indices) -> Floats:
         """What some of the whole sweep's `beams` hear, in single precision, which is quicker."""
-        before, transform, _ = sweep_transform(self.array, self.count)
+        before, transform, _ = self._transform
         heard = transform(channels * before.astype(np.complex64)).take(beams, axis=-1)
         return np.abs(heard).astype(np.float32, copy=False) / math.sqrt(self.array.elements)
 

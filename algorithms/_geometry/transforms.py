@@ -6,6 +6,7 @@ from functools import lru_cache, partial
 from typing import NamedTuple
 
 import numpy as np
+from scipy.fft import fft
 
 from testbed.algorithms._checks import MAX_PROBES
 from testbed.algorithms._errors import InputError
@@ -23,7 +24,7 @@ class Directions(NamedTuple):
 
 
 class Transform(NamedTuple):
-    """The beams hear `apply(channels * before) * after`."""
+    """The beams hear `apply(channels * before) * after`. `apply` may overwrite what it is given."""
 
     before: Complexes
     apply: Callable[[Complexes], Complexes]
@@ -66,7 +67,7 @@ def _along_a_line(array: Aperture, count: int) -> Transform:
     after = np.exp(1j * phase_per_sine[0] * sines) / np.sqrt(array.elements)
     half_waves = 2 / (array.elements * array.beamwidth)
     if abs(half_waves - 1) < 1e-12 and count >= array.elements:
-        return Transform(before, partial(np.fft.fft, n=count), after)
+        return Transform(before, partial(fft, n=count, overwrite_x=True), after)
 
     from scipy.signal import CZT  # slow to import, and rarely needed
 

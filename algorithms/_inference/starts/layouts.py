@@ -4,7 +4,6 @@ import itertools
 from collections.abc import Sequence
 
 import numpy as np
-from scipy.ndimage import uniform_filter
 
 from testbed.algorithms._geometry.beams import Sweep, is_dft_sweep, join, sweep_of_length
 from testbed.algorithms._geometry.contracts import Beams, sweep_shape, wavefronts
@@ -66,6 +65,8 @@ def _is_faint(likelihood: Likelihood, peak: Point) -> bool:
 
 def _blob_starts(likelihood: Likelihood, sweep: Sweep) -> list[Parameters]:
     """The best places near the box of the sweep that stands out most."""
+    from scipy.ndimage import uniform_filter  # slow to import
+
     array, waves = likelihood.array, wavefronts(likelihood.array)
     shape, directions = sweep_shape(array, sweep.count)[::-1], sweep_directions(array, sweep.count)
     amplitudes = likelihood.probes.amplitudes[: len(sweep)]
