@@ -1,0 +1,231 @@
+"""What is believed of a moving source: an iterated extended Kalman filter over its place and its level.
+
+The state has a value, a rate and an acceleration for each of the place's coordinates, and then for the
+logarithm of the gain. On a surface, the background's real and imaginary parts follow.
+"""
+
+import math
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from testbed.algorithms._geometry.beams import Dense
+from testbed.algorithms._geometry.contracts import Aperture, wavefronts
+from testbed.algorithms._geometry.places import DIRECTION, INVERSE, Coordinates
+from testbed.algorithms._geometry.surface import ReflectingSurface
+from testbed.algorithms._inference.likelihood import TINY, amplitude_jacobian
+from testbed.algorithms._inference.models import OnePath
+from testbed.algorithms._inference.noise import single_sample
+from testbed.algorithms._results import Reading, Span
+from testbed.algorithms._tracking.dynamics import drift, transition
+from testbed.algorithms._types import Complexes, Floats
+
+# A walker's velocity has half of its top speed along each axis, rms, and changes in about a second.
+_SPEED_SHARE, _PACE = 0.5, 1.3
+# The level may swing by 6 dB and back in a second: that is 3 nepers a second, rms.
+_LEVEL_RATE, _LEVEL_PACE = 3.0, 6.0
+_BACKGROUND_S = 1.0  # in this time a background may change by as much as the readings scatter
+_NOISE_MEMORY = 60.0  # degrees of freedom
+_LEAST_NOISE = 1e-6  # of a focused beam's power: the waves are in single precision
+_MOST_ROUNDS, _LONGEST_STEP, _SHORT_STEP = 8, 0.3, 0.03  # of an update; steps are in bins and nepers
+
+
+class Setting:
+    """What stays the same through a track. `scales` are one bin in each direction, and α = 2 in range."""
+
+    def __init__(self, array: Aperture, span: Span, speed_m_per_s: float) -> None:
+        self.array, self.waves, self.span = array, wavefronts(array), span
+        self.model, self.rms_m_per_s = OnePath(array, span), _SPEED_SHARE * speed_m_per_s
+        self.scales, self.dimensions = np.array(self.model.scales), self.waves.dimensions
+        self.level = 3 * self.dimensions  # where the gain's three begin
+        self.has_background = isinstance(array, ReflectingSurface)
+        self.size = self.level + 3 + 2 * self.has_background
+
+
+class Verdict(NamedTuple):
+    """How well a reading agreed with a filter, in multiples of what noise alone would give."""
+
+    surprise: float  # χ² against the prediction, with a degree of freedom for each probe
+    power: float  # of the source in all the probes together, over the noise
+    error: float  # the rms of what is left unexplained, as a share of the source's strongest field
+
+
+@dataclass(frozen=True, eq=False)
+class Filter:
+    """A Gaussian belief at `time_s`. Amplitudes are in `unit`s.
+
+    `noise_power` is whatever the model leaves unexplained, learnt from `freedom` degrees of freedom. `floor`
+    is the steady power of an averaging receiver. `agility` multiplies the motion that is expected.
+    """
+
+    setting: Setting
+    time_s: float
+    mean: Floats
+    covariance: Floats
+    unit: float
+    noise_power: float
+    floor: float = 0.0
+    freedom: float = 1.0
+    agility: float = 1.0
+
+    @cached_property
+    def coordinates(self) -> Coordinates:
+        return self.setting.model.inside(self.mean[: self.setting.level : 3].tolist())
+
+    @cached_property
+    def sigmas(self) -> Floats:
+        """Of each coordinate."""
+        return np.sqrt(self.covariance.diagonal()[: self.setting.level : 3])
+
+    @property
+    def rates(self) -> Floats:
+        return self.mean[1 : self.setting.level : 3]
+
+    @property
+    def spread_bins(self) -> Floats:
+        """The doubt in each direction."""
+        return (self.sigmas / self.setting.scales)[DIRECTION]
+
+    @property
+    def gain(self) -> float:
+        return math.exp(self.mean[self.setting.level])
+
+    @property
+    def background(self) -> complex:
+        return complex(*self.mean[-2:]) if self.setting.has_background else 0j
+
+    def places_at(self, times_s: Floats) -> Floats:
+        """(coordinates, times), for times close to its own."""
+        return self.mean[: self.setting.level].reshape(-1, 3) @ self._powers(times_s)
+
+    def at(self, time_s: float) -> Self:
+        """The prediction for a later time."""
+        setting, seconds = self.setting, max(time_s - self.time_s, 0.0)
+        forward, added = np.eye(setting.size), np.zeros((setting.size,) * 2)
+        moved, drifted = transition(_PACE, seconds), drift(_PACE, seconds)
+        for axis, rate in enumerate(self._usual_rates()):
+            block = slice(3 * axis, 3 * axis + 3)
+            forward[block, block], added[block, block] = moved, (self.agility * rate) ** 2 * drifted
+        block = slice(setting.level, setting.level + 3)
+        forward[block, block] = transition(_LEVEL_PACE, seconds)
+        added[block, block] = _LEVEL_RATE**2 * drift(_LEVEL_PACE, seconds)
+        if setting.has_background:
+            added[-1, -1] = added[-2, -2] = self.noise_power * seconds / _BACKGROUND_S
+        covariance = forward @ self.covariance @ forward.T + added
+        return replace(self, time_s=time_s, mean=forward @ self.mean, covariance=covariance)
+
+    def loosened(self, sigmas: Floats, *, swerved: bool = False) -> Self:
+        """With this much more doubt in each coordinate. If it has `swerved`, any usual motion may be added."""
+        added = np.zeros((self.setting.dimensions, 3))
+        added[:, 0] = sigmas
+        if swerved:
+            added[:, 1:] = np.outer(self._usual_rates(), [1, _PACE])
+        variances = np.zeros(self.setting.size)
+        variances[: added.size] = added.ravel() ** 2
+        return replace(self, covariance=self.covariance + np.diag(variances))
+
+    def seen_at(self, direction: Floats, sigmas: Floats) -> Self:
+        """After a direct sighting, with that doubt in each sine."""
+        rows = np.arange(0, self.setting.level, 6)
+        crossed = self.covariance[rows]
+        gains = np.linalg.solve(crossed[:, rows] + np.diag(sigmas**2), crossed).T
+        mean = self.mean + gains @ (direction - self.mean[rows])
+        return replace(self, mean=mean, covariance=self.covariance - gains @ crossed)
+
+    def level_forgotten(self, reading: Reading) -> Self:
+        """For a source that may have been blocked or cleared. The gain starts from what fits this reading."""
+        level, mean, covariance = self.setting.level, self.mean.copy(), self.covariance.copy()
+        sizes = np.abs(self._fields(reading, self.mean)[-1])
+        heard = self._amplitudes(reading)
+        mean[level : level + 3] = math.log(math.sqrt(heard @ heard / (sizes @ sizes + TINY)) + TINY), 0, 0
+        covariance[level:] = covariance[:, level:] = 0
+        variances = [1, _LEVEL_RATE**2, (_LEVEL_RATE * _LEVEL_PACE) ** 2]
+        variances += [(abs(self.background) ** 2 + self.noise_power) / 2] * 2 * self.setting.has_background
+        covariance[level:, level:] = np.diag(variances)
+        return replace(self, mean=mean, covariance=covariance, freedom=min(self.freedom, 4.0))
+
+    def heard(self, reading: Reading) -> tuple[Self, Verdict]:
+        """The belief after a reading that ended at its own time. Each probe hears the source where it then was."""
+        assert reading.times_s is not None
+        setting, prior, amplitudes = self.setting, self.mean, self._amplitudes(reading)
+        reading = replace(reading, beams=Dense(setting.array, reading.beams.dense()))
+        powers, level, count = self._powers(reading.times_s), setting.level, len(amplitudes)
+        mean, scales = prior, np.append(setting.scales, 1.0)
+        for _ in range(_MOST_ROUNDS):
+            fields = self._fields(reading, mean) * np.exp(mean[level : level + 3] @ powers)
+            source = np.abs(fields[-1])
+            if setting.has_background:
+                steady = np.outer([1, 1j, complex(*mean[-2:])], np.ones(count))
+                steady[-1] += fields[-1]
+                fields = np.vstack([fields, steady])
+            signal = np.abs(fields[-1]) + TINY
+            slopes = amplitude_jacobian(fields, 1 / signal)
+            jacobian = (slopes[: setting.dimensions + 1, None] * powers).reshape(-1, count)
+            jacobian = np.vstack([jacobian, slopes[-3:-1]]) if setting.has_background else jacobian
+            # A clipped reading agrees with any signal above it, and then says nothing.
+            tells = ~(reading.clipped & (signal > amplitudes))
+            terms = single_sample(amplitudes, signal, self.noise_power)
+            roots = np.sqrt(terms.signal_information + TINY)
+            jacobian *= roots * tells
+            misses = terms.by_signal / roots * tells + (mean - prior) @ jacobian
+            crossed = self.covariance @ jacobian
+            inverse = np.linalg.inv(jacobian.T @ crossed + np.eye(count))
+            left = inverse @ misses
+            step = prior + crossed @ left - mean
+            reach = float(np.abs(step[: level + 3].reshape(-1, 3) @ powers / scales[:, None]).max())
+            mean = mean + step * (_LONGEST_STEP / max(reach, _LONGEST_STEP))
+            if reach < _SHORT_STEP:
+                break
+        covariance = self.covariance - crossed @ inverse @ crossed.T
+        # Each probe has a degree of freedom, less its share in the fit.
+        spare, squares = float(inverse.diagonal() @ tells), float(left @ left)
+        noise_power = self.noise_power * (self.freedom + squares) / (self.freedom + spare)
+        strongest = float(source.max()) + TINY
+        later = replace(
+            self,
+            mean=self._bounded(mean),
+            covariance=(covariance + covariance.T) / 2,
+            noise_power=max(noise_power, _LEAST_NOISE * strongest**2),
+            freedom=min(self.freedom + spare, _NOISE_MEMORY),
+        )
+        return later, Verdict(
+            surprise=float(misses @ left) if reach < _LONGEST_STEP else math.inf,
+            power=float(source @ source) / self.noise_power,
+            error=math.sqrt(squares / (spare + TINY) * self.noise_power / 2) / strongest,
+        )
+
+    def _amplitudes(self, reading: Reading) -> Floats:
+        amplitudes = reading.amplitudes / self.unit
+        return np.sqrt(np.maximum(amplitudes**2 - self.floor, 0)) if self.floor else amplitudes
+
+    def _fields(self, reading: Reading, mean: Floats) -> Complexes:
+        """As a channel model's: the derivative by each coordinate, and then each probe's field itself."""
+        assert reading.times_s is not None
+        setting = self.setting
+        columns = mean[: setting.level].reshape(-1, 3) @ self._powers(reading.times_s)
+        columns[DIRECTION] /= np.maximum(np.linalg.norm(columns[DIRECTION], axis=0), 1)
+        terms = reading.beams.dense() * setting.waves.many(columns)
+        return setting.waves.log_slopes(tuple(columns[:, len(terms) // 2].tolist())) @ terms.T
+
+    def _powers(self, times_s: Floats) -> Floats:
+        """What a value, a rate and an acceleration each add at those times."""
+        seconds = np.clip(times_s - self.time_s, -1 / _PACE, 1 / _PACE)
+        return np.array([np.ones(len(seconds)), seconds, seconds * seconds / 2])
+
+    def _usual_rates(self) -> list[float]:
+        """The rms rate of each coordinate, for a source as near as this one may be."""
+        setting = self.setting
+        inverse_m = self.coordinates[INVERSE] + float(self.sigmas[INVERSE])
+        inverse_m = min(max(inverse_m, 1 / setting.array.rayleigh_m), 1 / setting.span[0])
+        across = setting.rms_m_per_s * inverse_m
+        return [across, across * inverse_m, across][: setting.dimensions]
+
+    def _bounded(self, mean: Floats) -> Floats:
+        """A coordinate that has reached its bound stops there."""
+        blocks = mean[: self.setting.level].reshape(-1, 3)
+        for block, inside in zip(blocks, self.setting.model.inside(blocks[:, 0].tolist()), strict=True):
+            if block[0] != inside:
+                block[:] = inside, 0, 0
+        return mean
