@@ -3,11 +3,13 @@
 import cmath
 import math
 from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from testbed.algorithms._errors import InputError
+from testbed.algorithms._types import Floats
 from testbed.sim._scene.settings import Motion
 
 Position = tuple[float, float, float]
@@ -35,7 +37,7 @@ def route_of(motion: Motion, start_m: Position, seed: int) -> Route:
         raise InputError(
             "source.motion: this circle passes behind the array. Shrink radius_m, or start further out."
         )
-    return lambda time_s: arc.after(time_s).position_m(z_m)
+    return partial(_along, arc, z_m)
 
 
 def _velocity(motion: Motion, usual_deg: float) -> complex:
@@ -44,14 +46,17 @@ def _velocity(motion: Motion, usual_deg: float) -> complex:
 
 
 def _through(waypoints: list[tuple[float, ...]]) -> Route:
-    """In straight lines. It stands at the first until its time, and stays at the last."""
-    times_s, *axes_m = np.array(waypoints).T.copy()
+    return partial(_between, np.array(waypoints).T.copy())
 
-    def route(time_s: float) -> Position:
-        x_m, y_m, z_m = (float(np.interp(time_s, times_s, axis_m)) for axis_m in axes_m)
-        return x_m, y_m, z_m
 
-    return route
+def _between(columns: Floats, time_s: float) -> Position:
+    """In straight lines. It stands at the first waypoint until its time, and stays at the last."""
+    x_m, y_m, z_m = (float(np.interp(time_s, columns[0], axis_m)) for axis_m in columns[1:])
+    return x_m, y_m, z_m
+
+
+def _along(arc: "Arc", z_m: float, time_s: float) -> Position:
+    return arc.after(time_s).position_m(z_m)
 
 
 class Arc(NamedTuple):

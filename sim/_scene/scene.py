@@ -34,11 +34,14 @@ class Scene:
     Its time passes only by `advance`, so it is repeatable and never waits.
     """
 
+    # Emulators look from their own threads. One lock serves all scenes, so that each can be copied.
+    _lock = threading.RLock()
+
     def __init__(self, array: Aperture, source: Source, impairments: Impairments, *, seed: int = 0) -> None:
         self.array, self.source, self._seed = array, source, seed
         self.time_s = self._set_off_s = 0.0
         self._route: Route | None = None
-        self._place, self._lock = source.place, threading.RLock()  # emulators look from their own threads
+        self._place = source.place
         self.change(source, impairments)
 
     def change(self, source: Source, impairments: Impairments) -> None:
