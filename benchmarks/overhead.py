@@ -31,9 +31,11 @@ from testbed.algorithms._types import Floats
 from testbed.drivers import Rig
 
 POINTS = 512
-ROUNDS = 9
+ROUNDS = 15
 KILLED_AT = 300
 SLOW_POINT_S = 0.002
+AT_RISK_S = 0.25
+STALLED = "testbed, stalled"
 
 Sweeper = Iterator[Callable[[], object]]
 
@@ -232,13 +234,23 @@ def microseconds_a_point(names: list[str]) -> dict[str, float]:
     return {name: time_s / POINTS * 1e6 for name, time_s in best_s.items()}
 
 
-def points_lost(name: str) -> int:
+def points_lost(name: str, *, after_s: float = 0.0) -> int:
     with tempfile.TemporaryDirectory(dir=".") as folder:
         with subprocess.Popen([sys.executable, __file__, name, folder], stdout=subprocess.PIPE) as doomed:
             assert doomed.stdout is not None
             assert doomed.stdout.readline()
+            time.sleep(after_s)
             doomed.kill()
         return KILLED_AT - points_saved(name, Path(folder))
+
+
+def quick_then_busy(array: testbed.Array) -> Scheme:
+    """Its points share commits, and then it computes without end."""
+    for beam in range(KILLED_AT):
+        yield array.sweep()[beam : beam + 1]
+    print("now", flush=True)
+    while True:
+        pass
 
 
 def main() -> None:
@@ -249,11 +261,16 @@ def main() -> None:
     for name, time_us in times.items():
         lost = points_lost(name) if name in KILLED else ""
         print(f"{name:26}{time_us:11.1f}{time_us / best:19.2f}{lost:>16}")
+    lost = points_lost(STALLED, after_s=AT_RISK_S)
+    print(f"Quick points lost to a kill {AT_RISK_S} s after their scheme stalled: {lost}")
 
 
 if __name__ == "__main__":
     if len(sys.argv) == 1:
         main()
+    elif sys.argv[1] == STALLED:
+        for stalled_sweep in ours(PointRig, quick_then_busy, Instrument(), Path(sys.argv[2])):
+            stalled_sweep()
     else:
         for doomed_sweep in CONTENDERS[sys.argv[1]](DoomedInstrument(), Path(sys.argv[2])):
             doomed_sweep()

@@ -65,6 +65,7 @@ class Recorder:
         self._setup: int | None = None
         self._attempt: int | None = None
         self._track: Started | None = None  # each of its steps is an attempt
+        self.truth: Truth | None = None  # as it was stored with the latest attempt
         self._probe_times_s: list[float] = []
         self._loose = False  # the open attempt holds probes that belong to no training
         # The weights of the last sweep, and their description: comparing is quicker than fingerprinting.
@@ -221,7 +222,7 @@ class Recorder:
             )
             self._store_truth(db, attempt, truth)
             raise_version(db, 2 if self._track else 1)
-        self._attempt, self._checksum, self._probe_times_s = attempt, 0, []
+        self._attempt, self._checksum, self._probe_times_s, self.truth = attempt, 0, [], truth
 
     def _store_truth(self, db: sqlite3.Connection, attempt: int, truth: Truth | None) -> None:
         if truth is None:

@@ -8,14 +8,14 @@ from testbed._core.controller import Controller
 from testbed._formats.runs.codebooks import found_beam
 from testbed._formats.runs.reader import RunReader
 from testbed._formats.runs.recorder import Entry, Kind, Recorder
-from testbed._formats.runs.training import Training
 from testbed._jobs.campaigns.attempts import Attempts
 from testbed._jobs.campaigns.campaign import Campaign
 from testbed.algorithms._geometry.beams import Dense, join
 from testbed.algorithms._geometry.contracts import Aperture, Beams, beam_at
 from testbed.algorithms._geometry.places import Place
-from testbed.algorithms._results import Reading
+from testbed.algorithms._results import Estimate, Reading
 from testbed.algorithms._theory.scoring import dft_beams
+from testbed.drivers._contracts import Truth
 
 READINGS = 4  # of each beam, averaged in power: few beside a training's, and they halve the noise
 _LARGEST_NORM = 1.001  # a lab's scheme may return weights that are not scaled as a probe's must be
@@ -29,19 +29,23 @@ class GainMeter:
     def __init__(self, campaign: Campaign, attempts: Attempts, recorder: Recorder, run: RunReader) -> None:
         self._campaign, self._attempts, self._recorder, self._run = campaign, attempts, recorder, run
         self._baseline: tuple[int, Reading | None] = -1, None
+        self._bare: Controller | None = None  # with no calibration
 
-    def measure(self, index: int) -> None:
+    def measure(self, index: int, found: Estimate | None, truth: Truth | None) -> None:
         """For a training that is stored. The found beam comes last, so that it is left applied."""
-        trained = self._run.find("training", index)
-        if trained is None or (found := trained.estimate) is None or not found.detected:
+        if found is None or not found.detected:
             return
         setup, place = index // self._campaign.per_setup, self._campaign.entry(index).place
-        is_known = trained.truth is not None and trained.truth.channel is not None
-        baseline = None if is_known else self._baseline_for(trained, place)
+        baseline = (
+            None if truth is not None and truth.channel is not None else self._baseline_for(index, place)
+        )
 
         def measure(controller: Controller) -> None:
-            bare = Controller(controller.rig, on_event=self._recorder, control=controller.control)
-            beam = found_beam(bare.rig.array, found, trained.calibration)  # with the calibration in it
+            if (bare := self._bare) is None or bare.rig is not controller.rig:
+                bare = self._bare = Controller(
+                    controller.rig, on_event=self._recorder, control=controller.control
+                )
+            beam = found_beam(bare.rig.array, found, controller.calibration)  # with the calibration in it
             if (norm := np.linalg.norm(found.weights)) > _LARGEST_NORM:
                 beam = Dense(beam.array, beam.dense() / norm)
             heard = bare.measure(join([beam] * READINGS))
@@ -52,14 +56,14 @@ class GainMeter:
 
         self._attempts.make(setup, self._entry("power", index, place), measure)
 
-    def _baseline_for(self, trained: Training, place: Place | None) -> Reading | None:
+    def _baseline_for(self, index: int, place: Place | None) -> Reading | None:
         """Once for each place in each setup."""
-        settings, index = self._campaign.settings, trained.index
+        settings = self._campaign.settings
         number = index // (settings.repeats * len(settings.schemes))
         if self._baseline[0] != number:
             # A resumed run may have one, which will do unless the rig has changed since.
-            stored = self._run.find("baseline", number)
-            if not (stored and stored.state == "done" and stored.changes == trained.changes):
+            stored, trained = self._run.find("baseline", number), self._run.find("training", index)
+            if not (stored and trained and stored.state == "done" and stored.changes == trained.changes):
                 entry, setup = self._entry("baseline", number, place), index // self._campaign.per_setup
                 self._attempts.make(setup, entry, lambda each: each.run(_baseline(each.rig.array, place)))
                 stored = self._run.find("baseline", number)

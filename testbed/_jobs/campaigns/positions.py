@@ -40,6 +40,8 @@ _HEADINGS = {
     "elevation_deg": ("elevation", "el", "elev"),
     "z_m": ("z", "z_position", "position_z", "pos_z", "z_pos"),
 }
+# Such a column may count from the floor, or from a mount, and not from the array.
+_UNCLEAR_HEIGHTS = ("height", "h", "altitude", "alt", "up", "tilt", "pitch", "vertical")
 _LENGTHS = {**UNITS["length"], "ft": 0.3048, "in": 0.0254}
 _SCALES: dict[str, Mapping[str, float]] = {
     **{key: {"": 1} for key in ("sine", "elevation_sine")},
@@ -159,6 +161,12 @@ def read_places(path: Path, *, raised: bool) -> list[Place]:
         raise InputError(f"{path} has {count:,} places, and the limit is {MAX_POSITIONS:,}.")
     keys = [key for key in _KEYS if raised or key not in _VERTICAL]
     columns = {key: column for key in keys if (column := _column_for(key, table))}
+    unclear = [column for column in table if column.heading.name in _UNCLEAR_HEIGHTS]
+    if raised and unclear and columns.keys().isdisjoint(_VERTICAL):
+        raise InputError(
+            f"{path}, column {unclear[0].label}: if it counts from the array's centre, head it z or "
+            "elevation. Otherwise remove it."
+        )
     forms = [
         (first, *[key for key in _RAISED[last] if key in columns][:1], last)
         for first, last in _FORMS
@@ -186,9 +194,8 @@ def read_places(path: Path, *, raised: bool) -> list[Place]:
 
 
 def names_a_height(path: Path) -> bool:
-    return any(
-        column.heading.name in _HEADINGS[key] for column in read_table(path).columns for key in _VERTICAL
-    )
+    names = {*_UNCLEAR_HEIGHTS, *(name for key in _VERTICAL for name in _HEADINGS[key])}
+    return any(column.heading.name in names for column in read_table(path).columns)
 
 
 def place_words(place: Place) -> str:

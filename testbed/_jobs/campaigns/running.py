@@ -149,12 +149,12 @@ def _measure(
         watch.on_begin(run, campaign.places)
     gain = GainMeter(campaign, attempts, recorder, reader)
     for index in _unmeasured(campaign, reader):
-        gain.measure(index)
+        gain.measure(index, (stored := run[index]).estimate, stored.truth)
     for index in chain(again, range(len(run), campaign.total)):
         entry = campaign.entry(index)
         outcome = measurer.measure(entry)
         if campaign.measures_gain:
-            gain.measure(index)
+            gain.measure(index, outcome.estimate, recorder.truth)
         done, failed = done + 1, failed + (outcome.failure is not None)
         if watch.on_training is not None:
             progress = index, done, failed, campaign.total

@@ -47,10 +47,10 @@ def test_a_key_turns_it_off(staged_rig, out):
 def test_a_resume_measures_the_gain_that_a_kill_left_out(staged_rig, out, tmp_path, monkeypatch, results):
     measure = GainMeter.measure
 
-    def killed_at_the_last(meter, index):
+    def killed_at_the_last(meter, index, *rest):
         if index == 7:
             raise KeyboardInterrupt
-        measure(meter, index)
+        measure(meter, index, *rest)
 
     with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
         patch.setattr(GainMeter, "measure", killed_at_the_last)

@@ -97,3 +97,12 @@ def test_every_path_is_stored_and_makes_the_run_version_2(out, command):
         testbed.PropagationPath(sine=-0.3, range_m=np.inf, level_db=-4.0, phase_deg=np.nan)
     )
     assert [run.table()[name][0] for name in ("paths", "path2_sine", "path2_level_db")] == [2, -0.3, -4]
+
+
+def test_a_plane_does_not_pass_over_a_column_of_heights(tmp_path):
+    (tmp_path / "places.csv").write_text("x_m,y_m,Height (m)\n0,1,1.2\n")
+
+    with pytest.raises(testbed.InputError, match="head it z"):
+        prepared(
+            load_campaign({"rig": "sim-32x32", "schemes": ["mle"], "positions": tmp_path / "places.csv"})
+        )
