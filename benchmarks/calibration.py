@@ -30,6 +30,17 @@ CASES: dict[str, dict[str, object]] = {
     "20 dB, 64 elements": {"array.elements": 64},
     "20 dB, 8 elements": {"array.elements": 8},
 }
+SMALL = {"array.rows": 16, "array.columns": 16}
+PLANES: list[tuple[str, str, dict[str, object]]] = [
+    ("16 × 16 plane", "sim-32x32", SMALL),
+    ("16 × 16 surface", "sim-surface", SMALL),
+    (
+        "the same, with a background as strong as the beam",
+        "sim-surface",
+        {**SMALL, "impairments.background_db": 0},
+    ),
+    ("32 × 32 surface", "sim-surface", {}),
+]
 
 
 def accuracy(trials: int) -> bool:
@@ -96,6 +107,32 @@ def diagnose(elements: int, impairments: dict[str, object], seed: int) -> Diagno
         return testbed.doctor(rig, *stated, seed=seed)
 
 
+def planes(trials: int) -> None:
+    """Calibrate the shipped plane and surface, with errors of 30° rms, and check them with none."""
+    print("\n| Rig | Probes | Phase error, claimed | true | worst | Warned | Doctor: any failure | CPU, s |")
+    for name, rig_name, changes in PLANES:
+        rows = []
+        for seed in range(trials):
+            rng = np.random.default_rng(seed)
+            sine, elevation_sine = rng.uniform(-0.5, 0.5, 2)
+            place = {"sine": sine, "elevation_sine": elevation_sine, "range_m": 0.6}
+            keys = {**changes, **{f"source.{key}": value for key, value in place.items()}, "seed": seed}
+            with testbed.open_rig(rig_name, overrides={**keys, "impairments.phase_error_deg": 30}) as rig:
+                began = time.process_time()
+                made = testbed.calibrate(rig, **place, seed=seed)
+                seconds = time.process_time() - began
+                left = made.response * rig.array.channel(**place) / rig.truth.channel
+            with testbed.open_rig(rig_name, overrides=keys) as rig:
+                failed = not testbed.doctor(rig, **place, seed=seed).ok
+            true_deg = np.angle(left / left.mean(), deg=True).std()
+            rows.append((made.probes, made.error_deg, true_deg, bool(made.warnings), failed, seconds))
+        probes, claimed, true, warned, failed, seconds = np.mean(rows, axis=0)
+        print(
+            f"| {name} | {probes:.0f} | {claimed:.1f}° | {true:.1f}° | {np.max(rows, axis=0)[2]:.1f}° "
+            f"| {warned:.0%} | {failed:.0%} | {seconds:.1f} |"
+        )
+
+
 def measured(channels: Path) -> None:
     """Calibrate at each recorded place, with 20 dB of SNR, and train at each of the others."""
     rows = []
@@ -128,6 +165,7 @@ if __name__ == "__main__":
     arguments = parser.parse_args()
     target_met = accuracy(2 if arguments.quick else 20)
     false_alarms(20 if arguments.quick else 200)
+    planes(1 if arguments.quick else 3)
     if arguments.channels:
         measured(arguments.channels)
     raise SystemExit(

@@ -1,6 +1,5 @@
 """Every check that probes can make."""
 
-import math
 from collections.abc import Generator
 
 import numpy as np
@@ -13,6 +12,7 @@ from testbed.algorithms._calibration.pilots import FALSE_ALARM
 from testbed.algorithms._calibration.sounding import sound
 from testbed.algorithms._geometry.contracts import Aperture
 from testbed.algorithms._geometry.places import Place
+from testbed.algorithms._geometry.rounding import best_beam
 from testbed.algorithms._inference.detection import chance_of_noise
 from testbed.algorithms._results import Reading
 
@@ -26,7 +26,7 @@ def diagnose(
     found = yield from sound(array, rng)
     heard_by_sweep, loudest = False, None
     if found.good_fit is not None:
-        matched = np.exp(-1j * np.angle(found.good_fit.channel)) / math.sqrt(array.elements)
+        matched = best_beam(array, found.good_fit.channel, found.good_fit.background)
         loudest = yield np.tile(matched, (_LOUD_REPEATS, 1))
     elif found.fit is None:
         # A source too faint for random beams may still be loud enough to train on.

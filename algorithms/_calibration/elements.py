@@ -8,15 +8,17 @@ from testbed.algorithms._calibration.checks import LOUDER, Check, check_drift, u
 from testbed.algorithms._calibration.correction import Calibration
 from testbed.algorithms._calibration.order_and_sign import check_order_and_sign
 from testbed.algorithms._calibration.sounding import GOOD_ERROR_DEG, Sounding, typical_gain
-from testbed.algorithms._calibration.wiring import PhaseFront, WiringFit
-from testbed.algorithms._geometry.contracts import channel_at
+from testbed.algorithms._calibration.wiring import PhaseFront, WiringFit, grid_of
+from testbed.algorithms._geometry.contracts import Aperture, channel_at
 from testbed.algorithms._geometry.places import Place
-from testbed.algorithms._types import Flags, Floats
+from testbed.algorithms._geometry.surface import ReflectingSurface
+from testbed.algorithms._types import Complexes, Flags, Floats
 
 _SILENT_GAIN = 0.1  # 20 dB down, which no echo explains
 _DEAD_GAIN = 0.3  # 10 dB down: its phase is no longer known
 _WEAK_GAIN = 0.5  # 6 dB down
-_DEEPEST_RIPPLE = 6  # median deviations, or four standard ones
+# Median deviations, or four standard ones, among so many elements. Among more, it grows as √(ln N).
+_DEEPEST_RIPPLE, _RIPPLE_ELEMENTS = 6, 64
 _MOST_LOSS_DB = 1.0  # a smaller loss is not worth a calibration
 _MOST_LISTED = 12
 
@@ -34,47 +36,61 @@ TWO_PLACES = "Calibrate, move the source to another angle, and check again with 
 def element_checks(sounding: Sounding, place: Place | None, calibration: Calibration | None) -> list[Check]:
     if (fit := sounding.good_fit) is None or check_drift(sounding).status == "fail":
         return [unread(name) for name in _NAMES]
-    gains = np.abs(fit.channel / (1 if place is None else channel_at(sounding.array, place)))
+    front, gains = phase_front(sounding, fit.channel, place, calibration)
+    placed, best = _check_place(front, place)
+    dead = _check_dead(sounding.array, gains, sounding.error_deg)
+    return [dead, *placed, _check_errors(best, sounding, calibration)]
+
+
+def phase_front(
+    sounding: Sounding, channel: Complexes, place: Place | None, calibration: Calibration | None
+) -> tuple[PhaseFront, Floats]:
+    """The channel's phases, and each element's gain against a typical one's."""
+    gains = np.abs(channel / channel_at(sounding.array, place or Place(0, math.inf)))
     gains /= typical_gain(gains)
-    front = PhaseFront(sounding.array, fit.channel, gains >= _DEAD_GAIN, calibration)
-    placed, best = _check_place(front, place, one_bit=sounding.one_bit)
-    return [_check_dead(gains, sounding.error_deg), *placed, _check_errors(best, sounding, calibration)]
+    return PhaseFront(sounding.array, channel, gains >= _DEAD_GAIN, calibration, sounding.one_bit), gains
 
 
-def _check_dead(gains: Floats, error_deg: float) -> Check:
+def _check_dead(array: Aperture, gains: Floats, error_deg: float) -> Check:
     name = "dead_elements"
     if len(gains) < 3:
         return Check(name, "unknown", "Amplitudes cannot tell the gains of two elements apart.")
     if error_deg > GOOD_ERROR_DEG:
         return Check(name, "unknown", "Noise could hide a dead element, or fake one.", LOUDER)
-    cure = "Check cables, enable bits and attenuators. If the fault moves with the source, it is an echo."
+    parts = (
+        "that those cells switch"
+        if isinstance(array, ReflectingSurface)
+        else "cables, enable bits and attenuators"
+    )
+    cure = f"Check {parts}. If the fault moves with the source, it is an echo."
     dead = gains < _DEAD_GAIN
     # Where echoes ripple the gains, a deep trough is no proof of a fault.
-    trough = 1 - _DEEPEST_RIPPLE * float(np.median(np.abs(gains[~dead] - 1)))
+    deepest = _DEEPEST_RIPPLE * max(1, math.sqrt(math.log(len(gains), _RIPPLE_ELEMENTS)))
+    trough = 1 - deepest * float(np.median(np.abs(gains[~dead] - 1)))
     if dead.any() and gains.min() < max(trough, _SILENT_GAIN):
-        return Check(name, "fail", f"Dead, or over 10 dB down: {_listed(dead)}.", cure)
+        return Check(name, "fail", f"Dead, or over 10 dB down: {_listed(array, dead)}.", cure)
     if (weak := dead | (gains < min(_WEAK_GAIN, trough))).any():
-        return Check(name, "warn", f"Over 6 dB down: {_listed(weak)}.", cure)
+        return Check(name, "warn", f"Over 6 dB down: {_listed(array, weak)}.", cure)
     low_db, high_db = 20 * np.log10([gains.min(), gains.max()])
     return Check(name, "pass", f"None. Gains lie from {low_db:+.1f} to {high_db:+.1f} dB, noise included.")
 
 
-def _check_place(front: PhaseFront, place: Place | None, *, one_bit: bool) -> tuple[list[Check], WiringFit]:
+def _check_place(front: PhaseFront, place: Place | None) -> tuple[list[Check], WiringFit]:
     """The checks that need the source's place, and the best explanation of the phases."""
     anywhere = front.anywhere()
     if place is None:
         return [Check("source_place", "unknown", _NO_PLACE, SAY_PLACE), *_hidden(_NO_PLACE)], anywhere
-    if one_bit:
-        either = max(anywhere, front.anywhere(flipped=True), key=lambda each: each.evidence)
-        return [Check("source_place", "unknown", _ONE_BIT), *_hidden(_ONE_BIT)], either
+    if front.one_bit and not isinstance(front.array, ReflectingSurface):  # which has a feed to tell by
+        return [Check("source_place", "unknown", _ONE_BIT), *_hidden(_ONE_BIT)], anywhere
     possible = front.possible_wirings(place)
     if anywhere.evidence > front.margin + max([0, *(each.evidence for each in possible)]):
         finding = f"The phases suit a source at {anywhere.place}, not at {place}."
-        cure = "Check the source's place, array.frequency and array.spacing."
+        feed = "surface.feed_m, " if isinstance(front.array, ReflectingSurface) else ""
+        cure = f"Check the source's place, {feed}array.frequency and array.spacing."
         return [Check("source_place", "warn", finding, cure), *_hidden(_MISPLACED)], anywhere
     if not possible:
         checks = [Check("source_place", "unknown", _SCRAMBLED), *_hidden(_SCRAMBLED, TWO_PLACES)]
-        return checks, front.near(place)
+        return checks, front.in_order(place)
     wirings = [each.wiring for each in possible]
     return [
         Check("source_place", "pass", f"The phases suit a source near {place}."),
@@ -98,8 +114,13 @@ def _hidden(finding: str, cure: str = "") -> list[Check]:
     return [Check("element_order", "unknown", finding, cure), Check("phase_sign", "unknown", finding, cure)]
 
 
-def _listed(flags: Flags) -> str:
+def _listed(array: Aperture, flags: Flags) -> str:
     numbers = np.flatnonzero(flags).tolist()
     more = f" and {len(numbers) - _MOST_LISTED} more" if len(numbers) > _MOST_LISTED else ""
-    shown = ", ".join(map(str, numbers[:_MOST_LISTED]))
+    shown = ", ".join(
+        f"{n} (row {n // grid.shape[1]}, column {n % grid.shape[1]})"
+        if (grid := grid_of(array)) is not None
+        else str(n)
+        for n in numbers[:_MOST_LISTED]
+    )
     return f"element{'s' * (len(numbers) > 1)} {shown}{more}, counted from 0"

@@ -1,9 +1,12 @@
 """What the wirings that cannot be ruled out say of element order and phase sign."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from testbed.algorithms._calibration.checks import Check
 from testbed.algorithms._calibration.wiring import PhaseFront, Wiring
+from testbed.algorithms._geometry.contracts import sees_elevation
 
 _LONGEST_ORDER = 64  # that is still worth printing
 
@@ -16,6 +19,8 @@ _REVERSE = (
 
 def check_order_and_sign(front: PhaseFront, wirings: list[Wiring]) -> tuple[Check, Check]:
     """`wirings` are the possible ones, the likeliest first."""
+    if front.one_bit:  # then `flipped` is no fault, but the retrieval's own choice
+        wirings = [replace(wiring, flipped=False) for wiring in wirings]
     disordered = [wiring for wiring in wirings if wiring.disorder]
     flipped = [wiring for wiring in wirings if wiring.flipped]
     may_be_right = any(not wiring.disorder and not wiring.flipped for wiring in wirings)
@@ -38,7 +43,9 @@ def check_order_and_sign(front: PhaseFront, wirings: list[Wiring]) -> tuple[Chec
         order = Check("element_order", "fail", f"{hedge} {wirings[0].disorder}.", _reorder(wirings[0]))
 
     sign = Check("phase_sign", "unknown", undecided, to_tell)
-    if not flipped:
+    if front.one_bit:
+        sign = Check("phase_sign", "pass", "With two states, a phase has no sign to get wrong.")
+    elif not flipped:
         sign = Check("phase_sign", "pass", "Phases turn the right way.")
     elif len(flipped) == len(wirings):
         sign = Check("phase_sign", "fail", "Phases turn the wrong way, so beams cannot focus.", _FLIP)
@@ -53,7 +60,8 @@ def _how_to_tell(front: PhaseFront, wirings: list[Wiring]) -> str:
         return f"To tell, check again with the source within {1 / inverse_m:.2g} m."
     if calibrated_at:
         return "To tell, move the source to an angle well away from where it stood for the calibration."
-    return "To tell, move the source to another angle, 20° or more off broadside."
+    both_ways = ", both across and up" if sees_elevation(front.array) else ""
+    return f"To tell, move the source to another angle, 20° or more off broadside{both_ways}."
 
 
 def _are_twins(wirings: list[Wiring]) -> bool:

@@ -14,6 +14,7 @@ BEYOND_CHANCE = 1e-4  # stricter, for a fault that we then blame on the rig
 CONFIDENT_SIGMAS = 3  # what noise is allowed to explain
 
 _FINEST = 1e-6  # readings that differ by less than this share count as equal
+_RAYLEIGH_SPREAD = math.sqrt(1 - math.pi / 4)  # of random beams' amplitudes, over their rms
 _MOST_LATE = 8  # twice the buffers that a software radio queues by default
 
 
@@ -26,6 +27,7 @@ class Pilots:
 
     amplitudes: Floats
     rows: Indices
+    has_background: bool = False
 
     @cached_property
     def heard(self) -> Floats:
@@ -71,6 +73,8 @@ class Pilots:
         changed, expected = np.mean((scale * after - before) ** 2), (scale**2 + 0.5) * self.noise**2
         # Moving every phase by δ, rms, changes an amplitude of unit rms by δ/√2.
         moved_deg = math.degrees(math.sqrt(2 * max(0, changed - expected)))
+        if self.has_background:  # then only a part of the amplitude is the cells'
+            moved_deg /= min(1, float(before.std()) / _RAYLEIGH_SPREAD + _FINEST)
         return moved_deg, float(fdtrc(self.count - 1, self.count, changed / expected))
 
 

@@ -12,6 +12,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
+from testbed.algorithms._calibration.patterns import guided_round, random_patterns
 from testbed.algorithms._calibration.pilots import (
     BEYOND_CHANCE,
     CONFIDENT_SIGMAS,
@@ -24,6 +25,7 @@ from testbed.algorithms._checks import MAX_DENSE_WEIGHTS, MAX_PROBES, whole_numb
 from testbed.algorithms._errors import InputError
 from testbed.algorithms._geometry.beams import Dense, are_real
 from testbed.algorithms._geometry.contracts import Aperture
+from testbed.algorithms._geometry.surface import ReflectingSurface, cell_weights
 from testbed.algorithms._results import Reading, join_readings
 from testbed.algorithms._types import Complexes, Floats, Indices
 
@@ -78,12 +80,19 @@ class Sounding:
         if self.fit is None:
             return 0.0
         most_noise = self.pilots.noise**2 * math.exp(CONFIDENT_SIGMAS * math.sqrt(2 / self.pilots.count))
-        return max(0.0, self.fit.scatter**2 - most_noise) / float(self.reading.amplitudes.var())
+        return max(0.0, self.fit.scatter**2 - most_noise) / float(self._of_random_beams.var())
+
+    @property
+    def _of_random_beams(self) -> Floats:
+        return self.pilots.heard if self.pilots.has_background else self.reading.amplitudes
 
     @cached_property
     def one_bit(self) -> bool:
         """Whether every weight was real, so that the channel and its conjugate sound the same."""
-        return are_real(self.reading.beams)
+        beams = self.reading.beams[: self.pilots.count]
+        if isinstance(self.array, ReflectingSurface):  # only what switches counts
+            beams = Dense(self.array, beams.dense() - cell_weights(self.array).mean())
+        return are_real(beams)
 
 
 def sound(
@@ -94,18 +103,23 @@ def sound(
     size = fewest if probes is None else whole_number("probes", probes, fewest, most)
     rounds = min(_MOST_ROUNDS, most // size) if probes is None else 1
 
-    pilot_beams = _random_weights(array, min(size // _PROBES_A_PILOT, _MOST_PILOTS), rng)
-    count = len(pilot_beams)
+    count = min(size // _PROBES_A_PILOT, _MOST_PILOTS)
+    pilot_beams = _random_weights(array, count, rng)
     ahead = np.arange(count)
     # The second pass runs backward, so that late answers disagree with the first.
     passes = np.array([ahead, 2 * count - 1 - ahead, size - count + ahead])
     readings: list[Reading] = []
+    guide = None
     while True:
-        others = _random_weights(array, size - passes.size, rng)
-        reading = yield Dense(array, np.vstack([pilot_beams, pilot_beams[::-1], others, pilot_beams]))
+        if isinstance(array, ReflectingSurface):
+            reading, guide = yield from guided_round(array, pilot_beams, size - passes.size, guide, rng)
+        else:
+            others = _random_weights(array, size - passes.size, rng)
+            reading = yield Dense(array, np.vstack([pilot_beams, pilot_beams[::-1], others, pilot_beams]))
         readings.append(reading)
         rows = np.vstack([passes + done * size for done in range(len(readings))])
-        found = _read(join_readings(readings), rows, rng)
+        found = _read(join_readings(readings), rows, rng, guide)
+        guide = guide and (found.fit.scaled(found.unit) if found.fit else guide)
         hopeless = found.pilots.chance_of_noise > _HOPELESS or found.pilots.lateness
         if hopeless or found.error_deg <= GOOD_ERROR_DEG or len(readings) == rounds:
             return found
@@ -129,15 +143,17 @@ def typical_gain(gains: Floats) -> float:
 
 
 def _random_weights(array: Aperture, count: int, rng: np.random.Generator) -> Complexes:
+    if isinstance(array, ReflectingSurface):
+        return random_patterns(array, count, rng)
     states = _STATES / math.sqrt(array.elements)
     return np.asarray(states[rng.integers(len(states), size=(count, array.elements), dtype=np.uint8)])
 
 
-def _read(reading: Reading, rows: Indices, rng: np.random.Generator) -> Sounding:
-    unit = rms(reading.amplitudes) or 1.0
+def _read(reading: Reading, rows: Indices, rng: np.random.Generator, guide: Retrieved | None) -> Sounding:
+    unit = rms(reading.amplitudes[rows] if guide else reading.amplitudes) or 1.0  # guided patterns are louder
     reading = replace(reading, amplitudes=reading.amplitudes / unit)
-    pilots = Pilots(reading.amplitudes, rows)
+    pilots = Pilots(reading.amplitudes, rows, has_background=guide is not None)
     if pilots.chance_of_noise > FALSE_ALARM or pilots.lateness:
         return Sounding(reading, unit, pilots, None)
     held_out = np.isin(np.arange(len(reading.amplitudes)), rows)
-    return Sounding(reading, unit, pilots, retrieve(reading, held_out, rng))
+    return Sounding(reading, unit, pilots, retrieve(reading, held_out, rng, guide and guide.scaled(1 / unit)))

@@ -11,9 +11,11 @@ from itertools import combinations
 import numpy as np
 
 from testbed.algorithms._calibration.correction import Calibration, correction
-from testbed.algorithms._geometry.beams import Focused
-from testbed.algorithms._geometry.contracts import Aperture
+from testbed.algorithms._geometry.beams import aimed, whole_sweep
+from testbed.algorithms._geometry.contracts import Aperture, channel_at, sees_elevation, sweep_shape
 from testbed.algorithms._geometry.places import Place
+from testbed.algorithms._geometry.plane import PlanarArray
+from testbed.algorithms._geometry.surface import ReflectingSurface
 from testbed.algorithms._theory.pattern import nearness
 from testbed.algorithms._types import Complexes, Flags, Floats, Indices
 
@@ -23,7 +25,7 @@ _RANGE_SLACK = 0.15
 
 # A grid this fine loses a few per cent of the coherence between its points, which `_BETWEEN` wins back.
 _NEARNESS_STEP, _MOST_RANGES = 0.25, 400
-_BEAMS_A_BIN, _FEWEST_BEAMS = 4, 256
+_BEAMS_A_BIN, _FEWEST_BEAMS, _FEWEST_BEAMS_ON_A_PLANE = 4, 256, 64
 _BETWEEN = np.linspace(-0.6, 0.6, 9)  # in that grid's steps
 _SUSPECTS = 4  # a swap spoils two elements, and noise may spoil two more
 _LEAST_MISFIT = 0.03  # 10° rms: no real array is closer than this to any model
@@ -57,12 +59,16 @@ class WiringFit:
 
 @dataclass(frozen=True, eq=False)
 class PhaseFront:
-    """A measured channel, to be explained. With a `calibration`, the elements' own errors are known."""
+    """A measured channel, to be explained. With a `calibration`, the elements' own errors are known.
+
+    If it was heard through `one_bit` phases, it may as well be its conjugate, and `flipped` means that it is.
+    """
 
     array: Aperture
     channel: Complexes
     alive: Flags
     calibration: Calibration | None
+    one_bit: bool
 
     @property
     def margin(self) -> float:
@@ -71,27 +77,38 @@ class PhaseFront:
 
     def possible_wirings(self, place: Place) -> list[WiringFit]:
         """Those that cannot be ruled out, the likeliest first. There are none if the phases look random."""
-        fits = [self.near(place, wiring) for wiring in _common_wirings(self.array.elements)]
+        fits = [self.near(place, wiring) for wiring in _common_wirings(self.array)]
         best = max(fit.evidence for fit in fits)
-        swap = self._best_swap(place, fits[0])
+        swap = self._best_swap(place, self.in_order(place) if self.one_bit else fits[0])
         if swap.evidence > max(self.margin, best + _DECISIVE / 2):
             return [swap]
         if best < self.margin + math.log(len(fits)):
             return []
+        # One fault is likelier than two.
         kept = [fit for fit in fits if fit.evidence > best - self.margin]
-        return sorted(kept, key=lambda fit: (fit.wiring.flipped, -fit.evidence))  # one fault, not two
+        return sorted(kept, key=lambda fit: (fit.wiring.flipped and not self.one_bit, -fit.evidence))
 
-    def near(self, place: Place, wiring: Wiring | None = None) -> WiringFit:
-        """The best fit within a tape measure's slack of `place`; by default, with the wiring right."""
-        sine, range_m = place.sine, place.range_m
-        inverse_m = (1 - _RANGE_SLACK) / range_m, (1 + _RANGE_SLACK) / range_m
-        return self._fit(wiring or Wiring(np.arange(self.array.elements)), sine, _SINE_SLACK, inverse_m)
+    def near(self, place: Place, wiring: Wiring) -> WiringFit:
+        """The best fit within a tape measure's slack of `place`."""
+        inverse_m = (1 - _RANGE_SLACK) / place.range_m, (1 + _RANGE_SLACK) / place.range_m
+        return self._fit(wiring, place, _SINE_SLACK, inverse_m)
 
-    def anywhere(self, *, flipped: bool = False) -> WiringFit:
-        """The best fit with the elements in order, and the source half an aperture away or more."""
-        wiring, inverse_m = Wiring(np.arange(self.array.elements), flipped), (0, 2 / self.array.aperture_m)
-        rough = self._fit(wiring, 0, 1, inverse_m)
-        return self._charged(self._fit(wiring, rough.place.sine, _SINE_SLACK, inverse_m))
+    def in_order(self, place: Place) -> WiringFit:
+        """The best fit near `place`, with the wiring right."""
+        return max((self.near(place, wiring) for wiring in self._right_wirings), key=lambda fit: fit.evidence)
+
+    def anywhere(self) -> WiringFit:
+        """The best fit with the wiring right, and the source half an aperture away or more."""
+        inverse_m, ahead = (0, 2 / self.array.aperture_m), Place(0, math.inf)
+        rough = [self._fit(wiring, ahead, 1, inverse_m) for wiring in self._right_wirings]
+        fits = [self._fit(each.wiring, each.place, _SINE_SLACK, inverse_m) for each in rough]
+        return self._charged(max(fits, key=lambda fit: fit.evidence))
+
+    @property
+    def _right_wirings(self) -> list[Wiring]:
+        return [
+            Wiring(np.arange(self.array.elements), flipped) for flipped in (False, True)[: 1 + self.one_bit]
+        ]
 
     def _best_swap(self, place: Place, unswapped: WiringFit) -> WiringFit:
         """The best exchange among the elements that fit worst."""
@@ -99,7 +116,12 @@ class PhaseFront:
         for first, second in combinations(sorted(np.argsort(-np.abs(unswapped.errors))[:_SUSPECTS]), 2):
             order = np.arange(self.array.elements)
             order[[first, second]] = second, first
-            swaps.append(self.near(place, Wiring(order, False, f"elements {first} and {second} are swapped")))
+            swaps.append(
+                self.near(
+                    place,
+                    Wiring(order, unswapped.wiring.flipped, f"elements {first} and {second} are swapped"),
+                )
+            )
         return self._charged(max(swaps, key=lambda fit: fit.evidence))
 
     def _charged(self, fit: WiringFit) -> WiringFit:
@@ -109,52 +131,88 @@ class PhaseFront:
     def _wavefront(self, wiring: Wiring) -> Complexes:
         """The source's wave as unit phasors in the true order, if the wiring is this. Dead elements are 0."""
         phasors = self.alive * np.exp(1j * np.angle(self.channel))
+        if self.one_bit and wiring.flipped:
+            phasors, wiring = phasors.conj(), replace(wiring, flipped=False)
         if self.calibration is None:
             return wiring.rewire(phasors)
         phasors = phasors * correction(self.calibration)
-        if self.calibration.source is None:
+        if self.calibration.place is None:
             return wiring.rewire(phasors)
         # A calibration takes up any wiring, so as to make the wave from its own source look right.
-        then: Complexes = np.exp(1j * np.angle(self.array.channel(*self.calibration.source)))
+        then: Complexes = np.exp(1j * np.angle(channel_at(self.array, self.calibration.place)))
         return wiring.rewire(phasors / then) * then
 
-    def _fit(self, wiring: Wiring, sine: float, slack: float, inverse_m: tuple[float, float]) -> WiringFit:
-        """The best place within `slack` of `sine`, at an inverse range between that pair."""
-        array, wave = self.array, self._wavefront(wiring)
-        steps = math.ceil(float(nearness(array, sine, 1.0)) * np.ptp(inverse_m) / _NEARNESS_STEP)
+    def _fit(self, wiring: Wiring, about: Place, slack: float, inverse_m: tuple[float, float]) -> WiringFit:
+        """The best place within `slack` of that direction, at an inverse range between that pair."""
+        array, cells, wave = self.array, _cells(self.array), self._wavefront(wiring)
+        steps = math.ceil(float(nearness(array, about.sine, 1.0)) * np.ptp(inverse_m) / _NEARNESS_STEP)
         inverses_m, step_m = np.linspace(*inverse_m, min(_MOST_RANGES, steps + 2), retstep=True)
+
+        def flattened(inverses_m: Floats) -> Complexes:
+            return aimed(array, (about.sine, inverses_m, about.elevation_sine)).dense() * wave
+
         # Focusing leaves a plane wave near broadside, which one sweep then finds.
-        sweep = array.sweep(max(_FEWEST_BEAMS, _BEAMS_A_BIN * len(array.sweep())))
-        heard = np.abs(sweep.respond(_focus(array, sine, inverses_m) * wave))
-        row, beam = divmod(int((heard * (np.abs(sweep.sines) <= slack)).argmax()), len(sweep))
+        fewest = _FEWEST_BEAMS_ON_A_PLANE if sees_elevation(array) else _FEWEST_BEAMS
+        sweep = whole_sweep(cells, max(fewest, _BEAMS_A_BIN * len(np.unique(cells.sweep().sines))))
+        sines, elevations = sweep.sines, sweep.elevation_sines
+        within = np.maximum(np.abs(sines), np.abs(elevations)) <= max(slack, np.abs(elevations).min())
+        heard = np.abs(sweep.respond(flattened(inverses_m)))
+        row, beam = divmod(int((heard * within).argmax()), len(sweep))
 
         # Look between that grid's points, or its coarseness would count as misfit.
         inverses_m = np.clip(inverses_m[row] + step_m * _BETWEEN, *inverse_m)
-        offsets = sweep.sines[beam] + 2 / len(sweep) * _BETWEEN
-        flattened, tilts = _focus(array, sine, inverses_m) * wave, _focus(array, offsets, 0.0)
-        row, beam = divmod(int(np.abs(flattened @ tilts.T).argmax()), len(offsets))
+        across, up = (
+            2 / count * _BETWEEN if count > 1 else np.zeros(1) for count in sweep_shape(cells, sweep.count)
+        )
+        sines, elevations = (
+            each.ravel() for each in np.meshgrid(sines[beam] + across, elevations[beam] + up)
+        )
+        waves, tilts = flattened(inverses_m), aimed(cells, (sines, 0.0, elevations)).dense()
+        row, beam = divmod(int(np.abs(waves @ tilts.T).argmax()), len(tilts))
 
-        left = flattened[row] * tilts[beam]
+        left = waves[row] * tilts[beam]
         alive = int(np.count_nonzero(wave))
         coherence = min(1.0, abs(left.sum()) * array.elements / alive)
         # Near enough the von Mises likelihood at both ends, with a common phase and a slope fitted.
         evidence = max(0, alive - 2) * (coherence**2 - math.log(1 - coherence**2 * (1 - _LEAST_MISFIT))) / 2
-        place = Place.at((np.clip(sine + offsets[beam], -1, 1), inverses_m[row]))
+        direction = np.array([about.sine + sines[beam], about.elevation_sine + elevations[beam]])
+        sine, elevation = direction / max(1, np.hypot(*direction))
+        place = Place.at((sine, inverses_m[row], elevation))
         return WiringFit(wiring, place, coherence, evidence, np.angle(left * left.sum().conj()) * (wave != 0))
 
 
-def _focus(array: Aperture, sines: Floats | float, inverses_m: Floats | float) -> Complexes:
-    sines, inverses_m = np.broadcast_arrays(sines, inverses_m)
-    return np.asarray(Focused(array, sines, inverses_m, np.zeros(len(sines))))
+def _cells(array: Aperture) -> Aperture:
+    """Without any feed."""
+    return array.array if isinstance(array, ReflectingSurface) else array
 
 
-def _common_wirings(elements: int) -> list[Wiring]:
-    """The right one first; then the whole array, or each chip's channels, or the chips, taken backward."""
-    places = np.arange(elements)
+def grid_of(array: Aperture) -> Indices | None:
+    """The elements' numbers by row and column, if they have several of each."""
+    cells = _cells(array)
+    if isinstance(cells, PlanarArray) and cells.rows and cells.columns and min(cells.rows, cells.columns) > 1:
+        return np.arange(cells.elements).reshape(cells.rows, cells.columns)
+    return None
+
+
+def _common_wirings(array: Aperture) -> list[Wiring]:
+    """The right one first; then the whole array, a grid's sides, or the chips or their channels, backward."""
+    places = np.arange(array.elements)
     orders = {"": places, "the elements are in reverse order": places[::-1]}
+    if (grid := grid_of(array)) is not None:
+        orders["left and right are exchanged"], orders["top and bottom are exchanged"] = (
+            grid[:, ::-1],
+            grid[::-1],
+        )
+        for first, which in enumerate(("even", "odd")):
+            backward = (np.arange(len(grid)) % 2 == first)[:, None]
+            orders[f"the {which} rows run backward"] = np.where(backward, grid[:, ::-1], grid)
+        if len(grid) ** 2 == grid.size:
+            orders["rows and columns are exchanged"] = grid.T
     for size in (2, 4, 8, 16):
-        if size < elements and elements % size == 0:
+        if size < len(places) and len(places) % size == 0 and (grid is None or size != grid.shape[1]):
             groups = places.reshape(-1, size)
-            orders[f"each group of {size} elements is in reverse order"] = groups[:, ::-1].ravel()
-            orders[f"the groups of {size} elements are in reverse order"] = groups[::-1].ravel()
-    return [Wiring(order, flipped, words) for words, order in orders.items() for flipped in (False, True)]
+            orders[f"each group of {size} elements is in reverse order"] = groups[:, ::-1]
+            orders[f"the groups of {size} elements are in reverse order"] = groups[::-1]
+    return [
+        Wiring(order.ravel(), flipped, words) for words, order in orders.items() for flipped in (False, True)
+    ]

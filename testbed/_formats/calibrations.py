@@ -18,7 +18,6 @@ from testbed._formats.records import ArrayRecord, Record, plain, stored_as
 from testbed.algorithms._calibration.correction import Calibration
 from testbed.algorithms._checks import MAX_ELEMENTS
 from testbed.algorithms._errors import InputError
-from testbed.algorithms._geometry.places import Place
 from testbed.algorithms._results import Caveat
 from testbed.drivers._config.settings import Settings, Sine, validate
 
@@ -95,7 +94,7 @@ def as_calibration(given: CalibrationLike | None) -> Calibration | None:
 
 def calibration_record(calibration: Calibration) -> Record:
     """What a calibration file holds, in JSON's own types. It loses nothing."""
-    array, place = ArrayRecord.of(calibration.array), calibration.source and Place(*calibration.source)
+    array, place = ArrayRecord.of(calibration.array), calibration.place
     source = place and {"sine": place.sine, "range_m": place.range_m}
     if source and place and array.version > 1:
         source["elevation_sine"] = place.elevation_sine
@@ -126,6 +125,7 @@ def restore_calibration(record: object, *, where: str = "The calibration") -> Ca
             np.array([complex(*pair) for pair in stored.response]),
             stored.date,
             source=None if place is None else (place.sine, place.range_m or math.inf),
+            elevation_sine=0.0 if place is None else place.elevation_sine,
             probes=stored.probes,
             error_deg=stored.error_deg,
             warnings=stored.warnings,

@@ -12,7 +12,7 @@ from testbed.algorithms._calibration.checks import Check
 from testbed.algorithms._calibration.correction import Calibration, check_calibration
 from testbed.algorithms._calibration.diagnosis import diagnose
 from testbed.algorithms._calibration.sounding import sound
-from testbed.algorithms._checks import check_places, whole_number
+from testbed.algorithms._checks import check_places_3d, whole_number
 from testbed.algorithms._errors import InputError
 from testbed.algorithms._geometry.places import Place
 from testbed.drivers._abilities import abilities_of
@@ -42,6 +42,8 @@ def calibrate(
     sine: float,
     range_m: float,
     *,
+    elevation_sine: float = 0.0,
+    calibration: CalibrationLike | None = None,
     probes: int | None = None,
     seed: int | None = None,
     on_event: Listener | None = None,
@@ -52,8 +54,10 @@ def calibrate(
     ----------
     rig
         From `open_rig`, or anything with `.array` and `.measure(weights)`.
-    sine, range_m
+    sine, range_m, elevation_sine
         Where the source is; `inf` for the far field. It is not moved there.
+    calibration
+        One made with the source elsewhere. With one-bit phases, it settles the mirror image.
     probes
         How many to spend. By default 8 an element, at least 256; up to 4 times that if the source is faint.
     seed
@@ -76,20 +80,38 @@ def calibrate(
     >>> calibration.probes, round(found.sine, 2)
     (512, 0.2)
     """
-    return calibrate_through(Controller(rig, on_event=on_event), sine, range_m, probes=probes, seed=seed)
+    controller = Controller(rig, on_event=on_event)
+    return calibrate_through(
+        controller,
+        sine,
+        range_m,
+        elevation_sine=elevation_sine,
+        calibration=calibration,
+        probes=probes,
+        seed=seed,
+    )
 
 
 def calibrate_through(
-    controller: Controller, sine: float, range_m: float, *, probes: int | None = None, seed: int | None = None
+    controller: Controller,
+    sine: float,
+    range_m: float,
+    *,
+    elevation_sine: float = 0.0,
+    calibration: CalibrationLike | None = None,
+    probes: int | None = None,
+    seed: int | None = None,
 ) -> Calibration:
     """`calibrate`, for a caller who may pause or stop the controller."""
-    rig, place = controller.rig, one_place(sine, range_m)
+    rig, place = controller.rig, one_place(sine, range_m, elevation_sine)
+    if (earlier := as_calibration(calibration)) is not None:
+        check_calibration(earlier, rig.array)
     found = controller.run(sound(rig.array, _seeded(rig, seed), probes=probes))
     if found.good_fit is None:
         fault = obstacle(found)
         error = NoSource if (fault.name, fault.status) == ("noise_floor", "fail") else RigError
         raise error(f"Calibration failed after {found.probes} probes. {fault.finding} {fault.cure}")
-    return calibration_from(found, found.good_fit.channel, place)
+    return calibration_from(found, found.good_fit.channel, place, earlier)
 
 
 def doctor(
@@ -97,6 +119,7 @@ def doctor(
     sine: float | None = None,
     range_m: float | None = None,
     *,
+    elevation_sine: float = 0.0,
     calibration: CalibrationLike | None = None,
     seed: int | None = None,
     on_event: Listener | None = None,
@@ -107,7 +130,7 @@ def doctor(
     ----------
     rig, seed, on_event
         As for `calibrate`.
-    sine, range_m
+    sine, range_m, elevation_sine
         Where the source is. Element order and phase sign cannot be told without them.
     calibration
         One made with the source elsewhere. It lets order and sign show through large element errors.
@@ -122,7 +145,9 @@ def doctor(
     ['Dead, or over 10 dB down: element 5, counted from 0.']
     """
     controller = Controller(rig, on_event=on_event)
-    return doctor_through(controller, sine, range_m, calibration=calibration, seed=seed)
+    return doctor_through(
+        controller, sine, range_m, elevation_sine=elevation_sine, calibration=calibration, seed=seed
+    )
 
 
 def doctor_through(
@@ -130,13 +155,14 @@ def doctor_through(
     sine: float | None,
     range_m: float | None,
     *,
+    elevation_sine: float = 0.0,
     calibration: CalibrationLike | None = None,
     seed: int | None = None,
 ) -> Diagnosis:
     """`doctor`, for a caller who may pause or stop the controller."""
-    if (sine is None) != (range_m is None):
+    if (sine is None) != (range_m is None) or (sine is None and elevation_sine):
         raise InputError("Give both sine and range_m (inf for far), or neither.")
-    place = None if sine is None or range_m is None else one_place(sine, range_m)
+    place = None if sine is None or range_m is None else one_place(sine, range_m, elevation_sine)
     rig, on_event, spent = controller.rig, controller.on_event, 0
 
     def count(event: Event) -> None:
@@ -157,11 +183,11 @@ def doctor_through(
     return Diagnosis((Check("instruments", "pass", "Every probe was answered."), *checks, *stale), spent)
 
 
-def one_place(sine: float, range_m: float) -> Place:
-    sines, ranges_m = check_places(sine, range_m)
-    if sines.size != 1:
-        raise InputError(f"The source stands at one place, and {sines.size} were given.")
-    return Place(sines.item(), ranges_m.item())
+def one_place(sine: float, range_m: float, elevation_sine: float = 0.0) -> Place:
+    columns = check_places_3d(sine, range_m, elevation_sine)
+    if columns[0].size != 1:
+        raise InputError(f"The source stands at one place, and {columns[0].size} were given.")
+    return Place(*(column.item() for column in columns))
 
 
 def _seeded(rig: Rig, seed: int | None) -> np.random.Generator:

@@ -3,7 +3,7 @@
 import math
 import tempfile
 from collections import Counter
-from dataclasses import replace
+from dataclasses import asdict, replace
 from datetime import datetime
 from pathlib import Path
 from typing import Annotated
@@ -22,7 +22,7 @@ from testbed._jobs import bring_up as _bring_up
 from testbed._rigs.opening import is_address
 from testbed._ui.cli import shared
 from testbed.algorithms._calibration.checks import Check
-from testbed.algorithms._calibration.correction import Calibration
+from testbed.algorithms._calibration.correction import UNSETTLED, Calibration
 from testbed.algorithms._calibration.elements import CALIBRATE, SAY_PLACE, TWO_PLACES
 from testbed.algorithms._errors import InputError
 from testbed.algorithms._geometry.places import Place
@@ -35,7 +35,7 @@ _STYLES = {"pass": "green", "warn": "yellow", "fail": "bold red", "unknown": "di
 _PLACE = "The source's known place (simulated rigs know their own)"
 _GIVE_PLACE = "Say where the source is: give --sine or --angle-deg, and --range-m (inf for far)."
 _FLAGS = {
-    SAY_PLACE: "Give --sine or --angle-deg, and --range-m.",
+    SAY_PLACE: "Give --sine or --angle-deg, and --range-m; on a plane, --elevation-deg too.",
     CALIBRATE: "Run testbed calibrate, and pass its file as --calibration.",
     TWO_PLACES: "Calibrate, move the source to another angle, and check again with --calibration.",
 }
@@ -47,7 +47,14 @@ SineOption = Annotated[
     ),
 ]
 AngleOption = Annotated[
-    float | None, typer.Option(help="That angle in degrees, instead of --sine.", rich_help_panel=_PLACE)
+    float | None, typer.Option(help="That angle, or its azimuth, instead of --sine.", rich_help_panel=_PLACE)
+]
+ElevationSineOption = Annotated[
+    float | None, typer.Option(help="On a plane: its height over its range.", rich_help_panel=_PLACE)
+]
+ElevationOption = Annotated[
+    float | None,
+    typer.Option(help="Its elevation in degrees, instead of --elevation-sine.", rich_help_panel=_PLACE),
 ]
 RangeOption = Annotated[
     float | None,
@@ -63,6 +70,8 @@ def doctor(
     rig: shared.RigArgument = DEFAULT_RIG,
     sine: SineOption = None,
     angle_deg: AngleOption = None,
+    elevation_sine: ElevationSineOption = None,
+    elevation_deg: ElevationOption = None,
     range_m: RangeOption = None,
     move: MoveOption = False,
     calibration: shared.CalibrationOption = None,
@@ -73,14 +82,16 @@ def doctor(
 ) -> None:
     """Check a rig's instruments, noise, clipping, drift and wiring, and say what to change."""
     config, known = _config(rig, assignments), as_calibration(calibration)
-    place = _given_place(sine, angle_deg, range_m) or _simulated_place(config, emulate)
+    place = _given_place(sine, angle_deg, elevation_sine, elevation_deg, range_m) or _simulated_place(
+        config, emulate
+    )
     checks, probes = _check_instruments(config, emulate), 0
     if _bring_up.Diagnosis(checks).ok:
         try:
             with shared.opened(rig, assignments, emulate) as opened, shared.probing_bar() as watch:
                 settled = _settle(opened, place, move=move)
-                at = (None, None) if settled is None else (settled.sine, settled.range_m)
-                found = _bring_up.doctor(opened, *at, calibration=known, seed=seed, on_event=watch)
+                at = {} if settled is None else asdict(settled)
+                found = _bring_up.doctor(opened, **at, calibration=known, seed=seed, on_event=watch)
                 checks, probes = checks + tuple(map(_with_flags, found.checks)), found.probes
         except RigError as error:
             checks += (Check("instruments", "fail", str(error)),)
@@ -100,12 +111,18 @@ def calibrate(
     rig: shared.RigArgument = DEFAULT_RIG,
     sine: SineOption = None,
     angle_deg: AngleOption = None,
+    elevation_sine: ElevationSineOption = None,
+    elevation_deg: ElevationOption = None,
     range_m: RangeOption = None,
     move: MoveOption = False,
     out: Annotated[
         Path | None, typer.Option(help="The file to write. By default, calibration-DATE-TIME.json.")
     ] = None,
     force: shared.ForceOption = False,
+    calibration: Annotated[
+        Path | None,
+        typer.Option(help="One made with the source elsewhere, to settle a one-bit mirror image."),
+    ] = None,
     probes: Annotated[
         int | None,
         typer.Option(help="How many to spend. By default 8 an element, and more for a faint source."),
@@ -116,8 +133,10 @@ def calibrate(
     as_json: shared.JsonOption = False,
 ) -> None:
     """Find every element's phase and gain from a source at a known place, and save them."""
-    config = _config(rig, assignments)
-    place = _given_place(sine, angle_deg, range_m) or _simulated_place(config, emulate)
+    config, earlier = _config(rig, assignments), as_calibration(calibration)
+    place = _given_place(sine, angle_deg, elevation_sine, elevation_deg, range_m) or _simulated_place(
+        config, emulate
+    )
     if config is not None and config.driver == "hardware" and place is None:
         raise InputError(_GIVE_PLACE)  # before any instrument is touched
     out = out or Path(f"calibration-{datetime.now():%Y%m%d-%H%M%S}.json")
@@ -128,18 +147,18 @@ def calibrate(
             raise InputError(_GIVE_PLACE)
         try:
             with shared.probing_bar() as watch:
-                calibration = _bring_up.calibrate(
-                    opened, place.sine, place.range_m, probes=probes, seed=seed, on_event=watch
+                made = _bring_up.calibrate(
+                    opened, **asdict(place), calibration=earlier, probes=probes, seed=seed, on_event=watch
                 )
         except _bring_up.NoSource as error:
             shared.say(f"Error: {error}")
             raise typer.Exit(shared.Status.NO_SOURCE) from None
-        saved = _save_somewhere(calibration, output)  # before closing, which may fail
+        saved = _save_somewhere(made, output)  # before closing, which may fail
 
     if as_json:
-        shared.print_json({"file": saved, **calibration_record(calibration)})
+        shared.print_json({"file": saved, **calibration_record(made)})
     else:
-        _print_calibration(calibration, saved)
+        _print_calibration(made, saved)
     if saved != out:
         raise typer.Exit(shared.Status.FAILED)
 
@@ -152,24 +171,39 @@ def _config(rig: str, assignments: list[str] | None) -> RigConfig | None:
     return None if is_address(rig) else load_rig_config(rig, parse_assignments(assignments or []))
 
 
-def _given_place(sine: float | None, angle_deg: float | None, range_m: float | None) -> Place | None:
-    if angle_deg is not None:
-        if sine is not None:
-            raise InputError("Give --sine or --angle-deg, not both.")
-        if not abs(angle_deg) <= 90:
-            raise InputError(f"--angle-deg counts from broadside, from -90 to 90, not {angle_deg:g}.")
-        sine = math.sin(math.radians(angle_deg))
-    if sine is None and range_m is None:
+def _given_place(
+    sine: float | None,
+    angle_deg: float | None,
+    elevation_sine: float | None,
+    elevation_deg: float | None,
+    range_m: float | None,
+) -> Place | None:
+    if all(each is None for each in (sine, angle_deg, elevation_sine, elevation_deg, range_m)):
         return None
-    if sine is None or range_m is None:
+    up = _either("--elevation-sine", elevation_sine, "--elevation-deg", elevation_deg) or 0.0
+    across = _either("--sine", sine, "--angle-deg", angle_deg)
+    if across is None or range_m is None:
         raise InputError(_GIVE_PLACE)
-    return _bring_up.one_place(sine, range_m)
+    # An azimuth's sine is that of the direction's shadow on the floor.
+    return _bring_up.one_place(
+        across if angle_deg is None else across * math.sqrt(max(0, 1 - up**2)), range_m, up
+    )
+
+
+def _either(sine_flag: str, sine: float | None, degrees_flag: str, degrees: float | None) -> float | None:
+    if degrees is None:
+        return sine
+    if sine is not None:
+        raise InputError(f"Give {sine_flag} or {degrees_flag}, not both.")
+    if not abs(degrees) <= 90:
+        raise InputError(f"{degrees_flag} counts from broadside, from -90 to 90, not {degrees:g}.")
+    return math.sin(math.radians(degrees))
 
 
 def _simulated_place(config: RigConfig | None, emulate: bool) -> Place | None:
     """A real rig's [source] describes only its emulators, so it must never stand in for the real one."""
     if config is not None and (config.driver == "sim" or (config.driver == "hardware" and emulate)):
-        return Place(config.source.sine, config.source.range_m)
+        return config.source.place
     return None
 
 
@@ -242,8 +276,8 @@ def _print_calibration(calibration: Calibration, saved: Path | None) -> None:
     gains_db = 20 * np.log10(np.maximum(np.abs(calibration.response), 1e-3))
     phases_deg = np.angle(calibration.response, deg=True)
     table = Table.grid(padding=(0, 2))
-    if calibration.source is not None:
-        table.add_row("Source", str(Place(*calibration.source)))
+    if calibration.place is not None:
+        table.add_row("Source", str(calibration.place))
     table.add_row("Probes", str(calibration.probes))
     table.add_row("Phases", f"{phases_deg.std():.1f}° rms, each found to {calibration.error_deg:.1f}°")
     table.add_row("Gains", f"{gains_db.min():+.1f} to {gains_db.max():+.1f} dB")
@@ -251,5 +285,7 @@ def _print_calibration(calibration: Calibration, saved: Path | None) -> None:
     output.print(table)
     for caveat in calibration.warnings:
         output.print(Text(f"Warning ({caveat.code}): {caveat.message}", style="yellow"), soft_wrap=True)
+    if saved is not None and UNSETTLED in calibration.warnings:
+        output.print(f"To settle it, add to that second run: --calibration {saved}", soft_wrap=True)
     if saved is not None:
         output.print(f"Saved. Use it with: --calibration {saved}", soft_wrap=True)

@@ -65,7 +65,7 @@ def test_a_file_survives_a_windows_editor(path, encoding):
 @pytest.mark.parametrize(
     ("old", "new", "cause"),
     [
-        ('"version": 1', '"version": 2, "novelty": 0', "version 2, newer"),
+        ('"version": 1', '"version": 3, "novelty": 0', "version 3, newer"),
         ("testbed-calibration", "something", "not a calibration"),
         ("  ]\n}", "", "not valid JSON"),
         ("[0.1, 0.2]", "[0.1, NaN]", "response.2.1"),
