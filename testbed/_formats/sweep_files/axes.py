@@ -15,7 +15,7 @@ from testbed._formats.sweep_files.hints import Hints
 from testbed._formats.sweep_files.shapes import is_ordered, is_steady, is_stepped, joint_codes
 from testbed._formats.sweep_files.vocabulary import ANGULAR, NUMBERING, Role, angle_unit, counts_repeats
 from testbed.algorithms._errors import InputError
-from testbed.algorithms._geometry.contracts import Aperture
+from testbed.algorithms._geometry.contracts import Aperture, sees_elevation
 from testbed.algorithms._results import Caveat
 from testbed.algorithms._types import Floats
 
@@ -26,31 +26,44 @@ _SAME_CARRIER = 0.01
 
 @dataclass(frozen=True)
 class Axes:
-    """The beams' `directions` and `numbers`, and the columns whose values split the rows into sweeps."""
+    """What says where the beams point, what numbers them, and the columns that split the rows into sweeps."""
 
     directions: Series | None
     numbers: Series | None
     splits: list[Series]
     warnings: tuple[Caveat, ...] = ()
+    elevations: Series | None = None
 
     @property
     def used(self) -> list[Series]:
-        return [*filter(None, (self.directions, self.numbers)), *self.splits]
+        return [*filter(None, (self.directions, self.elevations, self.numbers)), *self.splits]
+
+
+def numbering_axes(lines: list[Series], hints: Hints) -> Axes:
+    """All that is needed where the beams themselves were saved."""
+    splits = [line for line in lines if _splits_by_name(line) and not line.is_called(hints.angles)]
+    numbering = (line for role in NUMBERING for line in lines if line.role is role and not is_steady(line))
+    return Axes(None, next(numbering, None), splits)
 
 
 def find_axes(path: Path, lines: list[Series], unnamed: list[Series], array: Aperture, hints: Hints) -> Axes:
     """`lines` are all that are not levels. The `unnamed` among them only look like labels."""
-    splits = [line for line in lines if _splits_by_name(line) and not line.is_called(hints.angles)]
-    lines = [line for line in lines if line not in splits]
+    axes = numbering_axes(lines, hints)
+    lines = [line for line in lines if line not in axes.splits]
     unnamed = [line for line in unnamed if line in lines]
-    numbering = [line for role in NUMBERING for line in lines if line.role is role]
-    numbers = next((line for line in numbering if not is_steady(line)), None)
     angular = [line for role in ANGULAR for line in lines if line.role is role]
     moving = _moving([*angular, *(line for line in unnamed if _shows_angles(line, array, hints))])
     moving.sort(key=lambda line: line.role is Role.ELEVATION)
 
     told = next((line for line in lines if line.is_called(hints.angles)), None)
-    axes = Axes(told or (moving[0] if moving else numbers), numbers, splits)
+    up = _elevations(path, lines, moving, array, hints)
+    # On a plane, the azimuth of a vertical cut stands still.
+    across = [line for line in (*moving, *angular * (up in moving)) if line is not up]
+    axes = replace(axes, directions=told or (across[0] if across else axes.numbers), elevations=up)
+    if up is not None and up in moving and not (across or hints.angles):
+        raise InputError(
+            f"{path} gives elevations, in {up.title}, but no azimuths. Give --angles, or --angles 0:0."
+        )
     if not (moving or hints.angles):
         axes = _without_angles(path, axes, lines, unnamed, array, hints)
     for line in lines:
@@ -59,18 +72,35 @@ def find_axes(path: Path, lines: list[Series], unnamed: list[Series], array: Ape
     if (directions := axes.directions) is None or (hints.angles and not told):
         return axes
     for line in lines:
-        if line is directions:
+        if line in (directions, up) or (line in angular and line not in moving):
             continue
-        is_second = _is_second_axis(line, axes, is_angle=line in moving) and (
-            line in moving or line not in angular
-        )
+        is_second = _is_second_axis(line, axes, is_angle=line in moving)
         if is_second and told:
-            axes = replace(
-                axes, splits=[*axes.splits, line], numbers=None if line is numbers else axes.numbers
-            )
-        elif is_second or (line in moving and not told and not _agree(directions, line)):
-            raise _two_axes(path, directions, line, is_angle=line in moving)
+            numbers = None if line is axes.numbers else axes.numbers
+            axes = replace(axes, splits=[*axes.splits, line], numbers=numbers)
+        elif is_second or (line in moving and not told and not _repeats(line, axes)):
+            needs_elevations = sees_elevation(array) and up not in moving
+            raise _two_axes(path, directions, line, is_angle=line in moving, on_a_plane=needs_elevations)
     return axes
+
+
+def _elevations(
+    path: Path, lines: list[Series], moving: list[Series], array: Aperture, hints: Hints
+) -> Series | None:
+    if hints.elevations is None:
+        named = (
+            line
+            for line in (*moving, *lines)
+            if line.role is Role.ELEVATION and not line.is_called(hints.angles)
+        )
+        return next(named, None) if sees_elevation(array) else None
+    if not sees_elevation(array):
+        raise InputError(
+            "A line cannot use --elevations. For a plane, give --set array.rows=R --set array.columns=C."
+        )
+    if (told := next((line for line in lines if line.is_called(hints.elevations)), None)) is None:
+        raise InputError(f"--elevations {hints.elevations!r:.200} is no column or variable of {path}.")
+    return told
 
 
 def _splits_by_name(line: Series) -> bool:
@@ -146,20 +176,20 @@ def _counts(line: Series) -> bool:
 
 def _is_second_axis(line: Series, axes: Axes, *, is_angle: bool) -> bool:
     """Whether the directions of a sweep come round again for each of this column's values."""
-    assert axes.directions is not None
     if line.role in (Role.LOG, Role.LEVEL) or counts_repeats(line.heading):
         return False
     if not (is_stepped(line) or (is_angle and line.codes.max() < len(line.codes) // FEWEST_BEAMS)):
         return False
-    known = joint_codes(axes.directions.codes, *(split.codes for split in axes.splits))
+    known = joint_codes(*(each.codes for each in (axes.directions, axes.elevations, *axes.splits) if each))
     return bool(joint_codes(known, line.codes).max() + 1 >= 1.5 * (known.max() + 1))
 
 
-def _agree(first: Series, second: Series) -> bool:
-    """Whether these are the same directions, in any units that their headings allow."""
-    return any(
-        not (np.abs(one - other) > _SAME_SINE).any() for one, other in product(_sines(first), _sines(second))
-    )
+def _repeats(line: Series, axes: Axes) -> bool:
+    """Whether it gives the same directions again, in any units that the headings allow."""
+    if axes.elevations and axes.directions and (axes.directions.role, line.role) == (Role.SINE, Role.ANGLE):
+        return True  # an azimuth beside x/r, which is not its sine
+    known = [sines for each in (axes.directions, axes.elevations) if each for sines in _sines(each)]
+    return any(not (np.abs(one - other) > _SAME_SINE).any() for one, other in product(known, _sines(line)))
 
 
 def _sines(line: Series) -> list[Floats]:
@@ -180,8 +210,14 @@ def _trace(path: Path, frequency: Series) -> InputError:
     )
 
 
-def _two_axes(path: Path, first: Series, second: Series, *, is_angle: bool) -> InputError:
+def _two_axes(path: Path, first: Series, second: Series, *, is_angle: bool, on_a_plane: bool) -> InputError:
     both = f"{path}: both {first.title} and {second.title} vary"
+    if on_a_plane and is_angle:
+        one, other = first.as_typed, second.as_typed
+        return InputError(
+            f"{both}. Say which is the azimuth and which the elevation: --angles {one} --elevations {other}, "
+            f"or --angles {other} --elevations {one}. Polar angles about broadside must first be converted."
+        )
     if second.role is Role.ELEVATION:
         return InputError(
             f"{both}. The elevation varies, and a line steers in one plane. For a plane, give --set "

@@ -6,7 +6,7 @@ import numpy as np
 
 from testbed._formats.sweep_files.hints import AngleUnit
 from testbed.algorithms._checks import MAX_PROBES
-from testbed.algorithms._geometry.contracts import Aperture
+from testbed.algorithms._geometry.contracts import Aperture, sees_elevation
 from testbed.algorithms._types import Floats, Indices
 
 _SLACK = 0.01  # of the step between beams: single precision, or another value of π
@@ -14,6 +14,8 @@ _SLACK = 0.01  # of the step between beams: single precision, or another value o
 
 def is_usual_count(array: Aperture, count: int) -> bool:
     """Whether a DFT sweep on this array is likely to have that many beams."""
+    if sees_elevation(array):
+        return count == len(array.sweep())
     return count > 0 and (count % array.elements == 0 or count % len(array.sweep()) == 0)
 
 
@@ -84,6 +86,8 @@ def bearings_of(values: Floats, unit: AngleUnit, broadside_deg: float) -> Bearin
 
 
 def on_dft_beams(bearings: Bearings, array: Aperture) -> Floats | None:
+    if sees_elevation(array):
+        return None
     exact = bearings.as_whole_sweep(array)
     return bearings.as_part_of_sweep(array) if exact is None else exact
 

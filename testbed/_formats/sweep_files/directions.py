@@ -11,16 +11,17 @@ from testbed._formats.sweep_files.hints import AngleUnit, Hints
 from testbed._formats.sweep_files.vocabulary import Role, angle_unit
 from testbed.algorithms._checks import MAX_PROBES
 from testbed.algorithms._errors import InputError
-from testbed.algorithms._geometry.contracts import Aperture
-from testbed.algorithms._types import Flags, Floats
+from testbed.algorithms._geometry.beams import Sweep, sweep_of_length
+from testbed.algorithms._geometry.contracts import Aperture, Swept, sees_elevation
+from testbed.algorithms._types import Flags, Floats, Indices
 
-_WORDS = {"sine": "sines", "deg": "degrees", "rad": "radians"}
+ANGLE_WORDS = {"sine": "sines", "deg": "degrees", "rad": "radians"}
 _OVER_A_HALF_TURN_DEG = 181
 _LOUDER_BEHIND = 2  # 6 dB: a line of bare elements hears as well behind as before
 _SAY_UNIT = "Say what they are with --angle-unit index, sine, deg or rad."
 
 
-def unlabelled_sines(path: Path, count: int, array: Aperture, hints: Hints) -> tuple[Floats, str]:
+def unlabelled_beams(path: Path, count: int, array: Aperture, hints: Hints) -> tuple[Swept, str]:
     """Levels with no directions are a DFT sweep, unless their number belies it."""
     if hints.beams is None and not _may_be_whole(array, count):
         raise InputError(
@@ -32,19 +33,21 @@ def unlabelled_sines(path: Path, count: int, array: Aperture, hints: Hints) -> t
     reason = (
         "as told" if hints.beams else "ASSUMED, as the file gives no directions (--angles says otherwise)"
     )
-    return array.sweep(count).sines, f"ascending in sine from -90° to +90°, {reason}"
+    rows = ", row by row from the lowest" if sees_elevation(array) else ""
+    return _dft_sweep(path, array, count), f"ascending in sine from -90° to +90°{rows}, {reason}"
+
+
+def _dft_sweep(where: object, array: Aperture, count: int) -> Sweep:
+    if (sweep := sweep_of_length(array, count)) is None:
+        raise InputError(f"{where}: there are {count} beams, {_unlike(array)}.")
+    return sweep
 
 
 def _may_be_whole(array: Aperture, count: int) -> bool:
     """A count that is one off a usual one is more likely a lost or a stray row."""
     near_miss = is_usual_count(array, count - 1) or is_usual_count(array, count + 1)
-    return is_usual_count(array, count) or (count > array.elements and not near_miss)
-
-
-def labelled_sines(labels: Series, unit: AngleUnit, array: Aperture, hints: Hints) -> tuple[Floats, str]:
-    """The sine of each beam, and in words what its label was taken to be."""
-    return (
-        _from_indices(labels, array, hints) if unit == "index" else _from_angles(labels, unit, array, hints)
+    return is_usual_count(array, count) or (
+        count > array.elements and not near_miss and not sees_elevation(array)
     )
 
 
@@ -112,21 +115,21 @@ def _span(values: Floats) -> str:
     return f"directions from {values.min():.4g} to {values.max():.4g}"
 
 
-def _from_angles(labels: Series, unit: AngleUnit, array: Aperture, hints: Hints) -> tuple[Floats, str]:
+def from_angles(labels: Series, unit: AngleUnit, array: Aperture, hints: Hints) -> tuple[Floats, str]:
     bearings = bearings_of(labels.values, unit, hints.broadside_deg or 0)
     if bearings is None:
         rule = (
             f"are not sines. {_SAY_UNIT}"
             if unit == "sine"
             else (
-                f"pass 90° from broadside, as {_WORDS[unit]}. If they count from the array's axis, give "
+                f"pass 90° from broadside, as {ANGLE_WORDS[unit]}. If they count from the array's axis, give "
                 "--broadside-deg 90; leave out beams behind the array with --skip-beams."
             )
         )
         raise InputError(
             f"{labels.place(int(np.abs(labels.values).argmax()))}: {_span(labels.values)} {rule}"
         )
-    words = _WORDS[unit] + (
+    words = ANGLE_WORDS[unit] + (
         f" with broadside at {hints.broadside_deg:g}°" if hints.broadside_deg and unit != "sine" else ""
     )
     exact, steps = on_dft_beams(bearings, array), np.diff(bearings.sines)
@@ -141,7 +144,8 @@ def _from_angles(labels: Series, unit: AngleUnit, array: Aperture, hints: Hints)
     return exact, words
 
 
-def _from_indices(labels: Series, array: Aperture, hints: Hints) -> tuple[Floats, str]:
+def from_indices(labels: Series, array: Aperture, hints: Hints) -> tuple[Swept, Indices, str]:
+    """The DFT sweep that the labels count through, and the beam of each."""
     values = labels.values
     if (broken := np.flatnonzero(values != np.round(values))).size:
         raise InputError(f"{labels.place(broken[0])}: {values[broken[0]]:g} is no beam number. {_SAY_UNIT}")
@@ -158,8 +162,12 @@ def _from_indices(labels: Series, array: Aperture, hints: Hints) -> tuple[Floats
         )
     if low < first or high >= first + count:
         raise InputError(f"{seen}, but a sweep of {count} beams runs from {first} to {first + count - 1}.")
-    sines = array.sweep(count).sines[values.astype(np.intp) - first]
-    return sines, f"beams {first} to {first + count - 1} of a DFT sweep in ascending sine"
+    sweep = _dft_sweep(labels.place(0), array, count)
+    return (
+        sweep,
+        values.astype(np.intp) - first,
+        f"beams {first} to {first + count - 1} of a DFT sweep in ascending sine",
+    )
 
 
 def _size_of_sweep(array: Aperture, low: int, high: int) -> int | None:
@@ -172,6 +180,11 @@ def _size_of_sweep(array: Aperture, low: int, high: int) -> int | None:
 
 
 def _unlike(array: Aperture) -> str:
+    if sees_elevation(array):
+        return (
+            f"but a DFT sweep of this plane has {len(array.sweep())} beams. Choose the plane with --rig or "
+            "--set; save each beam's azimuth and elevation; or give a surface's patterns with --patterns FILE"
+        )
     return (
         f"but a DFT sweep of this {array.elements}-element array has {len(array.sweep())} beams. Choose the "
         "array with --rig or --set array.elements=N; give the directions with --angles FILE or "

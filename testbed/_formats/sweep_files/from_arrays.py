@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from testbed._formats.sweep_files import codebooks
 from testbed._formats.sweep_files.grid import FEWEST_BEAMS, NumberGrid, Series
 from testbed._formats.sweep_files.hints import Hints
 from testbed._formats.sweep_files.shapes import looks_like_labels
@@ -15,20 +16,29 @@ from testbed._formats.sweep_files.vocabulary import ANGULAR, LABELS, Role, compl
 from testbed._formats.tables import Heading
 from testbed._formats.tables.rows import check_extent
 from testbed.algorithms._errors import InputError, suggestion
+from testbed.algorithms._geometry.contracts import Aperture
 from testbed.algorithms._types import Floats
 
 Arrays = Mapping[str, NDArray[Any]]
 
 
-def arrays_grid(path: Path, stored: Arrays, hints: Hints) -> NumberGrid:
+def arrays_grid(path: Path, stored: Arrays, array: Aperture, hints: Hints) -> NumberGrid:
     """The arrays by name; the one array of a .npy file has the empty name."""
-    stored = _as_complex(_fields(stored))
-    arrays = {name: array for name, array in stored.items() if array.dtype.kind in "iufc" and array.size > 1}
-    levels = {name: array for name, array in arrays.items() if not _is_label(name, array, hints)}
+    stored = fields_of(stored)
+    of_beams, saved = codebooks.from_arrays(path, stored, array, hints) or (None, None)
+    stored = _as_complex({name: values for name, values in stored.items() if name != of_beams})
+    if not (saved or hints.patterns or hints.angles or any(_role(name) in LABELS for name in stored)):
+        for name in codebooks.unasked_weights(stored, array, hints):
+            raise InputError(
+                f"{path} gives no directions, but {name} may be the beams' weights. If so, give --patterns "
+                f"{name}; if the levels are a DFT sweep, give --leave-out {name}."
+            )
+    arrays = {name: a for name, a in stored.items() if a.dtype.kind in "iufc" and a.size > 1}
+    angular = _angular(arrays, hints)
+    levels = {name: a for name, a in arrays.items() if not _is_label(name, a, angular, hints)}
     chosen = _choose(path, levels or arrays, hints)
-    shape = arrays[chosen[0]].shape
     # MATLAB's `meshgrid` gives every level its own direction.
-    meshed = [n for n, a in arrays.items() if a.ndim > 1 and a.shape == shape and _role(n) in ANGULAR]
+    meshed = [name for name in angular if arrays[name].shape == arrays[chosen[0]].shape]
     if set(meshed) - set(chosen):
         stored = {**stored, **{name: arrays[name].ravel() for name in (*chosen, *meshed)}}
     grid = _grid(path, {name: stored[name] for name in chosen})
@@ -36,7 +46,7 @@ def arrays_grid(path: Path, stored: Arrays, hints: Hints) -> NumberGrid:
     if any(np.iscomplexobj(arrays[name]) for name in chosen):
         notes.append("complex, taken by magnitude")
         grid = replace(grid, whole=Heading("magnitude", "magnitude", "complex"))
-    others = [_series(path, name, array) for name, array in stored.items() if name not in chosen]
+    others = [_series(path, name, a) for name, a in stored.items() if name not in chosen]
     down, across = ([line for line in others if 1 < len(line.values) == n] for n in grid.values.shape)
     return replace(
         grid,
@@ -44,16 +54,17 @@ def arrays_grid(path: Path, stored: Arrays, hints: Hints) -> NumberGrid:
         across=across,
         elsewhere=[line for line in others if line not in down and line not in across],
         remarks=[f"{name}: {a.item()}" for name, a in stored.items() if a.dtype.kind == "U" and a.size == 1],
+        saved=saved,
         notes=notes,
     )
 
 
-def _fields(stored: Arrays) -> dict[str, NDArray[Any]]:
+def fields_of(stored: Arrays) -> dict[str, NDArray[Any]]:
     """With each field of a record array as an array of its own."""
     arrays: dict[str, NDArray[Any]] = {}
     for name, array in stored.items():
         if array.dtype.names:
-            arrays |= _fields({f"{name}.{field}".lstrip("."): array[field] for field in array.dtype.names})
+            arrays |= fields_of({f"{name}.{field}".lstrip("."): array[field] for field in array.dtype.names})
         else:
             arrays[name] = array.squeeze()
     return arrays
@@ -80,10 +91,16 @@ def _role(name: str) -> Role:
     return role_of(_heading(name))
 
 
-def _is_label(name: str, array: NDArray[Any], hints: Hints) -> bool:
+def _angular(arrays: Arrays, hints: Hints) -> list[str]:
+    symbols = {_heading(name).name: name for name in arrays}
+    told = (hints.angles, hints.elevations, symbols.get("v") if "u" in symbols else None)
+    return [name for name in arrays if name in told or _role(name) in ANGULAR]
+
+
+def _is_label(name: str, array: NDArray[Any], angular: list[str], hints: Hints) -> bool:
     if hints.variable is not None and f".{name}".endswith(f".{hints.variable}"):
         return False
-    if name == hints.angles or name in hints.leave_out or _role(name) in ANGULAR:
+    if name in (*angular, *hints.leave_out):
         return True
     unnamed = _role(name) is not Role.LEVEL and array.ndim == 1 and looks_like_labels(_real(array))
     return unnamed or (array.ndim == 1 and _role(name) in LABELS)

@@ -7,13 +7,15 @@ from pathlib import Path
 
 import numpy as np
 
+from testbed._formats.sweep_files import codebooks
 from testbed._formats.sweep_files.grid import FEWEST_BEAMS, NumberGrid, Series
 from testbed._formats.sweep_files.hints import Hints
 from testbed._formats.sweep_files.shapes import looks_like_labels
 from testbed._formats.sweep_files.vocabulary import LABELS, Role, role_of
-from testbed._formats.tables import Column, Heading, read_table
+from testbed._formats.tables import Column, Heading, Table, read_table
 from testbed._formats.tables.cells import is_number, parse_number
 from testbed.algorithms._errors import InputError
+from testbed.algorithms._geometry.contracts import Aperture
 from testbed.algorithms._types import Floats
 
 _PREFIXED = (
@@ -26,16 +28,21 @@ _NUMBERED = re.compile(r"[^\W\d]{1,20}[ #-]?(\d{1,7})")
 _SETTING = re.compile(r"[:=]\s*[-+−]?\d|\d\s*(dB|[mµu]?W|[kMG]Hz)", re.IGNORECASE)
 
 
-def table_grid(path: Path, hints: Hints) -> NumberGrid:
-    table = read_table(
+def open_table(path: Path, hints: Hints) -> Table:
+    return read_table(
         path,
         sheet=hints.sheet,
         decimal=hints.decimal,
         sheet_cure="Choose one with --sheet.",
         decimal_cure="Say which mark the decimals have, with --decimal comma or --decimal point.",
     )
-    remarks = list(table.remarks)
-    columns = [half for column in table.columns for half in _as_directions(column)]
+
+
+def table_grid(path: Path, table: Table, array: Aperture, hints: Hints) -> NumberGrid:
+    wanted = [c for c in table.columns if {c.heading.text, c.label.split()[0]}.isdisjoint(hints.leave_out)]
+    of_beams, saved = codebooks.from_columns(path, wanted, array) or ([], None)
+    remarks, taken = list(table.remarks), set(of_beams)
+    columns = [half for column in table.columns if column not in taken for half in _as_directions(column)]
     if len(columns) == 1 and _is_title(columns[0]):
         remarks.append(columns[0].heading.text)
         columns = [replace(columns[0], heading=Heading(), label="1")]
@@ -45,7 +52,9 @@ def table_grid(path: Path, hints: Hints) -> NumberGrid:
     names += [c for c in body if role_of(c.heading) is Role.UNKNOWN and not c.is_numeric]
     kept = [column for column in body if column not in names and _holds_levels_or_directions(column)]
     if not kept:
-        raise InputError(f"{path} has no column of levels, only {', '.join(c.label for c in columns[:9])}.")
+        raise InputError(
+            f"{path} has no column of levels, only {', '.join(c.label for c in table.columns[:9])}."
+        )
     taken = set(kept)
     return NumberGrid(
         values=np.column_stack([_numbers(column) for column in kept]),
@@ -57,6 +66,7 @@ def table_grid(path: Path, hints: Hints) -> NumberGrid:
         corner=names[0].heading if names else Heading(),
         down=[_beside(column) for column in body if column not in taken],
         elsewhere=[Series(f"column {c.label}", c.heading, np.empty(0), c.place) for c in margins],
+        saved=saved and replace(saved, by_row=True),
         remarks=remarks + _margin_remarks(margins),
         notes=table.notes,
     )

@@ -7,6 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
+from testbed._formats.sweep_files.codebooks import SavedBeams
 from testbed._formats.sweep_files.vocabulary import Role, role_of
 from testbed._formats.tables import Heading
 from testbed.algorithms._types import Floats, Indices
@@ -64,7 +65,7 @@ class NumberGrid:
 
     `whole` is what the file calls all the numbers, and `corner` what it calls the rows' headings. Of the
     rest, `down` have a value for each row, `across` one for each column, and `elsewhere` neither. In a
-    square grid, a variable is both down and across.
+    square grid, a variable is both down and across. `saved` are beams that the file gives in full.
     """
 
     values: Floats
@@ -78,6 +79,7 @@ class NumberGrid:
     down: Sequence[Series] = ()
     across: Sequence[Series] = ()
     elsewhere: Sequence[Series] = ()
+    saved: SavedBeams | None = None
     remarks: Sequence[str] = ()
     notes: Sequence[str] = ()
 

@@ -59,6 +59,8 @@ class Hints(Settings):
 
     unit: Annotated[LevelUnit, _Spelt] | None = None
     angles: _Name | None = None
+    elevations: _Name | None = None
+    patterns: _Name | None = None
     angle_unit: Annotated[AngleUnit, _Spelt] | None = None
     broadside_deg: Annotated[Degrees, Field(ge=-360, le=360)] | None = None
     beams: Annotated[int, Field(ge=4, le=MAX_PROBES)] | None = None

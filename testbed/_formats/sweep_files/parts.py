@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from testbed._formats.sweep_files.axes import Axes, find_axes
+from testbed._formats.sweep_files.axes import Axes, find_axes, numbering_axes
 from testbed._formats.sweep_files.grid import FEWEST_BEAMS, NumberGrid, Series
 from testbed._formats.sweep_files.hints import Hints
 from testbed._formats.sweep_files.layout import from_headings
@@ -38,27 +38,31 @@ class Parts:
     left_out: list[Series]
 
 
-def take_apart(path: Path, grid: NumberGrid, array: Aperture, hints: Hints) -> Parts:
-    """Sort the columns of a grid whose sweeps run down."""
+def take_apart(path: Path, grid: NumberGrid, array: Aperture, hints: Hints, *, has_beams: bool) -> Parts:
+    """Sort the columns of a grid whose sweeps run down. If it `has_beams` in full, none need aim them."""
     _check_count(path, count := grid.values.shape[1])
     columns = _with_magnitudes([grid.column(at) for at in range(count)])
     header = from_headings(grid)
     beside = [*grid.down, *filter(None, [header])]
+    renamed = _with_v_as_elevation([*columns, *beside])
+    columns, beside = renamed[: len(columns)], renamed[len(columns) :]
     everything = list(dict.fromkeys([*columns, *beside, *grid.across, *grid.elsewhere]))
     unwanted = _called(path, everything, hints.leave_out)
     columns, beside = ([line for line in lines if line not in unwanted] for lines in (columns, beside))
-    _check_lengths(
-        path, [*columns, *beside], [line for line in grid.elsewhere if line not in unwanted], hints
-    )
+    if not has_beams:
+        _check_lengths(
+            path, [*columns, *beside], [line for line in grid.elsewhere if line not in unwanted], hints
+        )
 
     unnamed = _unnamed_labels(columns, beside, hints)
     if header is not None and header.role is Role.UNKNOWN and header not in (*unnamed, *unwanted):
         unnamed.append(header)
-    rest = [c for c in columns if c.role not in LABELS and c not in unnamed and not c.is_called(hints.angles)]
+    rest = [c for c in columns if c.role not in LABELS and c not in unnamed and not _is_told(c, hints)]
     levels = [column for column in rest if column.role is Role.LEVEL]
     levels = _without_settings(levels or [c for c in rest if c.role in (Role.UNKNOWN, Role.GROUP)])
     taken = set(levels)
-    axes = find_axes(path, [line for line in (*columns, *beside) if line not in taken], unnamed, array, hints)
+    lines = [line for line in (*columns, *beside) if line not in taken]
+    axes = numbering_axes(lines, hints) if has_beams else find_axes(path, lines, unnamed, array, hints)
 
     names = _names(rest)
     offered = [column for column in rest if column not in axes.used] if hints.sweep else levels
@@ -148,6 +152,22 @@ def _without_settings(columns: list[Series]) -> list[Series]:
         return bool(re.fullmatch(r"\D*" if few else r"\D+", column.heading.text)) and is_steady(column)
 
     return [column for column in columns if not is_setting(column)] or columns
+
+
+def _is_told(line: Series, hints: Hints) -> bool:
+    return line.is_called(hints.angles) or line.is_called(hints.elevations)
+
+
+def _with_v_as_elevation(lines: list[Series]) -> list[Series]:
+    """Beside `u`, `v` is the other sine. Alone, it may be a voltage."""
+    if not any(line.heading.name == "u" for line in lines):
+        return lines
+    return [
+        replace(line, heading=replace(line.heading, name="elevation_sine"))
+        if line.heading.name == "v"
+        else line
+        for line in lines
+    ]
 
 
 def _with_magnitudes(columns: list[Series]) -> list[Series]:

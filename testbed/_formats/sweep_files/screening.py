@@ -46,8 +46,8 @@ class _Trial:
         found = fit_probes([Reading(amplitudes[kept], np.zeros(len(part), dtype=bool), part)])
         expected = np.full(len(beams), amplitudes[kept].mean())
         if found.detected:
-            signal = np.abs(beams.respond(channel_at(beams.array, found.place))) * (found.gain or 0)
-            expected = np.hypot(signal, np.sqrt(found.noise_power or 0))
+            field = beams.respond(channel_at(beams.array, found.place)) * (found.gain or 0)
+            expected = np.hypot(np.abs(field + (found.background or 0)), np.sqrt(found.noise_power or 0))
         return cls(found, expected, amplitudes - expected)
 
     def scatter(self, rows: Flags) -> float:

@@ -13,16 +13,18 @@ from testbed._formats.sweep_files.hints import Hints
 from testbed._formats.sweep_files.layout import runs_in_rows, unframed
 from testbed._formats.sweep_files.levels import UNIT_WORDS, Scale, amplitudes_of, no_readings, scale_of
 from testbed._formats.sweep_files.parts import Parts, stacked_rows, take_apart
+from testbed._formats.sweep_files.planar import as_rows
 from testbed._formats.sweep_files.screening import bad_readings, name_readings, question_unit
-from testbed._formats.sweep_files.sources import directions_from_file, open_grid
+from testbed._formats.sweep_files.sources import beams_from_file, directions_from_file, open_grid
 from testbed.algorithms._errors import InputError, suggestion
-from testbed.algorithms._geometry.beams import sweep_of
-from testbed.algorithms._geometry.contracts import Aperture, Beams
+from testbed.algorithms._geometry.beams import sweep_of, sweep_of_length
+from testbed.algorithms._geometry.contracts import Aperture, Beams, sees_elevation
+from testbed.algorithms._geometry.rounding import Patterns, rounded
 from testbed.algorithms._results import Caveat
 from testbed.algorithms._types import Floats, Indices
 from testbed.drivers._config.settings import validate
 
-_MOST_NAMED = 200
+_MOST_NAMED, _MOST_BLANKS_NAMED = 200, 3
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -33,8 +35,9 @@ class SavedSweep:
     ----------
     name
         Its heading, or else its number from 0.
-    sines, amplitudes
-        Each beam's direction, ascending, and its linear amplitude.
+    sines, elevation_sines, amplitudes
+        Each beam's direction, ascending, and its linear amplitude. Patterns keep the file's order, and their
+        directions are NaN.
     weights
         The beams, for `estimate`. `None` for a whole DFT sweep.
     notes
@@ -47,6 +50,7 @@ class SavedSweep:
 
     name: str
     sines: Floats = field(repr=False)
+    elevation_sines: Floats = field(repr=False)
     amplitudes: Floats = field(repr=False)
     weights: Beams | None = field(repr=False)
     notes: tuple[str, ...]
@@ -68,6 +72,10 @@ def read_sweeps(path: str | os.PathLike[str], array: Aperture, **options: object
         Of the levels: `"amplitude"`, `"power"`, `"dB"`, or `"loss"` in dB.
     angles
         The beams' directions: a column's heading or number, another file, or `"first:last"`.
+    elevations
+        On a plane, the column or variable that holds the beams' elevations.
+    patterns
+        A surface's patterns, or any array's weights, in place of directions: a variable, or another file.
     angle_unit, broadside_deg
         `"index"`, `"sine"`, `"deg"` or `"rad"`; and which of the file's angles is broadside.
     beams, first_beam
@@ -87,12 +95,20 @@ def read_sweeps(path: str | os.PathLike[str], array: Aperture, **options: object
     ...     found = testbed.estimate(array, sweep.amplitudes, weights=sweep.weights)
     """
     if not isinstance(array, Aperture):
-        raise InputError(f"array must be a testbed.Array, not {array!r:.70}.")
+        raise InputError(f"array must be an array or a surface, not {array!r:.70}.")
     path, hints = Path(path), validate(Hints, options, f"Reading {path}")
-    grid, apart = unframed(open_grid(path, hints)), directions_from_file(hints)
-    in_rows = runs_in_rows(path, grid, array, hints, hints.beams if apart is None else len(apart.values))
-    grid = grid.transposed() if in_rows else grid
-    parts = take_apart(path, grid, array, hints)
+    grid = unframed(open_grid(path, array, hints))
+    saved = beams_from_file(array, hints) or grid.saved
+    if hints.patterns and saved is None:
+        raise InputError(f"--patterns {hints.patterns!r:.200} is no file, and no such variable of {path}.")
+    apart = saved or directions_from_file(array, hints)
+    count = len(saved.beams) if saved else len(apart.values) if isinstance(apart, Series) else hints.beams
+    rows_of_map = as_rows(path, grid, hints) if sees_elevation(array) and not saved else grid
+    in_rows = (
+        rows_of_map is grid and not (saved and saved.by_row) and runs_in_rows(path, grid, array, hints, count)
+    )
+    grid = grid.transposed() if in_rows else rows_of_map
+    parts = take_apart(path, grid, array, hints, has_beams=saved is not None)
     left_out = [f"{line.title} left out" for line in parts.left_out[:_MOST_NAMED]]
     left_out += [f"and {more} more"] if (more := len(parts.left_out) - _MOST_NAMED) > 0 else []
     read = "; ".join([f"File: {path}", *grid.notes, *(["a sweep a row"] if in_rows else []), *left_out])
@@ -101,7 +117,9 @@ def read_sweeps(path: str | os.PathLike[str], array: Aperture, **options: object
     sweeps: list[SavedSweep] = []
     for rows, columns in _chosen(path, grid, parts, hints):
         first = next(iter(columns.values())).at(rows)
-        aimed = aim(path, array, parts.axes, rows, first, scale_of(first, grid, hints.unit), apart, hints)
+        aimed = aim(
+            path, array, parts.axes, rows, first, scale_of(first, grid, hints.unit).unit, apart, hints
+        )
         for name, column in columns.items():
             levels = column.at(aimed.rows)
             scale = scale_of(levels, grid, hints.unit)
@@ -142,43 +160,67 @@ def _chosen(
 
 
 def _assemble(array: Aperture, name: str, levels: Series, aimed: Aim, scale: Scale) -> SavedSweep:
-    """The probes in ascending sine, less blanks, bad readings and rows that were copied twice."""
+    """The probes in the order of a sweep, less blanks, bad readings and rows that were copied twice."""
     amplitudes, failed = amplitudes_of(levels, scale.unit), no_readings(levels)
-    heard = np.flatnonzero(~np.isnan(amplitudes))
-    kept = heard[np.unique(aimed.sines[heard] + 1j * amplitudes[heard], return_index=True)[1]]
-    count, distinct = len(kept), len(np.unique(aimed.sines[kept]))
+    kept = heard = np.flatnonzero(~np.isnan(amplitudes))
+    distinct = len(heard)
+    if aimed.saved is None and distinct:
+        probes = np.array([amplitudes, aimed.sines, aimed.elevation_sines])
+        heard = heard[np.lexsort(probes[:, heard])]
+        differs = np.diff(probes[:, heard], prepend=np.nan) != 0
+        kept, distinct = heard[differs.any(axis=0)], int(differs[1:].any(axis=0).sum())
     if distinct < FEWEST_BEAMS:
         raise InputError(
             f"{levels.place(0)}: this sweep has {distinct} directions, and {FEWEST_BEAMS} are needed."
         )
     blank = np.flatnonzero(np.isnan(levels.values)).tolist()
-    tallies = {"repeated": count - distinct, "blank": len(blank), "copied twice": len(heard) - count}
+    tallies = {"repeated": len(kept) - distinct, "blank": len(blank), "copied twice": len(heard) - len(kept)}
 
-    beams, is_last = _beams(array, aimed.sines[kept]), aimed.rows[kept] == aimed.rows.max()
+    beams, is_last = _beams(array, aimed, kept), aimed.rows[kept] == aimed.rows.max()
     bad, warnings = bad_readings(beams, amplitudes[kept], levels.at(kept), is_last)
     if failed.any():
         message = f"{name_readings(levels, failed)}: an instrument's code for no reading, so it was left out."
         warnings = [Caveat("bad_reading", " ".join([message, *(each.message for each in warnings)]))]
     if bad.any():
         kept = kept[~bad]
-        beams = _beams(array, aimed.sines[kept])
+        beams = _beams(array, aimed, kept)
     warnings += question_unit(beams, levels.at(kept), scale)
 
-    sines, whole = aimed.sines[kept], sweep_of(beams) is not None
-    low, high = np.degrees(np.arcsin(sines[[0, -1]]))
-    words = [f"a whole DFT sweep of {count}" if whole else f"{len(kept)}, from {low:+.1f}° to {high:+.1f}°"]
-    words += [f"{tally} {what}" for what, tally in tallies.items() if tally]
-    blanks = [f"Blank: {'; '.join(map(levels.place, blank))}"] if 0 < len(blank) <= 3 else []
+    words = [_extent(beams, aimed, kept), *(f"{tally} {what}" for what, tally in tallies.items() if tally)]
+    blanks = [f"Blank: {'; '.join(map(levels.place, blank))}"] if 0 < len(blank) <= _MOST_BLANKS_NAMED else []
     return SavedSweep(
         name=name,
-        sines=sines,
+        sines=aimed.sines[kept],
+        elevation_sines=aimed.elevation_sines[kept],
         amplitudes=amplitudes[kept],
-        weights=None if whole else beams,
+        weights=beams if sweep_of(beams) is None else None,
         notes=(*aimed.notes, *blanks, f"Beams: {'; '.join(words)}"),
         warnings=(*aimed.warnings, *warnings),
     )
 
 
-def _beams(array: Aperture, sines: Floats) -> Beams:
-    sweep = array.sweep(len(sines))
-    return sweep if np.allclose(sines, sweep.sines, rtol=0, atol=1e-12) else array.focus(sines, np.inf)
+def _beams(array: Aperture, aimed: Aim, kept: Indices) -> Beams:
+    """On a surface, directions stand for the patterns that steer there."""
+    if aimed.saved is not None:
+        return rounded(aimed.saved[kept])
+    sines, ups = aimed.sines[kept], aimed.elevation_sines[kept]
+    sweep = sweep_of_length(array, len(kept))
+    if sweep is not None and np.allclose(
+        [sines, ups], [sweep.sines, sweep.elevation_sines], rtol=0, atol=1e-12
+    ):
+        return rounded(sweep)
+    return rounded(array.focus(sines, np.inf, elevation_sine=ups))
+
+
+def _extent(beams: Beams, aimed: Aim, kept: Indices) -> str:
+    if aimed.saved is not None:
+        return f"{len(kept)}, as saved"
+    steered = ", ASSUMED to be steered with this feed and these states" * isinstance(beams, Patterns)
+    if sweep_of(beams) is not None:
+        return f"a whole DFT sweep of {len(kept)}{steered}"
+    sines, ups = aimed.sines[kept], aimed.elevation_sines[kept]
+    azimuths = np.arctan2(sines, np.sqrt(np.maximum(1 - sines**2 - ups**2, 0)))
+    across, up = (
+        f"from {each.min():+.1f}° to {each.max():+.1f}°" for each in np.degrees([azimuths, np.arcsin(ups)])
+    )
+    return f"{len(kept)}, {across}{f' across and {up} up' * sees_elevation(beams.array)}{steered}"

@@ -47,7 +47,7 @@ _WORDS = {
     Role.SINE: _SINE,
     Role.ANGLE: "angle angles ang azimuth azimuths azim azi az azs theta thetas θ phi φ aoa aod doa "
     "direction directions bearing steering pan pans yaw",
-    Role.BEAM: "beam beams bin codeword probe",
+    Role.BEAM: "beam beams bin codeword probe pattern",
     Role.FREQUENCY: f"frequency frequencies freq freqs frequenz fc carrier {' '.join(HERTZ)}",
     Role.GROUP: "sweep run trial scan position source user ue",
     Role.COUNTER: _COUNTER,
@@ -106,11 +106,6 @@ def is_loss(heading: Heading) -> bool:
 
 def counts_repeats(heading: Heading) -> bool:
     return _has(heading, _REPEAT)
-
-
-def may_be_polar(heading: Heading) -> bool:
-    """θ and φ are azimuth and elevation in some labs, and count from and round broadside in others."""
-    return _has(heading, "theta thetas θ phi φ")
 
 
 def angle_unit(heading: Heading) -> AngleUnit | None:

@@ -1,6 +1,8 @@
 """`testbed estimate`."""
 
 from collections import Counter
+from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -17,9 +19,11 @@ from testbed._formats.sweep_files.sweeps import SavedSweep, read_sweeps
 from testbed._rigs.opening import array_of
 from testbed._ui.cli import shared
 from testbed._ui.cli.estimates import estimate_document, print_estimate
-from testbed._ui.wording import angle_words, range_words
+from testbed._ui.wording import angle_words, array_words, elevation_words, range_words
 from testbed.algorithms._errors import InputError
-from testbed.algorithms._geometry.contracts import Aperture
+from testbed.algorithms._geometry.beams import sweep_of_length
+from testbed.algorithms._geometry.contracts import Aperture, grating_periods, sees_elevation
+from testbed.algorithms._geometry.rounding import rounded
 from testbed.algorithms._results import Caveat, Estimate, Reading, warned
 
 commands = typer.Typer()
@@ -53,6 +57,10 @@ def estimate(
     angles: Annotated[
         str | None, _hint("WHERE", "The beams' directions: a column, a file, or FIRST:LAST.")
     ] = None,
+    elevations: Annotated[str | None, _hint("NAME", "On a plane, the column of their elevations.")] = None,
+    patterns: Annotated[
+        str | None, _hint("WHERE", "A surface's patterns, or weights: a variable or a file.")
+    ] = None,
     angle_unit: Annotated[str | None, _hint("UNIT", "index, sine, deg or rad.")] = None,
     broadside_deg: Annotated[float, _hint("DEG", "90 if the angles count from the array's axis.")] = 0,
     beams: Annotated[int | None, _hint("N", "The size of the whole DFT sweep.")] = None,
@@ -67,7 +75,7 @@ def estimate(
     variable: Annotated[str | None, _hint("NAME", "The array of a .npz or .mat file.")] = None,
     decimal: Annotated[str | None, _hint("MARK", "point or comma.")] = None,
 ) -> None:
-    """Find the source's angle and range from a saved sweep."""
+    """Find the source from a saved sweep, or from a surface's patterns and their readings."""
     figure = None if plot is None else shared.output(context, plot, PLOT, force)
     overrides = parse_assignments(assignments or [])
     array = array_of(rig, overrides)
@@ -80,6 +88,8 @@ def estimate(
         array,
         unit=unit,
         angles=angles,
+        elevations=elevations,
+        patterns=patterns,
         angle_unit=angle_unit,
         broadside_deg=broadside_deg if _is_given(context, "broadside_deg") else None,
         beams=options.pop("beams", beams),
@@ -127,18 +137,18 @@ def _assumed_frequency(array: Aperture) -> Caveat:
 
 
 def _reading(array: Aperture, sweep: SavedSweep) -> Reading:
-    beams = array.sweep(len(sweep.amplitudes)) if sweep.weights is None else sweep.weights
-    return Reading(sweep.amplitudes, np.zeros(len(beams), dtype=bool), beams)
+    beams = sweep_of_length(array, len(sweep.amplitudes)) if sweep.weights is None else sweep.weights
+    assert beams is not None
+    return Reading(sweep.amplitudes, np.zeros(len(beams), dtype=bool), rounded(beams))
 
 
 def _print_reading(rig: str, array: Aperture, sweeps: list[SavedSweep], *, stderr: bool) -> None:
     """How the file was read: each note once, with the sweeps that it holds for unless it holds for all."""
     output = shared.console(stderr=stderr)
     counts = Counter(note for each in sweeps for note in each.notes)
-    spacing = 1 / (array.elements * array.beamwidth)
-    lines = [
-        f"Array: {array.elements} elements {spacing:.3g} λ apart at {array.frequency / 1e9:g} GHz, from {rig}"
-    ]
+    pitches = " by ".join(f"{1 / period:.3g}" for period in grating_periods(array))
+    layout = f"{array_words(array)} {pitches} λ apart" if pitches else array_words(array)
+    lines = [f"Array: {layout} at {array.frequency / 1e9:g} GHz, from {rig}"]
     for note, count in list(counts.items())[:_MOST_NOTES]:
         first = next(each.name for each in sweeps if note in each.notes)
         others = f" and {count - 1} more" if count > 1 else ""
@@ -163,11 +173,18 @@ def _print_estimates(array: Aperture, estimates: dict[str, Estimate], *, as_json
 
 def _print_table(array: Aperture, estimates: dict[str, Estimate]) -> None:
     output = shared.console()
-    table = Table("Sweep", "Angle", "Range", "Warnings", box=None, pad_edge=False)
+    columns: dict[str, Callable[[Estimate], tuple[str, str]]] = {
+        "Angle": angle_words,
+        "Elevation": elevation_words,
+        "Range": partial(range_words, array),
+    }
+    if not sees_elevation(array):
+        del columns["Elevation"]
+    table = Table("Sweep", *columns, "Warnings", box=None, pad_edge=False)
     for name, found in estimates.items():
-        codes = ", ".join(caveat.code for caveat in found.warnings)
-        place = (angle_words(found)[0], range_words(array, found)[0]) if found.detected else ("no source", "")
-        table.add_row(Text(name), *place, codes)
+        nothing = ["no source", *[""] * (len(columns) - 1)]
+        place = [words(found)[0] for words in columns.values()] if found.detected else nothing
+        table.add_row(Text(name), *place, ", ".join(caveat.code for caveat in found.warnings))
     output.print(table)
     examples = {
         each.code: (name, each) for name, found in reversed(estimates.items()) for each in found.warnings
