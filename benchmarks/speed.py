@@ -11,11 +11,10 @@ from threadpoolctl import threadpool_limits
 import testbed
 
 SOURCES, FIRST_SWEEPS = 40, 120
-FOCUS_AT_4096 = """
+TRAINING = """
 import resource, testbed
-overrides = {"array.elements": 4096, "source.range_m": 200, "source.snr_db": 50}
-with testbed.open_rig("sim-512", overrides=overrides) as rig:
-    testbed.train(rig)
+with testbed.open_rig({!r}, overrides={!r}) as rig:
+    testbed.train(rig, {!r}, seed=0)
 print(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024)
 """
 
@@ -72,6 +71,7 @@ class Recording:
         testbed.train(rig, "adaptive", seed=0, on_event=events.append, **options)
         self.heard = np.concatenate([e.reading.amplitudes for e in events if isinstance(e, testbed.Probed)])
         self.array, self.averaged = rig.array, rig.averaged
+        self.element_error_deg = rig.element_error_deg
 
     def reseed(self, seed):
         self.at = 0
@@ -81,11 +81,28 @@ class Recording:
         return self.heard[self.at - len(weights) : self.at]
 
 
-def adaptive_ffts():
+def planes(name, sources=SOURCES // 2):
+    rng = np.random.default_rng(0)
+    with testbed.open_rig(name) as rig:
+        for _ in range(sources):
+            rig.move_to(rng.uniform(-0.5, 0.5), rng.uniform(0.3, 2), rng.uniform(-0.5, 0.5))
+            yield rig
+
+
+def plane_sweep_ffts():
+    sweeps = [(rig.array, rig.measure(rig.array.sweep())) for rig in planes("sim-32x32")]
+    return np.mean([in_ffts(partial(testbed.estimate, *each), 3) for each in sweeps])
+
+
+def peak_mb(rig, scheme, overrides):
+    return float(subprocess.check_output([sys.executable, "-c", TRAINING.format(rig, overrides, scheme)]))
+
+
+def adaptive_ffts(rigs, repeats=5):
     total = probes = 0
-    for rig in rigs(512):
+    for rig in rigs:
         recording = Recording(rig)
-        total += in_ffts(lambda recording=recording: testbed.train(recording, "adaptive", seed=0))
+        total += in_ffts(lambda recording=recording: testbed.train(recording, "adaptive", seed=0), repeats)
         probes += len(recording.heard)
     return total / probes
 
@@ -98,6 +115,15 @@ if __name__ == "__main__":
         print(f"estimate, N = 4096: {large / warm:.1f} times as long (target: at most 12)")
         one_bit = focus_ffts(phase_bits=1) / focus_ffts()
         print(f"focus with 1-bit phases: {one_bit:.1f} times as long as with exact ones (target: at most 20)")
-        print(f"adaptive: {adaptive_ffts():.0f} FFTs a probe (target: at most 100)")
-    peak_mb = float(subprocess.check_output([sys.executable, "-c", FOCUS_AT_4096]))
-    print(f"focus, N = 4096: {peak_mb:.0f} MB at the peak, Python included (target: under 300)")
+        print(f"adaptive: {adaptive_ffts(rigs(512)):.0f} FFTs a probe (target: at most 100)")
+        for name in ("sim-32x32", "sim-surface"):
+            print(
+                f"adaptive, {name}: {adaptive_ffts(planes(name), 2):.0f} FFTs a probe (target: at most 1,000)"
+            )
+        print(f"estimate, sim-32x32: {plane_sweep_ffts():.0f} FFTs (target: at most 3,000)")
+    line = peak_mb("sim-512", "focus", {"array.elements": 4096, "source.range_m": 200, "source.snr_db": 50})
+    print(f"focus, N = 4096: {line:.0f} MB at the peak, Python included (target: under 300)")
+    for scheme in ("adaptive", "focus"):
+        for name in ("sim-32x32", "sim-surface"):
+            large = peak_mb(name, scheme, {"array.rows": 64, "array.columns": 64})
+            print(f"{scheme}, {name} at 64 × 64: {large:.0f} MB (target: under 500)")

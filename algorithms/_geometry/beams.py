@@ -67,9 +67,8 @@ class Sweep(Swept):
         return self.focused()._rows(rows)
 
     def dense(self) -> Complexes:
-        if is_small_sweep(self):
-            return _small_codebook(self.array, self.count)[self.start : self.stop]
-        return self.focused().dense()
+        kept = _small_codebook(self.array, self.count)
+        return self.focused().dense() if kept is None else kept[self.start : self.stop]
 
     def respond(self, channels: Complexes) -> Complexes:
         before, transform, after = self._transform
@@ -91,6 +90,7 @@ class Sweep(Swept):
         return np.abs(heard).astype(np.float32, copy=False) / math.sqrt(self.array.elements)
 
 
+@lru_cache(maxsize=16)
 def whole_sweep(array: Aperture, count: int) -> Sweep:
     return Sweep(array, count, 0, len(sweep_directions(array, count).sines))
 
@@ -101,8 +101,10 @@ def is_small_sweep(sweep: Sweep) -> bool:
 
 
 @lru_cache(maxsize=4)
-def _small_codebook(array: Aperture, count: int) -> Complexes:
-    weights = whole_sweep(array, count).focused().dense()
+def _small_codebook(array: Aperture, count: int) -> Complexes | None:
+    if not is_small_sweep(sweep := whole_sweep(array, count)):
+        return None
+    weights = sweep.focused().dense()
     weights.flags.writeable = False
     return weights
 

@@ -41,6 +41,12 @@ def search(likelihood: Likelihood) -> list[Point]:
     return peaks
 
 
+def rough_starts(likelihood: Likelihood) -> list[Parameters]:
+    """Places to try, with no climbing."""
+    sweep = _as_a_sweep(likelihood.probes.readings[0].beams)
+    return _cell_starts(likelihood) if sweep is None else _blob_starts(likelihood, sweep)
+
+
 def polished(
     likelihood: Likelihood, starts: Sequence[Parameters], known: Sequence[Point] = ()
 ) -> list[Point]:
