@@ -110,9 +110,10 @@ def measured():
     errors_m = np.array([np.linalg.norm(found.position_m - data["position_m"]) for found in founds])
     shorts_db = np.array([short_db(rig.array, found.weights, rig.channel) for found in founds])
     print(
-        f"\nSparse plane, 100 seeds: {np.mean([found.probes for found in founds]):.0f} probes; a median of "
-        f"{np.median(errors_m):.3f} m and {np.median(shorts_db):.2f} dB; at worst {errors_m.max():.2f} m and "
-        f"{shorts_db.max():.2f} dB; within 20 cm and 0.5 dB in {np.mean((errors_m < 0.2) & (shorts_db < 0.5)):.0%}."
+        f"\nSparse plane, 100 seeds: {np.mean([found.probes for found in founds]):.0f} probes; a median "
+        f"of {np.median(errors_m):.3f} m and {np.median(shorts_db):.2f} dB; "
+        f"at worst {errors_m.max():.2f} m and {shorts_db.max():.2f} dB; "
+        f"within 20 cm and 0.5 dB in {np.mean((errors_m < 0.2) & (shorts_db < 0.5)):.0%}."
     )
 
     data, results = dict(np.load(folder / "surface.npz")), []
@@ -131,8 +132,9 @@ def measured():
         results.append((abs(found.sine - sine) if found.detected else 2, held, bool(found.warnings)))
     errors, held, warned = np.transpose(results)
     print(
-        f"Surface, {len(errors)} poses: a median error in sine of {np.median(errors):.3f}; the interval holds in "
-        f"{held.mean():.0%}, a warning comes in {warned.mean():.0%}, and either in {np.maximum(held, warned).mean():.0%}."
+        f"Surface, {len(errors)} poses: a median error in sine of {np.median(errors):.3f}; "
+        f"the interval holds in {held.mean():.0%}, a warning comes in {warned.mean():.0%}, "
+        f"and either in {np.maximum(held, warned).mean():.0%}."
     )
 
 

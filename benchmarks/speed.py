@@ -71,7 +71,6 @@ class Recording:
         testbed.train(rig, "adaptive", seed=0, on_event=events.append, **options)
         self.heard = np.concatenate([e.reading.amplitudes for e in events if isinstance(e, testbed.Probed)])
         self.array, self.averaged = rig.array, rig.averaged
-        self.element_error_deg = rig.element_error_deg
 
     def reseed(self, seed):
         self.at = 0

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from testbed.algorithms._geometry.beams import Sweep, is_dft_sweep, join, sweep_of_length
+from testbed.algorithms._geometry.beams import Sweep, aims_of, is_dft_sweep, join, sweep_of_length
 from testbed.algorithms._geometry.contracts import Beams, sweep_shape, wavefronts
 from testbed.algorithms._geometry.places import DIRECTION, INVERSE
 from testbed.algorithms._geometry.transforms import sweep_directions
@@ -37,7 +37,7 @@ def search(likelihood: Likelihood) -> list[Point]:
     if sweep is not None:
         peaks = polished(likelihood, _blob_starts(likelihood, sweep))
     if not peaks or errors_have_a_pattern(likelihood, peaks[0]) or _is_faint(likelihood, peaks[0]):
-        peaks = polished(likelihood, _cell_starts(likelihood), peaks)
+        peaks = polished(likelihood, [*_cell_starts(likelihood), *_loudest_aims(likelihood)], peaks)
     return peaks
 
 
@@ -112,6 +112,17 @@ def _cell_starts(likelihood: Likelihood) -> list[Parameters]:
     starts = max(_ROOM_STARTS, _CLIMBED_PROBES // max(probes.count, _FEWEST_PROBES))
     ranks = np.where(cells.visible, regression.log_likelihoods(), -np.inf)
     return _best(likelihood, cells.columns[:, np.argsort(ranks)[-_SHORTLIST:]], starts, _LOBE_BINS)
+
+
+def _loudest_aims(likelihood: Likelihood) -> list[Parameters]:
+    """Where the loudest probes pointed. Over a high floor, the shortlist holds only wide, close patterns."""
+    first = likelihood.probes.readings[0]
+    if (aims := aims_of(first.beams)) is None:
+        return []
+    sines, inverse_m, _, *up = (
+        column[np.argsort(first.amplitudes)[-_BLOB_STARTS:]] for column in aims.columns
+    )
+    return _best(likelihood, np.array([sines, inverse_m, *up[:1]]), 1)
 
 
 def _near_starts(likelihood: Likelihood, middle: Parameters) -> list[Parameters]:
