@@ -1,34 +1,47 @@
 """What an array could resolve, where, and how fast: answered before anything is built."""
 
 import math
-from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import astuple, dataclass
 
 import numpy as np
 
 from testbed._jobs.training import train
-from testbed.algorithms._geometry.contracts import Aperture
-from testbed.algorithms._geometry.places import Place
+from testbed.algorithms._geometry.contracts import Aperture, is_line, sees_elevation
+from testbed.algorithms._geometry.places import ELEVATION, INVERSE, SINE, Place
+from testbed.algorithms._geometry.surface import ReflectingSurface
 from testbed.algorithms._inference.bound import bound_for
 from testbed.algorithms._schemes.focus import first_probes
-from testbed.algorithms._theory.pattern import modified_rayleigh_m
+from testbed.algorithms._theory.pattern import curvature_floor, modified_rayleigh_m
 from testbed.algorithms._theory.scoring import predicted_gain_db
 from testbed.sim._rig import SimulatedRig
 from testbed.sim._scene import Impairments, Scene, Source
 
-_REHEARSALS = 8
+_REHEARSALS, _REHEARSALS_ON_A_PLANE = 8, 3
+_SIGMAS_TO_AN_EDGE = 1.96
+_FARTHEST_RAYLEIGHS = 1000
+_HALVINGS = 11  # of the logarithm of a range, which leave it within 1 %
+_LEAST_COSINE = 1e-6
 
 
 @dataclass(frozen=True)
 class Resolution:
-    """The least standard deviations at one place, for `focus`'s probes. Range's is inf where it is unseen."""
+    """The least standard deviations at one place, for `focus`'s probes.
+
+    Range's is inf where it is unseen, and a line has none for elevation.
+    """
 
     sine: float
     range_m: float
+    elevation_sine: float
     snr_db: float
     angle_error_deg: float
+    elevation_error_deg: float | None
     range_error_m: float
     gain_db: float
+
+    @property
+    def place(self) -> Place:
+        return Place(self.sine, self.range_m, self.elevation_sine)
 
 
 @dataclass(frozen=True)
@@ -38,21 +51,69 @@ class Duration:
     seconds: float
 
 
-def resolution(array: Aperture, source: Source, place: Place) -> Resolution:
-    sine, range_m = place.sine, place.range_m
-    snr_db = source.snr_db + 20 * math.log10(source.snr_range_m / range_m)
-    focused = first_probes(array, sine, 1 / range_m)
-    bound = bound_for([array.sweep(), focused], sine, range_m, gain=1.0, noise_power=10 ** (-snr_db / 10))
-    sine_error, range_error_m = np.sqrt(np.diag(bound)[:2]).tolist()
-    unseen = range_m > modified_rayleigh_m(array, sine) or range_error_m > range_m / 2
-    return Resolution(
-        sine=sine,
-        range_m=range_m,
-        snr_db=snr_db,
-        angle_error_deg=min(math.degrees(sine_error / math.sqrt(max(1 - sine**2, 1e-12))), 180),
-        range_error_m=math.inf if unseen else range_error_m,
-        gain_db=predicted_gain_db(array, sine, range_m),
-    )
+@dataclass(frozen=True)
+class Design:
+    """An array and its source. `element_error_deg` is what is known of its elements, as for an estimate."""
+
+    array: Aperture
+    source: Source
+    element_error_deg: float | None = None
+    background_db: float | None = None
+
+    def resolution(self, place: Place) -> Resolution:
+        gain_db = predicted_gain_db(self.array, place.sine, place.range_m, place.elevation_sine)
+        angle, elevation, range_m = self.errors(place)
+        return Resolution(*astuple(place), self._snr_db(place), angle, elevation, range_m, gain_db)
+
+    def errors(self, place: Place) -> tuple[float, float | None, float]:
+        """Of the azimuth and the elevation in degrees, and of the range in metres."""
+        array, (sine, range_m, up) = self.array, astuple(place)
+        bound = bound_for(
+            [array.sweep(), first_probes(array, sine, 1 / range_m, up)],
+            sine,
+            range_m,
+            elevation_sine=up,
+            gain=max(map(abs, array.states)) if isinstance(array, ReflectingSurface) else 1.0,
+            noise_power=10 ** (-self._snr_db(place) / 10),
+        )
+        range_error_m, level = math.sqrt(bound[INVERSE, INVERSE]), max(1 - up**2, _LEAST_COSINE**2)
+        # As for an estimate: the interval's far end must clear what element errors could mimic.
+        far_end = 1 / range_m - _SIGMAS_TO_AN_EDGE * range_error_m / range_m**2
+        if far_end <= curvature_floor(array, place, self.element_error_deg):
+            range_error_m = math.inf
+        slopes, elevation_deg = np.zeros(len(bound)), None
+        slopes[SINE] = 1 / max(place.direction[1], _LEAST_COSINE)  # of the azimuth
+        if sees_elevation(array):
+            slopes[ELEVATION] = slopes[SINE] * sine * up / level
+            elevation_deg = _degrees(bound[ELEVATION, ELEVATION] / level)
+        return _degrees(slopes @ bound @ slopes), elevation_deg, range_error_m
+
+    def range_limit_m(self) -> float:
+        """How far out the range can be told at broadside, or 0 if it cannot even an aperture away."""
+
+        def is_seen(range_m: float) -> bool:
+            return math.isfinite(self.errors(Place(0.0, range_m))[-1])
+
+        near_m, far_m = self.array.aperture_m, _FARTHEST_RAYLEIGHS * self.array.rayleigh_m
+        if not is_seen(near_m):
+            return 0.0
+        for _ in range(_HALVINGS):
+            middle_m = math.sqrt(near_m * far_m)
+            near_m, far_m = (middle_m, far_m) if is_seen(middle_m) else (near_m, middle_m)
+        return near_m
+
+    def durations(self, probe_s: float) -> list[Duration]:
+        """Each scheme's mean probes, in rehearsals on the simulator with the config's own source."""
+        rig = SimulatedRig(Scene(self.array, self.source, Impairments(background_db=self.background_db)))
+        seeds = range(_REHEARSALS if is_line(self.array) else _REHEARSALS_ON_A_PLANE)
+        means = {
+            name: float(np.mean([train(rig, name, seed=seed).probes for seed in seeds]))
+            for name in ("focus", "adaptive")
+        }
+        return [Duration(name, probes, probes * probe_s) for name, probes in means.items()]
+
+    def _snr_db(self, place: Place) -> float:
+        return self.source.snr_db + 20 * math.log10(self.source.snr_range_m / place.range_m)
 
 
 def telling_ranges_m(array: Aperture) -> list[float]:
@@ -63,8 +124,5 @@ def telling_ranges_m(array: Aperture) -> list[float]:
     return [range_m for range_m in rounds if low_m <= range_m <= high_m]
 
 
-def durations(array: Aperture, source: Source, schemes: Sequence[str], probe_s: float) -> list[Duration]:
-    """Each scheme's mean probes, from rehearsals on the simulator with the source where the config has it."""
-    rig = SimulatedRig(Scene(array, source, Impairments()))
-    means = [np.mean([train(rig, name, seed=seed).probes for seed in range(_REHEARSALS)]) for name in schemes]
-    return [Duration(name, float(n), float(n) * probe_s) for name, n in zip(schemes, means, strict=True)]
+def _degrees(variance: float) -> float:
+    return min(math.degrees(math.sqrt(variance)), 180)

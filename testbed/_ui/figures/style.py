@@ -99,7 +99,7 @@ def data_uri(figure: Figure) -> str:
 def plain_numbers(axis: Axis) -> None:
     """Label a logarithmic axis as 0.2, 0.5, 1 and so on, and not with powers of ten."""
     decades = abs(np.diff(np.log10(axis.get_view_interval()))[0])
-    steps = (1,) if decades > 2.2 else (1, 2, 5)
+    steps = (1,) if decades > 2.6 else (1, 2, 5)
     axis.set_major_locator(LogLocator(subs=steps) if decades > 0.7 else MaxNLocator(4, steps=[1, 2, 5]))
     axis.set_major_formatter(
         lambda value, _: np.format_float_positional(value, 4, fractional=False, trim="-")
