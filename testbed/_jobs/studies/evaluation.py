@@ -17,7 +17,7 @@ from testbed._formats.configs import DEFAULT_RIG, PathLike, load_rig_config
 from testbed._jobs.studies.entrants import EntrantLike
 from testbed._jobs.studies.sources import AskedSources, Listed, Sources
 from testbed._jobs.studies.summary import Evaluation, Summary, summarise
-from testbed._jobs.studies.trials import Study, TrialRows, is_copyable, whitened_channel
+from testbed._jobs.studies.trials import Study, TrialRows, changes_while_probed, is_copyable, whitened_channel
 from testbed._jobs.studies.variation import Case, cases_of
 from testbed._jobs.studies.workers import Workers
 from testbed._rigs.ignored import why_ignored
@@ -195,6 +195,8 @@ def _check(study: Study, abilities: Abilities, users: int) -> None:
     if users > 1:
         if isinstance(study.rig.array, ReflectingSurface):
             raise InputError("A surface makes one beam at a time, so it cannot serve several users at once.")
+        if changes_while_probed(study.rig):
+            raise InputError("Several users must stand still. Leave out impairments.probe_s, or the motion.")
         whitened_channel(abilities.truth())
 
 

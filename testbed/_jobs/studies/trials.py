@@ -3,7 +3,7 @@
 import copy
 import math
 from collections.abc import Sequence
-from dataclasses import astuple, dataclass
+from dataclasses import astuple, dataclass, replace
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -52,6 +52,10 @@ def is_copyable(rig: Rig) -> bool:
     return type(rig) in (SimulatedRig, ReplayRig)
 
 
+def changes_while_probed(rig: Rig) -> bool:
+    return type(rig) is SimulatedRig and not rig.scene.is_still and bool(rig.scene.impairments.probe_s)
+
+
 @dataclass(frozen=True)
 class Study:
     """What every trial of a comparison shares."""
@@ -64,8 +68,7 @@ class Study:
 
     def run(self, first: int, places: Floats, seeds: Indices) -> TrialRows:
         """Results by scheme, trial and user. Every scheme meets the same sources and the same noise."""
-        rig = copy.deepcopy(self.rig) if is_copyable(self.rig) else self.rig
-        controller = Controller(rig, calibration=self.calibration)
+        controller = self._controller()
         results = np.zeros((len(self.entrants), *seeds.shape), _ROW).view(np.recarray)
         results[list(_NUMBERS)] = math.nan
         results.trial, results.user = np.indices(seeds.shape)
@@ -73,24 +76,37 @@ class Study:
         results.seed = seeds
         for trial, (group, group_seeds) in enumerate(zip(places, seeds, strict=True)):
             truths = [
-                self._train_all(controller, Place(*place), int(seed), results[:, trial, user])
+                self._train_user(controller, Place(*place), int(seed), results[:, trial, user])
                 for user, (place, seed) in enumerate(zip(group.tolist(), group_seeds, strict=True))
             ]
             if len(truths) > 1:
-                share_the_array(rig.array, truths, results[:, trial], self.calibration)
+                share_the_array(self.rig.array, truths, results[:, trial], self.calibration)
         training = results.probes.sum(axis=-1, keepdims=True) / (self.coherence or math.nan)
         results.net_rate = results.rate * np.maximum(0, 1 - training)
         return results
+
+    def _controller(self) -> Controller:
+        rig = copy.deepcopy(self.rig) if is_copyable(self.rig) else self.rig
+        return Controller(rig, calibration=self.calibration)
+
+    def _train_user(self, controller: Controller, place: Place, seed: int, rows: TrialRows) -> Truth:
+        if not changes_while_probed(self.rig):
+            return self._train_all(controller, place, seed, rows)
+        for at, entrant in enumerate(self.entrants):  # each from the scene's first moment
+            truth = replace(self, entrants=[entrant])._train_all(
+                self._controller(), place, seed, rows[at : at + 1]
+            )
+        return truth
 
     def _train_all(self, controller: Controller, place: Place, seed: int, rows: TrialRows) -> Truth:
         rig, abilities = controller.rig, controller.abilities
         if abilities.move:
             abilities.move(place)
-        truth = abilities.truth() or Truth(place.sine, place.range_m, elevation_sine=place.elevation_sine)
         founds = [
             controller.train(each.function, seed=seed, range_m=self.range_m, options=each.options)
             for each in self.entrants
         ]
+        truth = abilities.truth() or Truth(place.sine, place.range_m, elevation_sine=place.elevation_sine)
         if truth.channel is None:
             scores = measured_scores(controller, truth, founds)
             shorts_db = [_DB_A_BIT * score["rate_loss"] for score in scores]

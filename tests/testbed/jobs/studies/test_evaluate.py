@@ -273,6 +273,16 @@ def test_greedy_is_scored_on_a_surface_as_any_scheme_is():
     assert greedy.probes > 48 and focus.short_db <= greedy.short_db < 3
 
 
+def test_a_moving_source_sets_off_anew_for_each_scheme_and_is_scored_where_it_got_to():
+    slow = {"impairments.probe_s": 0.01}
+    result = evaluate(guess, left_only, guess, rig="sim-walker", overrides=slow, places=[PLACE], trials=2)
+    with testbed.open_rig("sim-walker") as rig:
+        rig.wait(10 * 0.01)
+        assert result[0].results.true_sine == pytest.approx([rig.truth.sine] * 2, abs=1e-12)
+    assert result[0].sine_mse == result[2].sine_mse > 0
+    assert result[1].results.true_sine[0] != result[0].results.true_sine[0]
+
+
 def test_an_emulated_source_moves_without_a_stage():
     with testbed.open_rig("serial-64", overrides={"positioner": None}, emulate=True) as rig:
         (summary,) = evaluate("coarse", rig=rig, trials=2)

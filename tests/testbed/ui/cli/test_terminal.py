@@ -69,6 +69,13 @@ def started(folder, *words, python=()):
 
 
 @posix
+def test_ctrl_c_during_the_first_imports_is_quiet(tmp_path):
+    with started(tmp_path, "train", python=["-X", "importtime"]) as process:
+        next(line for line in process.stderr if "numpy" in line)
+        assert "Traceback" not in interrupted(process) and process.returncode == 130
+
+
+@posix
 def test_further_presses_of_ctrl_c_let_the_tidying_finish(tmp_path):
     (tmp_path / "own.py").write_text(
         "import os, time\n"
