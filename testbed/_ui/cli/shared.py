@@ -2,7 +2,6 @@
 
 import re
 import sys
-import tempfile
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from enum import IntEnum
@@ -15,7 +14,7 @@ from rich.console import RenderableType
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeRemainingColumn
 from rich.table import Table
 
-from testbed._base.output_kinds import PLOT, OutputKind
+from testbed._base.output_kinds import OutputKind
 from testbed._base.outputs import Output
 from testbed._core.events import Event, Listener, Probed
 from testbed._formats.configs import DEFAULT_RIG, find_config, load_rig_config, parse_assignments
@@ -124,23 +123,6 @@ def probing_bar() -> Iterator[Listener]:
                 progress.update(bar, total=event.total, completed=event.start + len(event.asked))
 
         yield watch
-
-
-def check_writable(path: Path) -> None:
-    """Refuse an output path before the work that would be lost on it."""
-    if path.is_dir():
-        raise InputError(f"{path} is a folder. Give the name of a file.")
-    if not path.parent.is_dir():
-        raise InputError(f"Cannot write {path}: there is no folder {path.parent}.")
-    try:
-        tempfile.TemporaryFile(dir=path.parent).close()
-    except OSError as error:
-        raise InputError(f"Cannot write {path}: {error.strerror}.") from None
-
-
-def check_plot(path: Path | None) -> None:
-    if path is not None:
-        Output(path, PLOT)
 
 
 def output(context: typer.Context, path: Path, kind: OutputKind, force: bool, *inputs: object) -> Output:

@@ -6,7 +6,6 @@ import re
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
-from pathlib import Path
 from typing import Any
 
 import matplotlib as mpl
@@ -18,7 +17,7 @@ from matplotlib.font_manager import fontManager
 from matplotlib.rcsetup import cycler
 from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter
 
-from testbed._base.output_kinds import PLOT, STAMP
+from testbed._base.output_kinds import STAMP
 from testbed._base.outputs import Output
 from testbed._ui.palette import COLOURS
 
@@ -83,8 +82,7 @@ def styled_figure(width_in: float = 6.4, height_in: float = 4.0, *, points: floa
         yield figure
 
 
-def save_figure(figure: Figure, output: Output | Path) -> None:
-    output = output if isinstance(output, Output) else Output(output, PLOT)
+def save_figure(figure: Figure, output: Output) -> None:
     with output.writing() as scratch:
         figure.savefig(scratch, metadata={"Software" if output.suffix == ".png" else "Creator": STAMP})
 

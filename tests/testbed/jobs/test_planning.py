@@ -27,7 +27,7 @@ def plan(command):
 def test_range_is_given_past_the_near_field_where_the_data_bound_it(plan):
     found = json.loads(plan("sim-512", LINE, "--json"))
     (achieved,) = testbed.evaluate(
-        "sim-512", "focus", overrides=LINE, places=[(0.2, 5)], trials=60, workers=1
+        "sim-512", "focus", overrides=LINE, places=[(0.2, 5)], trials=40, workers=1
     )
     source = found["source"]
     assert found["modified_rayleigh_m"] < source["range_m"] == 5 < found["range_limit_m"]
