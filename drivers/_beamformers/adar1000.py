@@ -13,11 +13,13 @@ from testbed.drivers._beamformers.shifters import UNKNOWN, CodedBeamformer, Code
 from testbed.drivers._config.settings import Decibels, Settings
 from testbed.drivers._roles import BeamformerSettings
 from testbed.drivers._transports import iio
+from testbed.drivers._transports.link import Rejection
 from testbed.drivers._transports.port import OneLine
 
 UNUSED = -1
 _PHASE_BITS = 7
 _FULL_GAIN = 127
+_BIAS_STEP_V = 0.02
 
 ChipMap = dict[str, tuple[int, int, int, int]]
 _Volts = Annotated[float, Field(ge=-4.8, le=0)]
@@ -36,6 +38,8 @@ class Bias(Settings):
 class ChipSettings(BeamformerSettings, iio.IioSettings):
     # (code, dB). The default is Analog Devices' fit for its Stingray board.
     gain_curve: tuple[_GainPoint, ...] = ((127, 0), (95, -3), (60, -6), (27, -10), (10, -15))
+
+    drives_a_surface = False
 
     @field_validator("gain_curve")
     @classmethod
@@ -99,7 +103,8 @@ class Adar1000(CodedBeamformer[Chips]):
         codes, levels_db = np.transpose(settings.gain_curve[::-1])
         self._gain_codes = list(range(int(codes[-1]), int(codes[0]) - 1, -1))
         levels = 10 ** ((np.interp(self._gain_codes, codes, levels_db) - levels_db[-1]) / 20)
-        super().__init__(name, settings, CodeSteps(_PHASE_BITS, np.append(levels, 0.0)))
+        self._steps = CodeSteps(_PHASE_BITS, np.append(levels, 0.0))
+        super().__init__(name, settings, self._steps)
         self._settings = settings
         self._bias = settings.bias if isinstance(settings, Adar1000Settings) else None
 
@@ -111,14 +116,35 @@ class Adar1000(CodedBeamformer[Chips]):
         self._transmitters_off(chips)
         with iio.doing("set the chips up"):
             if self._bias is not None:
-                for chip in chips.all:
-                    chip.initialize(**self._bias.model_dump())
+                self._bias_amplifiers(chips, self._bias)
             for chip in chips.all:
                 _receive(chip, self_biased=self._bias is None)
             for channel in chips.feeding.get(UNUSED, []):
                 channel.rx_enable = False
         self.identity = f"{len(chips.all)} ADAR1000 on {iio.identity_of(chips.context)}"
         return chips
+
+    def _bias_amplifiers(self, chips: Chips, bias: Bias) -> None:
+        """The amplifiers may be live, so nothing is reset, and no output is enabled before it has its value.
+
+        pyadi-iio's `initialize` begins with a reset, which takes every gate to 0 V.
+        """
+        for chip in chips.all:
+            if self.identity:
+                if not (
+                    chip.bias_dac_enable and abs(chip.channels[0].pa_bias_off - bias.pa_off) < _BIAS_STEP_V
+                ):
+                    raise Rejection(
+                        f"has lost the biases of {chip.chip_id}, so it was reset or lost power. Switch its "
+                        "amplifiers' supply off, and open the rig again before switching it on."
+                    )
+                continue
+            chip.lna_bias_off, chip.lna_bias_on = bias.lna_off, bias.lna_on
+            for channel in chip.channels:
+                channel.pa_bias_off, channel.pa_bias_on = bias.pa_off, bias.pa_on
+            chip.bias_mem_enable, chip.bias_dac_mode = False, "toggle"
+            chip.lna_bias_out_enable = chip.bias_dac_enable = True
+            chip.rx_lna_bias_current, chip.rx_vga_vm_bias_current = 0x08, 0x55  # pyadi-iio's nominal
 
     def _transmitters_off(self, chips: Chips) -> None:
         with iio.doing("turn the transmitters off"):

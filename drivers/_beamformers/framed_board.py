@@ -11,10 +11,10 @@ import numpy as np
 
 from testbed.algorithms._geometry.contracts import Aperture
 from testbed.algorithms._types import Complexes, Indices
-from testbed.drivers._beamformers.board import BoardSettings, SerialBoard
+from testbed.drivers._beamformers.board import SerialBoard, ShifterBoardSettings
 from testbed.drivers._beamformers.shifters import changed_elements
-from testbed.drivers._transports.link import LinkFault, Rejection
-from testbed.drivers._transports.port import Port
+from testbed.drivers._transports.link import LinkFault, NoReply, Rejection
+from testbed.drivers._transports.port import Port, SerialPort
 from testbed.drivers._transports.readings import parse_power
 
 _VERSION = 1
@@ -22,6 +22,9 @@ _ELEMENTS_PER_FRAME = 64
 _FRAME_COST = 8  # an exchange takes as long as this many elements' codes
 _OFF = 0xFF
 _HELLO_EVERY_S = 0.1
+_HELLO_CURE = (
+    "Check baud, and raise boot_s if it is slow to start. For a board with its own protocol, give commands."
+)
 _SEQUENCES = 0x10000
 _FRAME = re.compile(r"\$(?P<body>(?P<sequence>[0-9A-F]{4}) (?P<text>[ -#%-)+-~]+))\*(?P<crc>[0-9A-F]{4})$")
 _HELLO = re.compile(r"(?P<elements>\d+) (?P<bits>\d+) (?P<slots>\d+) (?P<name>.+)")
@@ -51,7 +54,7 @@ def _crc(body: str) -> int:
     return crc_hqx(body.encode("ascii"), 0xFFFF)
 
 
-class FramedBoardSettings(BoardSettings):
+class FramedBoardSettings(ShifterBoardSettings):
     def probe_s(self, array: Aperture) -> float:
         frames = 1 + -(-array.elements // _ELEMENTS_PER_FRAME)
         return frames * self.exchange_s(32 + 4 * array.elements / frames)
@@ -60,7 +63,7 @@ class FramedBoardSettings(BoardSettings):
 class FramedBoard(SerialBoard):
     def __init__(self, name: str, settings: FramedBoardSettings, array: Aperture) -> None:
         super().__init__(name, settings, array)
-        self._settings = settings
+        self._settings, self._steps = settings, settings.coding(array)
         self._sequence = secrets.randbelow(_SEQUENCES)  # unlike those of whoever had the port before
         self._codebook: dict[int, Indices] = {}
         self.codebook_slots = 0
@@ -84,7 +87,7 @@ class FramedBoard(SerialBoard):
 
     def _connect(self, cleanup: ExitStack) -> Port:
         self._codebook.clear()
-        port = Port(self._settings, cleanup)
+        port = SerialPort(self._settings, cleanup, self._came)
         version, _, rest = self._hello(port).partition(" ")
         if version != str(_VERSION):
             raise Rejection(f"speaks protocol version {version}, not {_VERSION}. Upgrade testbed.")
@@ -108,7 +111,7 @@ class FramedBoard(SerialBoard):
             for reply in map(parse_frame, port.lines(_HELLO_EVERY_S)):
                 if reply is not None and reply.sequence == request.sequence:
                     return _accepted(request, reply)
-        raise LinkFault(f"no reply to HELLO at {self._settings.baud} baud")
+        raise NoReply(f"no reply to HELLO at {self._settings.baud} baud", _HELLO_CURE)
 
     def _resynchronise(self, connection: Port) -> bool:
         return True
@@ -136,8 +139,11 @@ class FramedBoard(SerialBoard):
             if reply is None:
                 cause = "only a garbled reply"
             elif reply.sequence == request.sequence:
+                if reply.text == "ERR RESET":  # it has forgotten its greeting, its beam and its codebook
+                    self.close()
+                    raise LinkFault("the board restarted")
                 return _accepted(request, reply)
-        raise LinkFault(f"{cause} to {text.split()[0]} within {port.timeout_s:g} s")
+        raise NoReply(f"{cause} to {text.split()[0]} within {port.timeout_s:g} s")
 
 
 def _accepted(request: Frame, reply: Frame) -> str:
@@ -145,8 +151,6 @@ def _accepted(request: Frame, reply: Frame) -> str:
     verdict, _, rest = reply.text.partition(" ")
     if verdict == "OK":
         return rest
-    if reply.text == "ERR RESET":
-        raise ConnectionResetError("the board restarted")
     raise Rejection(f"refused {request.text!r:.40} with {reply.text!r:.70}.")
 
 

@@ -17,7 +17,7 @@ from testbed.drivers._transports import iio
 from testbed.drivers._transports.link import Rejection
 
 _ELEMENTS = 8
-_LO_SPAN_HZ = (10.5e9, 12.7e9)
+_LO_SPAN_HZ = (10.5e9, 12.9e9)  # the top of an HB100's band, and the IF of 2.2 GHz in the maker's examples
 _LO_DIVIDER = 4
 _LO_ON, _LO_TO_TRANSMITTER = "VCTRL_1", "VCTRL_2"
 _HELD_LOW = ("TR", "TX_SW", "RX_LOAD", "DIV_MR", "DIV_S0", "DIV_S1", "DIV_S2")

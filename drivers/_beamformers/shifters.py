@@ -1,4 +1,4 @@
-"""Beamformers that take a phase code and a gain code for each element."""
+"""Beamformers that take codes for each element: a phase and a gain, or a cell's state."""
 
 from abc import abstractmethod
 from dataclasses import dataclass
@@ -6,6 +6,7 @@ from typing import TypeVar
 
 import numpy as np
 
+from testbed.algorithms._geometry.surface import ReflectingSurface
 from testbed.algorithms._types import Complexes, Floats, Indices
 from testbed.drivers._transports.link import Instrument, LinkSettings
 
@@ -43,12 +44,25 @@ class CodeSteps:
         return np.asarray(self.levels[codes[..., 1]] * turns / np.sqrt(codes.shape[-2]))
 
 
+@dataclass(frozen=True)
+class CellStates:
+    """A surface's codes, whose last axis holds only the state."""
+
+    surface: ReflectingSurface
+
+    def codes(self, weights: Complexes) -> Indices:
+        return self.surface.states_of(weights)[..., None]
+
+    def weights(self, codes: Indices) -> Complexes:
+        return self.surface.weights_of(codes[..., 0])
+
+
 class CodedBeamformer(Instrument[_C]):
     """Writes only what changed, and everything after a fault."""
 
-    def __init__(self, name: str, settings: LinkSettings, steps: CodeSteps) -> None:
+    def __init__(self, name: str, settings: LinkSettings, coding: CodeSteps | CellStates) -> None:
         super().__init__(name, settings)
-        self._steps = steps
+        self._coding = coding
         self._wanted: Indices | None = None
         self._held: Indices | None = None
 
@@ -57,10 +71,10 @@ class CodedBeamformer(Instrument[_C]):
         """Put `codes` in force. `held` has those that the hardware has now, or `UNKNOWN`."""
 
     def realise(self, weights: Complexes) -> Complexes:
-        return self._steps.weights(self._steps.codes(weights))
+        return self._coding.weights(self._coding.codes(weights))
 
     def apply(self, weights: Complexes) -> None:
-        self._wanted = self._steps.codes(weights)
+        self._wanted = self._coding.codes(weights)
         self._run(self._update)
 
     def close(self) -> None:

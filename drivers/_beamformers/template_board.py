@@ -1,41 +1,29 @@
-"""A board that has commands of its own, which the config spells out."""
+"""A phase-shifter board that has commands of its own."""
 
-import re
-import time
 from collections.abc import Mapping
-from contextlib import ExitStack
-from typing import Annotated, Literal, Self
+from typing import Annotated, Self
 
 from pydantic import Field, model_validator
 
 from testbed.algorithms._errors import InputError
 from testbed.algorithms._geometry.contracts import Aperture
 from testbed.algorithms._types import Indices
-from testbed.drivers._beamformers.board import BoardSettings, SerialBoard
+from testbed.drivers._beamformers.board import ShifterBoardSettings
+from testbed.drivers._beamformers.own_commands import OwnCommands, OwnCommandsBoard, OwnCommandsSettings
 from testbed.drivers._beamformers.shifters import changed_elements
-from testbed.drivers._config.settings import Settings
-from testbed.drivers._transports.link import LinkFault
 from testbed.drivers._transports.port import OneLine, Port
-from testbed.drivers._transports.readings import parse_power
-from testbed.drivers._transports.templates import check_template, fill
+from testbed.drivers._transports.templates import Separator, check_template, fill
 
 _FIELDS = {"element": 0, "phase": 0, "phase_deg": 0.0, "attenuation": 0, "attenuation_db": 0.0, "on": 1}
-_DBM = "{dbm}"
 
 
-class Commands(Settings):
+class ShifterCommands(OwnCommands):
     """`element` sets one element; `beam` sets them all, and each of its fields is a list."""
 
-    setup: tuple[OneLine, ...] = ()
     element: OneLine | None = None
     beam: OneLine | None = None
-    latch: OneLine | None = None
-    reply: OneLine | None = None
-    rssi: OneLine | None = None
-    rssi_reply: OneLine = _DBM
     first_element: Annotated[int, Field(ge=0)] = 0
-    separator: Annotated[str, Field(pattern=r"^[ -~]{0,8}$")] = ","
-    line_end: Literal["\n", "\r", "\r\n"] = "\n"
+    separator: Separator = ","
 
     @model_validator(mode="after")
     def _can_set_a_beam(self) -> Self:
@@ -44,18 +32,14 @@ class Commands(Settings):
         used = self.fields()
         if not used & {"phase", "phase_deg"} or (self.element and "element" not in used):
             raise InputError("the command needs {phase} or {phase_deg}, and one for an element {element} too")
-        if self.rssi and not self.reply:
-            raise InputError("rssi needs a reply to the other commands, or a late reading would go unnoticed")
-        if self.rssi_reply.count(_DBM) != 1:
-            raise InputError(f"rssi_reply must hold {_DBM} once")
         return self
 
     def fields(self) -> set[str]:
         return check_template(self.element or self.beam or "", _FIELDS)
 
 
-class TemplateBoardSettings(BoardSettings):
-    commands: Commands
+class TemplateBoardSettings(ShifterBoardSettings, OwnCommandsSettings):
+    commands: ShifterCommands
 
     def check(self, array: Aperture) -> None:
         super().check(array)
@@ -71,25 +55,10 @@ class TemplateBoardSettings(BoardSettings):
         return 2 * self.exchange_s(8 + 2 * array.elements * len(self.commands.fields()))
 
 
-class TemplateBoard(SerialBoard):
-    """Replies are known only by their order.
-
-    After a fault the whole beam is written before the next reading. A late reading then arrives in place
-    of an acknowledgement, and is caught there.
-    """
-
+class TemplateBoard(OwnCommandsBoard):
     def __init__(self, name: str, settings: TemplateBoardSettings, array: Aperture) -> None:
         super().__init__(name, settings, array)
-        self._settings, self._commands = settings, settings.commands
-        self._rssi_reply = re.compile("(.*)".join(map(re.escape, self._commands.rssi_reply.split(_DBM))))
-
-    def _connect(self, cleanup: ExitStack) -> Port:
-        port = Port(self._settings, cleanup, line_end=self._commands.line_end)
-        port.discard(self._settings.boot_s)
-        for command in self._commands.setup:
-            self._tell(port, command)
-        self.identity = "a serial board with its own commands"
-        return port
+        self._settings, self._commands, self._steps = settings, settings.commands, settings.coding(array)
 
     def _write(self, connection: Port, codes: Indices, held: Indices) -> None:
         commands, columns = self._commands, self._columns(codes)
@@ -114,17 +83,3 @@ class TemplateBoard(SerialBoard):
             "attenuation_db": (attenuation * self._settings.attenuator_step_db).round(6).tolist(),
             "on": (level == attenuation).astype(int).tolist(),
         }
-
-    def _tell(self, port: Port, command: str) -> None:
-        if self._commands.reply is None:
-            port.send(command)
-            time.sleep(self._settings.exchange_s(len(command)))  # it has only been queued for sending
-        elif (reply := port.ask(command)) != self._commands.reply.strip():
-            raise LinkFault(f"it answered {command!r:.70} with {reply!r:.70}, not {self._commands.reply!r}")
-
-    def _ask_rssi(self, port: Port) -> tuple[float, bool]:
-        assert self._commands.rssi is not None
-        reply = port.ask(self._commands.rssi)
-        if (found := self._rssi_reply.fullmatch(reply)) is None:
-            raise LinkFault(f"its reading {reply!r:.70} does not fit {self._commands.rssi_reply!r}")
-        return parse_power(found[1].strip()), False

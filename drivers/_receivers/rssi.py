@@ -2,8 +2,7 @@
 
 from testbed.algorithms._errors import InputError
 from testbed.algorithms._geometry.contracts import Aperture
-from testbed.drivers._beamformers.board import BoardSettings, SerialBoard
-from testbed.drivers._beamformers.template_board import TemplateBoardSettings
+from testbed.drivers._beamformers.board import SerialBoard, SerialBoardSettings
 from testbed.drivers._contracts import RigError
 from testbed.drivers._receivers.power import PowerSettings
 from testbed.drivers._roles import BeamformerSettings
@@ -11,12 +10,11 @@ from testbed.drivers._roles import BeamformerSettings
 
 class RssiSettings(PowerSettings):
     def check_behind(self, beamformer: BeamformerSettings, array: Aperture) -> None:
-        if not isinstance(beamformer, BoardSettings):
+        if not isinstance(beamformer, SerialBoardSettings):
             raise InputError(
                 'rssi is the reading of a serial board, so it needs beamformer.driver = "serial".'
             )
-        if isinstance(beamformer, TemplateBoardSettings) and beamformer.commands.rssi is None:
-            raise InputError("rssi needs the command that asks for it, as beamformer.commands.rssi.")
+        beamformer.check_rssi()
 
     def probe_s(self, array: Aperture) -> float:
         return 0.005

@@ -1,64 +1,56 @@
 """A receiver of one tone, over any source of complex samples.
 
-The tone is searched for, kept an eighth of the sample rate off zero frequency, and followed as it drifts.
+The tone is searched for, and followed as it drifts. A radio that tunes keeps it an eighth of the sample
+rate off zero frequency.
 A probe in which it does not stand out is read where it was last heard: the largest noise bin would
 be biased upward.
 """
 
 import math
 from abc import abstractmethod
-from typing import Annotated, TypeVar
+from typing import Annotated, ClassVar, TypeVar
 
-import numpy as np
 from pydantic import Field
 
-from testbed.algorithms._errors import InputError
 from testbed.algorithms._geometry.contracts import Aperture
 from testbed.algorithms._types import Complexes
 from testbed.drivers._config.settings import RadioHertz
-from testbed.drivers._receivers.spectrum import amplitude_at, strongest_peak
+from testbed.drivers._receivers.spectrum import DC_GUARD, amplitude_at, strongest_peak
 from testbed.drivers._roles import ReceiverSettings
 from testbed.drivers._transports.link import Instrument, LinkSettings
 
 _C = TypeVar("_C")
 
 # In cycles a sample.
-_PARKED, _STRAYED, _FOLLOWED, _SEARCH_STEP, _PASSBAND = 1 / 8, 1 / 16, 1 / 32, 0.25, 0.3
-_QUICK_SAMPLES, _DEEP_SAMPLES, _MOST_SEARCH_STEPS = 2**13, 2**16, 2000
+_PARKED, _STRAYED, FOLLOWED = 1 / 8, 1 / 16, 1 / 32
+_QUICK_SAMPLES, _DEEP_SAMPLES = 2**13, 2**16
 # Noise alone passes each of these about once in a million tries.
 _FOUND_SNR, _HEARD_SNR = 27.0, 18.0
 
-_Frequency = Annotated[RadioHertz, Field(gt=0)]
 
-
-class ToneSettings(ReceiverSettings, LinkSettings):
-    sample_rate: _Frequency
+class SamplingSettings(ReceiverSettings, LinkSettings):
+    sample_rate: Annotated[RadioHertz, Field(gt=0)]
     samples: Annotated[int, Field(ge=128, le=2**20)] = 1024
     averages: Annotated[int, Field(ge=1, le=10_000)] = 1
-    search: tuple[_Frequency, _Frequency] | None = None
-
-    def span_hz(self, array: Aperture) -> tuple[float, float]:
-        near = _SEARCH_STEP * self.sample_rate / 2
-        return self.search or (array.frequency - near, array.frequency + near)
-
-    def check(self, array: Aperture) -> None:
-        low, high = self.span_hz(array)
-        if not low <= array.frequency <= high:
-            raise InputError(
-                f"search must be [low, high], with array.frequency ({array.frequency:g}) between."
-            )
-        if high - low > (widest := _MOST_SEARCH_STEPS * _SEARCH_STEP * self.sample_rate):
-            raise InputError(f"search may span {widest / 1e6:g} MHz at this sample_rate, and no more.")
 
 
 class ToneReceiver(Instrument[_C]):
-    def __init__(self, name: str, settings: ToneSettings, array: Aperture) -> None:
+    """`where_to_look` ends the question that is put to a user when no tone is heard."""
+
+    where_to_look: ClassVar[str]
+    _dc_guard = DC_GUARD
+
+    def __init__(self, name: str, settings: SamplingSettings, array: Aperture) -> None:
         super().__init__(name, settings)
-        self._settings, self._span_hz = settings, settings.span_hz(array)
+        self._settings = settings
         self._centre_hz = self._parked_hz = self._tone_hz = array.frequency
         self._is_parked = False
         self.averaged, self.clipped = settings.averages > 1, False
         self.unheard = 0  # probes since the tone last stood out
+
+    @abstractmethod
+    def _search_steps(self) -> list[tuple[float, float, float]]:
+        """Each frequency to tune to, with the lowest and highest to look at there, in cycles a sample."""
 
     @abstractmethod
     def _capture(self, count: int) -> Complexes:
@@ -78,14 +70,11 @@ class ToneReceiver(Instrument[_C]):
 
     def search(self, *, deep: bool = False) -> float | None:
         """The frequency of the strongest tone in the span, if one stands out. It is followed from now on."""
-        (low, high), rate = self._span_hz, self._settings.sample_rate
-        # The steps overlap, so that a tone at one step's zero frequency is heard at the next.
-        steps = max(2, math.ceil((high - low) / (_SEARCH_STEP * rate)) + 1)
+        rate, self._is_parked = self._settings.sample_rate, False
         count, tones = max(_DEEP_SAMPLES if deep else _QUICK_SAMPLES, self._settings.samples), []
-        self._is_parked = False
-        for centre_hz in np.linspace(low, high, steps).tolist():
+        for centre_hz, low, high in self._search_steps():
             self._tune(centre_hz)
-            peak = strongest_peak(self._capture(count), -_PASSBAND, _PASSBAND)
+            peak = strongest_peak(self._capture(count), low, high, self._dc_guard)
             if peak.snr > _FOUND_SNR:
                 tones.append((peak.amplitude, self._centre_hz + peak.frequency * rate))
         self._park(max(tones)[1] if tones else self._tone_hz)
@@ -102,9 +91,9 @@ class ToneReceiver(Instrument[_C]):
             self._park(self._tone_hz)
         samples = self._capture(self._settings.samples)
         expected = (self._tone_hz - self._centre_hz) / rate
-        peak = strongest_peak(samples, expected - _FOLLOWED, expected + _FOLLOWED)
+        peak = strongest_peak(samples, expected - FOLLOWED, expected + FOLLOWED, self._dc_guard)
         if peak.snr < _HEARD_SNR:
-            return amplitude_at(samples, expected)
+            return amplitude_at(samples, expected, self._dc_guard)
         self._tone_hz, self.unheard = self._centre_hz + peak.frequency * rate, 0
         return peak.amplitude
 

@@ -1,4 +1,4 @@
-"""A stage of one or two axes on a GRBL 1.1 controller.
+"""A stage of up to three axes on a GRBL 1.1 controller.
 
 Opening moves nothing: the stage homes before its first move, and again whenever its position is in doubt.
 Every move is absolute, in machine coordinates, so that it bears repeating.
@@ -9,24 +9,27 @@ import threading
 import time
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, suppress
+from dataclasses import astuple
 from itertools import pairwise
 from typing import Annotated
 
 from pydantic import Field
 
-from testbed.algorithms._geometry.contracts import Aperture
+from testbed.algorithms._errors import InputError
+from testbed.algorithms._geometry.contracts import Aperture, sees_elevation
 from testbed.algorithms._geometry.places import Place
 from testbed.drivers._config.settings import Seconds
 from testbed.drivers._contracts import RigError
-from testbed.drivers._stages.geometry import AxisPositions, StageGeometry
+from testbed.drivers._stages.geometry import Axis, AxisPositions, StageGeometry
 from testbed.drivers._stages.grbl_replies import Complaint, GrblReply, Greeting, Ok, StatusReport, parse_reply
-from testbed.drivers._transports.link import Instrument, LinkFault, Rejection
-from testbed.drivers._transports.port import Port, PortSettings
+from testbed.drivers._transports.link import Instrument, LinkFault, NoReply, Rejection
+from testbed.drivers._transports.port import Port, PortSettings, SerialPort
 
 _ASK, _HOLD, _RESET = b"?", b"!", b"\x18"
 _STATUS_EVERY_S = 0.2  # GRBL asks for no more than five a second
 _HALT_WITHIN_S = 0.04
 _LONGEST_BRAKING_S = 10.0
+_PULL_OFF = 1.0  # units: by default, homing parks this far short of machine zero
 _ARRIVED_WITHIN = 0.5  # units; a motor stops on a whole step
 
 
@@ -37,16 +40,27 @@ class GrblSettings(StageGeometry, PortSettings):
 
     def travel_s(self, places: Sequence[Place]) -> float:
         """About how long it takes to home from mid-travel, and then to visit these places."""
-        stops = [[self.coordinates_for(place)[name] for name in self.axes] for place in places]
+        stops = [list(self.coordinates_for(place).values()) for place in places]
         middle, zero = [sum(axis.travel) / 2 for axis in self.axes.values()], [0.0] * len(self.axes)
         path = [*[middle] * self.home, zero, *stops] if stops else []
         return 60 * sum(math.dist(*leg) for leg in pairwise(path)) / self.feed + len(stops) * self.settle_s
+
+    def check_reopening(self) -> None:
+        if not self.home:
+            raise InputError(
+                "With positioner.home = false, the stage must be put at its zero by hand before each "
+                "opening, so the rig cannot be opened again unattended."
+            )
+
+    def _usable(self, axis: Axis, position: float) -> float:
+        """Once it has homed, machine zero is where the limit switch trips."""
+        return min(position, -_PULL_OFF) if self.home and axis.travel[1] <= 0 else position
 
 
 class GrblStage(Instrument[Port]):
     def __init__(self, name: str, settings: GrblSettings, array: Aperture) -> None:
         super().__init__(name, settings)
-        self._settings = settings
+        self._settings, self._dimensions = settings, 2 + sees_elevation(array)
         self._halting = threading.Event()
         self._may_be_moving = self._has_moved = self._is_homing = self._knows_position = False
         self._offset: tuple[float, ...] | None = None
@@ -57,12 +71,12 @@ class GrblStage(Instrument[Port]):
         return dict(self._coordinates) if self._knows_position else {}
 
     @property
-    def place(self) -> tuple[float, float] | None:
+    def place(self) -> tuple[float, ...] | None:
         place = self._settings.place_at(position) if (position := self.stage_position) else None
-        return None if place is None else (place.sine, place.range_m)
+        return None if place is None else astuple(place)[: self._dimensions]
 
-    def move_to(self, sine: float, range_m: float) -> None:
-        target = self._settings.coordinates_for(Place(sine, range_m))
+    def move_to(self, sine: float, range_m: float, elevation_sine: float = 0.0) -> None:
+        target = self._settings.coordinates_for(Place(sine, range_m, elevation_sine))
         self._halting.clear()
         self._run(lambda port: self._move(port, target))
 
@@ -75,12 +89,14 @@ class GrblStage(Instrument[Port]):
             self._run(self._stop)
 
     def _connect(self, cleanup: ExitStack) -> Port:
-        port = Port(self._settings, cleanup)
+        port = SerialPort(self._settings, cleanup, self._came)
         # Most controllers are reset by the opening. One that is not may still be running an old move.
         if not self._await_banner(port):
             self._stop(port)
         self._knows_position = not (self._settings.home or self._has_moved)
         self._status(port)
+        # A soft reset keeps old coordinates, which are wrong if the stage has since been pushed to its zero.
+        self._knows_position &= not any(self._coordinates.values())
         return port
 
     def _resynchronise(self, connection: Port) -> bool:
@@ -99,7 +115,7 @@ class GrblStage(Instrument[Port]):
             self._command(port, "G4 P0.01")  # its ok comes only once the move has ended
             self._check_arrival(self._status(port), target)
         except BaseException:
-            with suppress(LinkFault, OSError):
+            with suppress(LinkFault, Rejection, OSError):
                 self._stop(port)
             raise
         self._may_be_moving = False
@@ -112,7 +128,8 @@ class GrblStage(Instrument[Port]):
     def _home(self, port: Port) -> None:
         if not self._settings.home:
             raise Rejection(
-                "has lost its position, and may not home. Put it at its zero, and open the rig again."
+                f"has lost its position (it reports {self._coordinates}), and may not home. Put it at "
+                "its zero, switch the controller off and on, and open the rig again."
             )
         self._check_halt()
         self._is_homing = True
@@ -128,7 +145,9 @@ class GrblStage(Instrument[Port]):
             if state != "Home":
                 raise LinkFault(f"it is {state}, and has not answered '$H'")
             port.write(_ASK)
-        raise Rejection(f"did not finish homing within {self._settings.homing_timeout_s:g} s.")
+        raise Rejection(
+            f"did not finish homing within {self._settings.homing_timeout_s:g} s (homing_timeout_s)."
+        )
 
     def _command(self, port: Port, line: str) -> None:
         """Send a line and wait for its ok, however long that takes, as long as the stage keeps moving."""
@@ -141,7 +160,7 @@ class GrblStage(Instrument[Port]):
             port.write(_ASK)
             if self._coordinates != last:
                 last, deadline = self._coordinates, time.monotonic() + port.timeout_s + 2 * _STATUS_EVERY_S
-        raise LinkFault(f"it neither moved nor answered {line!r} within {port.timeout_s:g} s")
+        raise NoReply(f"it neither moved nor answered {line!r} within {port.timeout_s:g} s")
 
     def _replies(self, port: Port, seconds: float) -> Iterator[GrblReply]:
         """What comes in that time. A reset or a hold may be a person's doing, so neither is retried."""
@@ -167,16 +186,24 @@ class GrblStage(Instrument[Port]):
             if isinstance(reply, StatusReport):
                 self._note(reply)
             elif isinstance(reply, Greeting):
+                if reply.is_too_old:
+                    raise Rejection(
+                        f"runs {reply.text}, and needs GRBL 1.1 or grblHAL. Upgrade its firmware."
+                    )
                 self.identity, self._offset = reply.text, None
                 self._may_be_moving = self._is_homing = self._knows_position = False
             yield reply
 
     def _note(self, status: StatusReport) -> None:
+        if missing := set(self._settings.axes) - set("xyz"[: len(status.position)]):
+            raise Rejection(
+                f"has {len(status.position)} axes, and so no {min(missing)}. Change [positioner]."
+            )
         self._offset = status.offset or self._offset
         if offset := (0.0, 0.0, 0.0) if status.of_machine else self._offset:
             machine = {name: at + by for name, at, by in zip("xyz", status.position, offset, strict=False)}
             self._coordinates = {name: round(machine[name], 3) for name in self._settings.axes}
-        if status.state == "Alarm":
+        if status.state.startswith("Alarm"):
             self._knows_position = False
 
     def _status(self, port: Port) -> str:
@@ -187,7 +214,7 @@ class GrblStage(Instrument[Port]):
         for reply in self._heard(port, port.timeout_s):
             if isinstance(reply, StatusReport) and self._coordinates:
                 return reply.state
-        raise LinkFault(f"no GRBL 1.1 status report within {port.timeout_s:g} s")
+        raise NoReply(f"no GRBL 1.1 status report within {port.timeout_s:g} s")
 
     def _stop(self, port: Port) -> None:
         """Brake, and then reset to clear the queue. A reset in motion would lose the position."""
@@ -197,7 +224,7 @@ class GrblStage(Instrument[Port]):
         self._knows_position = False
         port.write(_RESET)
         if not self._await_banner(port):
-            raise LinkFault(f"no GRBL greeting at {self._settings.baud} baud")
+            raise NoReply(f"no GRBL greeting at {self._settings.baud} baud", "Check baud.")
         self._knows_position = keeps_position
         self._status(port)
 
@@ -205,7 +232,9 @@ class GrblStage(Instrument[Port]):
         """After a limit alarm there is no report at all."""
         deadline = time.monotonic() + _LONGEST_BRAKING_S
         with suppress(LinkFault):
-            while (state := self._status(port)) in ("Run", "Hold:1") and time.monotonic() < deadline:
+            while (state := self._status(port)).startswith(
+                ("Run", "Jog", "Hold:1")
+            ) and time.monotonic() < deadline:
                 time.sleep(_STATUS_EVERY_S)
             return state in ("Idle", "Hold:0")
         return False

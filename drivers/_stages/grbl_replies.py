@@ -1,11 +1,11 @@
-"""The lines that GRBL 1.1 sends, as events. No I/O."""
+"""The lines that GRBL 1.1 and grblHAL send, as events. No I/O."""
 
 import re
 from dataclasses import dataclass
 
-_POINT = r"-?[0-9]{1,9}\.[0-9]{1,6}(?:,-?[0-9]{1,9}\.[0-9]{1,6}){2,5}"
+_POINT = r"-?[0-9]{1,9}\.[0-9]{1,6}(?:,-?[0-9]{1,9}\.[0-9]{1,6}){1,5}"
 _STATUS = re.compile(
-    rf"<(?P<state>[A-Z][a-z]+(?::[0-9])?)\|(?P<frame>[MW])Pos:(?P<position>{_POINT})(?P<rest>(?:\|[^<>|]*)*)>"
+    rf"<(?P<state>[A-Z][a-z]+(?::[0-9]{{1,3}})?)\|(?P<frame>[MW])Pos:(?P<position>{_POINT})(?P<rest>(?:\|[^<>|]*)*)>"
 )
 _OFFSET = re.compile(rf"\|WCO:({_POINT})(?:\||$)")
 _NUMBERED = re.compile(r"(error|ALARM):([0-9]{1,3})")
@@ -37,6 +37,11 @@ class Greeting:
     """The controller has just been reset."""
 
     text: str
+
+    @property
+    def is_too_old(self) -> bool:
+        """Before 1.1, a status report had another form."""
+        return re.match(r"Grbl (0\.|1\.0)", self.text) is not None
 
 
 @dataclass(frozen=True)

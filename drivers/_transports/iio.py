@@ -1,5 +1,6 @@
 """What the drivers that go through pyadi-iio and libiio share."""
 
+import errno
 import importlib
 import re
 from collections.abc import Iterator
@@ -11,13 +12,24 @@ from pydantic import field_validator
 
 from testbed.algorithms._errors import InputError
 from testbed.drivers._contracts import RigError
-from testbed.drivers._transports.link import LinkFault, LinkSettings, Rejection, host_resource
+from testbed.drivers._transports.link import LinkFault, LinkSettings, NoReply, Rejection, host_resource
 
 ROUND_TRIP_S = 0.001  # over wired Ethernet or USB
 # pyadi-iio raises bare Exceptions, and whatever its parsing of a garbled value gives.
 IIO_FAULTS = (Exception,)
 
 _IIOD_PORT = 30431
+_FIRST_WITH_PORTS = (0, 24)
+# A board that sends one of these has answered.
+_BOARDS_OWN_ERRORS = (
+    errno.EINVAL,
+    errno.ERANGE,
+    errno.EBUSY,
+    errno.ENOENT,
+    errno.EACCES,
+    errno.EPERM,
+    errno.EIO,
+)
 _NETWORK = re.compile(r"ip:(?P<host>[\w.-]+|\[[\w:.%]+\])(?::(?P<port>\d{1,5}))?", re.ASCII)
 _DIRECT = re.compile(r"usb:\d+\.\d+(\.\d+)?|serial:[!-~]+|local:", re.ASCII)
 
@@ -58,8 +70,14 @@ def load_adi() -> ModuleType:
 
 def open_context(settings: IioSettings) -> Any:
     load_adi()
+    bindings, network = importlib.import_module("iio"), _NETWORK.fullmatch(settings.address or "")
+    if network and network["port"] and (version := bindings.version[:2]) < _FIRST_WITH_PORTS:
+        raise Rejection(
+            f"has a port in its address, which libiio {version[0]}.{version[1]} cannot parse. "
+            "Install 0.24 to 0.26, as with: conda install -c conda-forge libiio-c=0.26"
+        )
     with doing("connect"):
-        context = importlib.import_module("iio").Context(settings.address)
+        context = bindings.Context(settings.address)
     context.set_timeout(round(settings.timeout_s * 1000))
     return context
 
@@ -94,6 +112,7 @@ def doing(what: str) -> Iterator[None]:
     try:
         yield
     except (BrokenPipeError, TimeoutError):  # libiio reports a timeout as either
-        raise LinkFault(f"no reply, or the connection closed, on trying to {what}") from None
+        raise NoReply(f"no reply, or the connection closed, on trying to {what}") from None
     except OSError as error:
-        raise LinkFault(f"cannot {what} ({error.strerror if error.errno else 'no such host'})") from None
+        cause = f"cannot {what} ({error.strerror if error.errno else 'no such host'})"
+        raise (LinkFault if error.errno in _BOARDS_OWN_ERRORS else ConnectionError)(cause) from None

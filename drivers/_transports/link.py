@@ -25,12 +25,21 @@ _T = TypeVar("_T")
 
 _PAUSE_S = 0.1  # before connecting again; it doubles each time
 _LONGEST_PAUSE_S = 5.0
+_NOTHING_THERE = "Check its power, its cable and its address."
 
 log = logging.getLogger("testbed")
 
 
 class LinkFault(Exception):
-    """A reply was missing, late or garbled. Another try may work."""
+    """A reply was garbled, or not the one expected. Another try may work. `cure` names a key that helps."""
+
+    def __init__(self, cause: str, cure: str = "") -> None:
+        super().__init__(cause)
+        self.cure = cure
+
+
+class NoReply(LinkFault):
+    """The link is open, and the reply did not come in time."""
 
 
 class Rejection(Exception):
@@ -47,7 +56,7 @@ class LinkSettings(PartSettings):
     @field_validator("address")
     @classmethod
     def _has_a_possible_port(cls, address: str | None) -> str | None:
-        port = re.fullmatch(r"(?:ip:|socket://).+:(\d{1,5})", address or "")
+        port = re.fullmatch(r"(?:ip:|socket://|tcp://).+:(\d{1,5})", address or "")
         if port and not 0 < int(port[1]) < 2**16:
             raise InputError(f"a TCP port is from 1 to 65535, not {port[1]}")
         return address
@@ -68,6 +77,7 @@ class Instrument(ABC, Generic[_C]):
         self._connection: _C | None = None
         self._cleanup = ExitStack()
         self._in_step = True
+        self._came = bytearray()  # the last bytes that it sent, on a link that shows them
 
     @abstractmethod
     def _connect(self, cleanup: ExitStack) -> _C:
@@ -102,6 +112,7 @@ class Instrument(ABC, Generic[_C]):
                 raise
             except self._faults as fault:
                 cause = str(getattr(fault, "strerror", None) or fault).rstrip(".")
+                cure = self._cure(fault)
                 log.info("%s: %s.", self.name, cause)
                 # Reconnecting resets some boards, so a first fault on a live link is spared it.
                 if not (isinstance(fault, LinkFault) and attempt == 0 < self._retries):
@@ -110,7 +121,19 @@ class Instrument(ABC, Generic[_C]):
                 self._in_step = True
                 return result
         tries = f" {attempt + 1} times" if attempt else ""
-        raise RigError(f"{self.name} failed{tries}: {cause}. Check its power, its cable and its address.")
+        raise RigError(f"{self.name} failed{tries}: {cause}. {cure}".strip())
+
+    def _cure(self, fault: Exception) -> str:
+        """The cable is blamed only when nothing answers."""
+        if isinstance(fault, OSError):
+            return _NOTHING_THERE
+        cure = fault.cure if isinstance(fault, LinkFault) else ""
+        if not isinstance(fault, NoReply):
+            return cure
+        if not (self._came or self.identity):
+            return f"{_NOTHING_THERE} {cure}"
+        came = f"It last sent {bytes(self._came)!r}." if self._came else "It has answered before."
+        return f"{came} If it is still on and only slow, raise its timeout_s. {cure}"
 
     def _ready(self, attempt: int) -> _C:
         if self._connection is not None and (self._in_step or self._resynchronise(self._connection)):

@@ -3,11 +3,15 @@
 import re
 from collections.abc import Mapping, Sequence
 from string import Formatter
+from typing import Annotated
+
+from pydantic import Field
 
 from testbed.algorithms._errors import InputError, suggestion
 
 _NUMBER_FORMAT = re.compile(r"\+?0?\d?(\.\d)?[dxXbfeEg]?")
 
+Separator = Annotated[str, Field(pattern=r"^[ -~]{0,8}$")]
 Numbers = float | Sequence[float]
 
 

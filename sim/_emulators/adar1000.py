@@ -1,7 +1,7 @@
 """ADAR1000 chips as their Linux driver shows them.
 
 They wake deaf, with the beam memory in charge and the attenuators in. A phase or a gain reads back at once,
-and takes effect only on a latch.
+and takes effect only on a latch. A reset takes the amplifiers' gates to 0 V.
 """
 
 import cmath
@@ -42,21 +42,29 @@ class EmulatedChip(IioDevice):
     def __init__(self, number: int, label: str, board: "EmulatedChips") -> None:
         super().__init__(f"adar1000_{number}", _at_power_up(), label=label)
         self._board, self._latched = board, [0j] * 4
+        self.times_unbiased = 0  # each may damage amplifiers whose supply is on
 
     @property
     def is_transmitting(self) -> bool:
         return bool(self.number("", "tx_en") and self.number("", "tr_spi"))
+
+    @property
+    def is_biased(self) -> bool:
+        gates = [self.number(f"OUTPUT voltage{n}", "pa_bias_off") for n in range(4)]
+        return bool(self.number("", "bias_enable") and all(gates))
 
     def write(self, place: str, name: str, value: str) -> None:
         if name == "phase":
             value = f"{_kernel_phase(float(value)):.6f}"
         elif place != "DEBUG" and not 0 <= int(value) <= (127 if name == "hardwaregain" else 255):
             raise ValueError(value)
+        was_biased = self.is_biased
         super().write(place, name, value)
         if name == "reset":
             self.attributes, self._latched = _at_power_up(), [0j] * 4
         elif name == "rx_load_spi":
             self._latched = [self._register(place) for place in _RECEIVE]
+        self.times_unbiased += was_biased and not self.is_biased
         if name != "phase":
             self._board.update(self)
 

@@ -3,16 +3,20 @@
 import math
 import threading
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
-from testbed.algorithms._types import Complexes
+from testbed.algorithms._geometry.surface import ReflectingSurface
+from testbed.algorithms._types import Complexes, Indices
+from testbed.drivers._contracts import Truth
 from testbed.drivers._listening import add_noise
 from testbed.sim._scene import Scene
 
 _MOST_DRIFT_DB = 60
-_SOURCE_DBM = 0.0
 _FLOOR_DBM = -250.0
+# The scene's SNR is that of a probe of 1024 samples under a Hann window, whose noise is 1.5 bins wide.
+INTEGRATED_SAMPLES = 1024 / 1.5
 
 
 class EmulatedBench:
@@ -25,6 +29,7 @@ class EmulatedBench:
         self.lock = threading.Lock()
         self.weights: Complexes = np.zeros(scene.array.elements, dtype=np.complex128)
         self._drifted_db = 0.0
+        self.level_dbm = 0.0  # the source's; the scene's SNR is for 0 dBm
         self.reseed(seed)
 
     def reseed(self, seed: int) -> None:
@@ -34,13 +39,29 @@ class EmulatedBench:
         """Each element's complex gain, as a fraction of its full gain."""
         self.weights = np.asarray(gains, dtype=np.complex128) / math.sqrt(len(self.weights))
 
+    def set_cells(self, states: Indices) -> None:
+        assert isinstance(self.scene.array, ReflectingSurface)
+        self.weights = self.scene.array.weights_of(states)
+
     def listen(self) -> Complexes:
-        """What each of the board's elements adds to one reading."""
+        """The `contributions` to a new reading."""
         self._drifted_db = min(max(self._drifted_db + self.drift_db, -_MOST_DRIFT_DB), _MOST_DRIFT_DB)
+        return self.contributions()
+
+    def contributions(self) -> Complexes:
+        """What each of the board's elements adds to a reading, with its share of a surface's background."""
         arriving = np.empty_like(self.weights)
         arriving[self.order] = self.scene.channel
         weights = self.weights if self.phase_sign > 0 else self.weights.conj()
-        return np.asarray(weights * arriving * 10 ** (self._drifted_db / 20))
+        fields = weights * arriving + self.scene.background / len(weights)
+        return np.asarray(fields * 10 ** ((self._drifted_db + self.level_dbm) / 20))
+
+    @property
+    def truth(self) -> Truth | None:
+        """The scene's, with the SNR that the transmitter's level gives."""
+        if (truth := self.scene.truth) is None or self.level_dbm == -math.inf:
+            return None
+        return replace(truth, noise_power=self.scene.noise_power / 10 ** (self.level_dbm / 10))
 
     @property
     def ceiling_dbm(self) -> float:
@@ -76,4 +97,4 @@ class StandIn:
 
 
 def _dbm(amplitude: float) -> float:
-    return max(_SOURCE_DBM + 20 * math.log10(amplitude), _FLOOR_DBM) if amplitude else _FLOOR_DBM
+    return max(20 * math.log10(amplitude), _FLOOR_DBM) if amplitude else _FLOOR_DBM

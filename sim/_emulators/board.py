@@ -2,6 +2,7 @@
 
 import binascii
 import re
+from abc import abstractmethod
 from string import Formatter
 from typing import Any
 
@@ -10,20 +11,17 @@ import numpy as np
 from testbed.sim._emulators.bench import EmulatedBench
 from testbed.sim._emulators.lines import LineDevice
 
+_BOOT_S = 0.03
 _OFF = 255
 _SLOTS = 256
 _BASES = {"x": 16, "X": 16, "b": 2}
 
 
-class _Board(LineDevice):
+class _Shifters:
     """Codes are staged, with a row (phase, attenuation) for each element, and take effect on a latch."""
 
-    boot_s: float | None = 0.03
-
-    def __init__(self, bench: EmulatedBench, settings: Any) -> None:
-        super().__init__()
-        self._bench, self._settings = bench, settings
-        self.power_up()
+    _bench: EmulatedBench
+    _settings: Any
 
     def power_up(self) -> None:
         self._staged = np.tile([0, self._settings.attenuator_steps], (len(self._bench.weights), 1))
@@ -44,8 +42,13 @@ class _Board(LineDevice):
         self._bench.set_elements(sizes * np.exp(2j * np.pi * phase / 2**self._settings.phase_bits))
 
 
-class EmulatedFramedBoard(_Board):
-    greeting = ("bootloader 1.0",)
+class EmulatedFramedBoard(_Shifters, LineDevice):
+    boot_s, greeting = _BOOT_S, ("bootloader 1.0",)
+
+    def __init__(self, bench: EmulatedBench, settings: Any) -> None:
+        super().__init__()
+        self._bench, self._settings = bench, settings
+        self.power_up()
 
     def power_up(self) -> None:
         super().power_up()
@@ -94,25 +97,22 @@ def _crc(body: str) -> str:
     return f"{binascii.crc_hqx(body.encode('ascii', 'replace'), 0xFFFF):04X}"
 
 
-class EmulatedTemplateBoard(_Board):
-    """It reads commands by running their templates backward."""
+class OwnCommandsDevice(LineDevice):
+    """What boards with a lab's own commands share."""
 
     greeting = ("ready",)
 
     def __init__(self, bench: EmulatedBench, settings: Any) -> None:
-        super().__init__(bench, settings)
-        dialect = self._dialect = settings.commands
-        self.line_end, self.boot_s = dialect.line_end, self.boot_s if settings.boot_s else None
-        self._fields: list[tuple[str, str]] = []
-        pattern = ""
-        for text, name, spec, _ in Formatter().parse(dialect.element or dialect.beam or ""):
-            pattern += re.escape(text)
-            if name is not None:
-                self._fields.append((name, spec or ""))
-                others = len(self._staged) - 1 if dialect.beam else 0
-                number = _number_pattern(spec or "")
-                pattern += f"({number}(?:{re.escape(dialect.separator)}{number}){{{others}}})"
-        self._pattern = re.compile(pattern)
+        super().__init__()
+        self._bench, self._dialect = bench, settings.commands
+        self.line_end, self.boot_s = self._dialect.line_end, _BOOT_S if settings.boot_s else None
+
+    @abstractmethod
+    def _set(self, line: str) -> None:
+        """Stage what the line says, or raise `ValueError`."""
+
+    @abstractmethod
+    def _latch(self) -> None: ...
 
     def answer(self, line: str) -> list[str]:
         dialect = self._dialect
@@ -128,6 +128,25 @@ class EmulatedTemplateBoard(_Board):
         if dialect.latch in (None, line):
             self._latch()
         return [] if dialect.reply is None else [dialect.reply]
+
+
+class EmulatedTemplateBoard(_Shifters, OwnCommandsDevice):
+    """It reads commands by running their templates backward."""
+
+    def __init__(self, bench: EmulatedBench, settings: Any) -> None:
+        super().__init__(bench, settings)
+        dialect, self._settings = settings.commands, settings
+        self.power_up()
+        self._fields: list[tuple[str, str]] = []
+        pattern = ""
+        for text, name, spec, _ in Formatter().parse(dialect.element or dialect.beam or ""):
+            pattern += re.escape(text)
+            if name is not None:
+                self._fields.append((name, spec or ""))
+                others = len(self._staged) - 1 if dialect.beam else 0
+                number = _number_pattern(spec or "")
+                pattern += f"({number}(?:{re.escape(dialect.separator)}{number}){{{others}}})"
+        self._pattern = re.compile(pattern)
 
     def _set(self, line: str) -> None:
         if (found := self._pattern.fullmatch(line)) is None:

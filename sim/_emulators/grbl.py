@@ -1,14 +1,14 @@
 """A GRBL 1.1 controller, whose moves take time.
 
 An `ok` means only that a move is queued, and the first report after it may still say Idle. With homing on
-it wakes locked. A reset in motion loses the position, and a limit switch silences it until a reset.
+it wakes locked, and machine zero is where the switches trip. A soft reset keeps the position, unless it
+comes in motion. A limit switch silences it until a reset.
 """
 
-import cmath
-import math
 import re
 import time
 from collections import deque
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -21,7 +21,8 @@ from testbed.sim._emulators.lines import LineDevice
 _AXES = "XYZ"
 _BANNER = "Grbl 1.1h ['$' for help]"
 _LOCKED = "[MSG:'$H'|'$X' to unlock]"
-_SWITCH_BEYOND = 1.0  # how far past its travel an axis meets its switch
+_SWITCH_BEYOND = 1.0  # how far past its travel an axis meets a switch, other than the one that it homes on
+_PULL_OFF = 1.0
 _HOMING_FEED = 3000.0
 _MODES = {"G0", "G1", "G4", "G21", "G53", "G90", "G94"}
 
@@ -42,6 +43,10 @@ class EmulatedGrbl(LineDevice):
         self._bench, self._settings, self.speedup = bench, settings, speedup
         axes, self._homes = settings.axes, settings.home
         self.travel = np.array([axes[name].travel if name in axes else (0.0, 0.0) for name in _AXES.lower()])
+        # A travel above zero is of a build that sets its origin where homing parks.
+        self._homes_at_zero = self._homes & (self.travel[:, 0] < 0) & (self.travel[:, 1] <= 0)
+        self.reported_axes = 3
+        self._zero: Floats
         self.carriage: Floats = self.travel.mean(axis=1) if self._homes else np.zeros(3)
         self.work_offset: Floats | None = None  # with one, reports give WPos, as under $10=0
         self.greeting = ("", _BANNER, *[_LOCKED] * self._homes)
@@ -50,6 +55,10 @@ class EmulatedGrbl(LineDevice):
     @property
     def is_moving(self) -> bool:
         return bool(self._moves) and self.state in ("Idle", "Run", "Home")
+
+    def push_to(self, carriage: Sequence[float]) -> None:
+        """As a person would, with the motors off. The controller does not know."""
+        self._zero, self.carriage = self._zero + carriage - self.carriage, np.array(carriage, dtype=float)
 
     def power_up(self) -> None:
         self.state = "Alarm" if self._homes else "Idle"
@@ -95,7 +104,7 @@ class EmulatedGrbl(LineDevice):
 
     def _report(self) -> str:
         def listed(point: Floats) -> str:
-            return ",".join(f"{value:.3f}" for value in point)
+            return ",".join(f"{value:.3f}" for value in [*point, 0, 0, 0][: self.reported_axes])
 
         machine = self.carriage - self._zero
         if self.work_offset is None:
@@ -119,7 +128,11 @@ class EmulatedGrbl(LineDevice):
     def _obey(self, line: str) -> list[str]:
         if line == "$H" and self._homes:
             self.state, self._owes_ok = "Home", True
-            self._moves.append(_QueuedMove(np.clip(0.0, *self.travel.T), _HOMING_FEED))
+            self._moves.append(
+                _QueuedMove(
+                    np.where(self._homes_at_zero, -_PULL_OFF, np.clip(0.0, *self.travel.T)), _HOMING_FEED
+                )
+            )
             return []
         if line == "$X":
             self.state = "Idle" if self.state == "Alarm" else self.state
@@ -161,9 +174,8 @@ class EmulatedGrbl(LineDevice):
         left = move.target - self.carriage
         reach, distance = move.feed / 60 * self.speedup * elapsed_s, float(np.linalg.norm(left))
         wanted = move.target if reach >= distance else self.carriage + left * reach / distance
-        self.carriage = np.clip(
-            wanted, self.travel[:, 0] - _SWITCH_BEYOND, self.travel[:, 1] + _SWITCH_BEYOND
-        )
+        highest = np.where(self._homes_at_zero, -1e-4, self.travel[:, 1] + _SWITCH_BEYOND)
+        self.carriage = np.clip(wanted, self.travel[:, 0] - _SWITCH_BEYOND, highest)
         self._carry_the_source()
         if (self.carriage != wanted).any():
             self._forget_the_queue()
@@ -178,14 +190,20 @@ class EmulatedGrbl(LineDevice):
         return []
 
     def _carry_the_source(self) -> None:
-        """A point is a complex number: ahead + j·across, in metres."""
-        point, turn_deg = complex(*reversed(self._settings.origin_m)), 0.0
+        from scipy.spatial.transform import Rotation  # slow to import
+
+        point, turns_deg = np.array([*self._settings.origin_m, 0.0][:3]), [0.0, 0.0]
         for name, axis in self._settings.axes.items():
             at = self.carriage[_AXES.index(name.upper())]
             if axis.degrees_per_unit:
-                turn_deg += (at - axis.broadside_at) * axis.degrees_per_unit
+                turns_deg[axis.tilts] = (at - axis.broadside_at) * axis.degrees_per_unit
             else:
-                point += cmath.rect(at / 1000, math.radians(axis.direction_deg))
-        self._bench.scene.move_to(
-            math.sin(cmath.phase(point) - math.radians(turn_deg)), max(abs(point), 1e-3)
+                aim = Rotation.from_euler(
+                    "ZX", [-(axis.direction_deg or 0), axis.elevation_deg], degrees=True
+                )
+                point += aim.apply([0, at / 1000, 0])
+        x_m, _, z_m = (
+            Rotation.from_euler("ZX", [-turns_deg[0], turns_deg[1]], degrees=True).inv().apply(point)
         )
+        range_m = max(float(np.linalg.norm(point)), 1e-3) * (1 + 1e-15)
+        self._bench.scene.move_to(x_m / range_m, range_m, z_m / range_m if abs(z_m) > 1e-9 else 0.0)

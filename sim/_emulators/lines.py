@@ -13,12 +13,19 @@ from testbed.sim._emulators.serving import Emulator, PtyEmulator, SocketEmulator
 _LONGEST_LINE = 2**20
 
 
+class _Prompt(str):
+    """Text that no line end follows."""
+
+
 class LineDevice(ABC):
     """One with a `boot_s` is reset by the opening of its port, and is deaf for that long."""
 
     boot_s: float | None = None
     greeting: tuple[str, ...] = ()
     line_end = "\r\n"
+    ends_a_line = rb"[\r\n]"
+    # As a shell does, it may repeat each line that it hears, and then print a prompt.
+    echo, prompt = False, ""
 
     def __init__(self) -> None:
         self.heard: deque[str] = deque(maxlen=1000)
@@ -57,11 +64,17 @@ class LineDevice(ABC):
             self._awake_at, replies = None, [*self.greeting, *self._take(data)]
         else:
             replies = []
-        return [(reply + self.line_end).encode() for reply in replies]
+        return [
+            (reply if isinstance(reply, _Prompt) else reply + self.line_end).encode("latin-1", "replace")
+            for reply in replies
+        ]
 
     def _take(self, data: bytes) -> list[str]:
-        *lines, unread = re.split(rb"[\r\n]", self._unread + data)
+        *lines, unread = re.split(self.ends_a_line, self._unread + data)
         self._unread = unread[-_LONGEST_LINE:]
         texts = [line.decode("ascii", "replace") for line in lines]
         self.heard.extend(filter(None, texts))
-        return [reply for text in texts for reply in self.answer(text)]
+        return [reply for text in texts for reply in self._in_a_shell(text)]
+
+    def _in_a_shell(self, line: str) -> list[str]:
+        return [*[line] * self.echo, *self.answer(line), *[_Prompt(self.prompt)] * bool(self.prompt)]

@@ -1,61 +1,65 @@
-"""A SCPI power meter. It wakes free-running, when `READ?` fails; and a query that fails gets no reply."""
+"""A SCPI power meter.
 
-import re
-from collections import deque
+It wakes free-running, when `READ?` fails. Until it is told otherwise it averages for seconds near its
+floor, and does not wait for a new level to settle. A power below zero has no value in dBm.
+"""
+
+import math
 from collections.abc import Collection
+from typing import Any
 
 from testbed.sim._emulators.bench import EmulatedBench
-from testbed.sim._emulators.lines import LineDevice
+from testbed.sim._emulators.scpi import ScpiDevice, ScpiFailure
+
+_NOT_A_NUMBER = "9.91E37"
+_LOWEST_DECADE_W = 1e-9
+_SLOWEST_S = 128 / 20  # automatic averaging there: 128 readings, at 20 a second
+_UNSETTLED = 0.3  # the part of the last level that is left in a reading with no trigger delay
 
 
-class EmulatedMeter(LineDevice):
-    """To stand in for another instrument, it can be taught that one's `setup` commands and `query`."""
+class EmulatedMeter(ScpiDevice):
+    """With a lab's own `setup` it stands in for another instrument: it wakes ready, and knows the `query`."""
 
-    line_end = "\n"
+    model = "power meter"
 
-    def __init__(
-        self,
-        bench: EmulatedBench,
-        *,
-        setup: Collection[str] | None = None,
-        query: str = "READ?",
-        unit: str = "dBm",
-    ) -> None:
-        super().__init__()
-        self._bench, self._setup, self._query = bench, setup or (), query
-        self.free_running = setup is None
-        self._unit = "W" if setup is None else unit.upper()
-        self._last = "9.91E37"
-        self._errors = deque(['+700,"Left over from the last user"'], maxlen=30)
+    def __init__(self, bench: EmulatedBench, settings: Any, setup: Collection[str]) -> None:
+        unready = str(int(settings.setup is None))
+        values = {
+            "INIT:CONT": unready,
+            "UNIT:POW": "DBM" if settings.setup is None else settings.reply_unit.upper(),
+            "FREQ": "50E6",
+            "AVER": "1",
+            "AVER:COUN": "4",
+            "AVER:COUN:AUTO": unready,
+            "TRIG:DEL:AUTO": str(1 - int(unready)),
+        }
+        super().__init__(settings.line_end, () if settings.setup is None else setup, values)
+        self._bench, self._query = bench, settings.query
+        self.zero_w = 0.0  # the error in the sensor's zero
+        self._last, self._last_w = _NOT_A_NUMBER, 0.0
 
     def answer(self, line: str) -> list[str]:
-        # Only the capitals of a word such as INITiate count.
-        short = re.sub(r"(INIT|CONT|SYST|ERR|POW|FETC|SENS|FREQ)[A-Z]+", r"\1", line.upper()).removeprefix(
-            ":"
-        )
-        match short.split():
-            case []:
-                pass
-            case ["*IDN?"]:
-                return ["testbed,emulated power meter,0,1.0"]
-            case ["SYST:ERR?"]:
-                return [self._errors.popleft() if self._errors else '+0,"No error"']
-            case ["*CLS"]:
-                self._errors.clear()
-            case ["INIT:CONT", "ON" | "1" | "OFF" | "0" as state]:
-                self.free_running = state in ("ON", "1")
-            case ["UNIT:POW", "DBM" | "W" as unit]:
-                self._unit = unit
-            case ["SENS:FREQ", frequency] if re.fullmatch(r"[0-9.E+]+", frequency):
-                pass
-            case ["FETC?"]:
-                return [self._last]
-            case ["READ?"] if self.free_running:
-                self._errors.append('-213,"Init ignored"')
-            case _ if short == "READ?" or line == self._query:
-                dbm = self._bench.power_dbm()
-                self._last = f"{dbm if self._unit == 'DBM' else 10 ** (dbm / 10 - 3):+.8E}"
-                return [self._last]
-            case _ if line not in self._setup:
-                self._errors.append('-113,"Undefined header"')
-        return []
+        return [self._measure()] if line == self._query != "READ?" else super().answer(line)
+
+    def obey(self, header: str, argument: str) -> str | None:
+        if header == "READ?" and self.is_on("INIT:CONT"):
+            raise ScpiFailure('-213,"Init ignored"')
+        if header == "READ?":
+            return self._measure()
+        return self._last if header == "FETC?" else super().obey(header, argument)
+
+    def _measure(self) -> str:
+        level_w = watts = 10 ** (self._bench.power_dbm() / 10 - 3) + self.zero_w
+        if not self.is_on("TRIG:DEL:AUTO"):
+            watts += _UNSETTLED * (self._last_w - level_w)
+        if self.is_on("AVER:COUN:AUTO") and watts < _LOWEST_DECADE_W:
+            self.work_for(_SLOWEST_S)
+        self._last_w = level_w
+        if self.values["UNIT:POW"] == "W":
+            self._last = f"{watts:+.8E}"
+        elif watts > 0:
+            self._last = f"{10 * math.log10(watts) + 30:+.8E}"
+        else:
+            self._last = _NOT_A_NUMBER
+            self.errors.append('-231,"Data questionable;Upper window log error"')
+        return self._last

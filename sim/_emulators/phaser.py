@@ -5,7 +5,7 @@ from testbed.sim._emulators.bench import EmulatedBench
 from testbed.sim._emulators.iiod import IioDevice, zeros
 
 _LO = "OUTPUT altvoltage0"
-_VCO_SPAN_HZ = (10.49e9, 12.71e9)
+_VCO_SPAN_HZ = (10.49e9, 12.91e9)
 _PINS = ("DIV_S0", "RX_LOAD", "TR", "DIV_S1", "DIV_S2", "DIV_MR", "VCTRL_1", "VCTRL_2", "TX_SW", "BURST")
 _RAMP_SETTINGS = (
     "adi,delay-start-word adi,delay-clk-sel-pfd-x-clk1-enable adi,delay-start-enable adi,ramp-delay-enable "

@@ -6,18 +6,16 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import NDArray
 
-from testbed.sim._emulators.bench import EmulatedBench
+from testbed.sim._emulators.bench import INTEGRATED_SAMPLES, EmulatedBench
 from testbed.sim._emulators.iiod import Iiod, IioDevice, zeros
 
 _RX_LO, _TX_LO = "OUTPUT altvoltage0", "OUTPUT altvoltage1"
 # One element gives this many counts at this gain, from a source at the scene's reference range.
 _COUNTS, _AT_GAIN_DB = 10.0, 30.0
-# The scene's SNR is that of a probe of 1024 samples under a Hann window, whose noise is 1.5 bins wide.
-_INTEGRATED_SAMPLES = 1024 / 1.5
 _AGC_RMS_COUNTS = 400.0
 _DC_COUNTS = 12 - 7j
+_STOCK_HZ, _UNLOCKED_HZ = (325e6, 3.8e9), (70e6, 6e9)
 _LIMITS = {
-    (_RX_LO, "frequency"): (70e6, 6e9),
     ("INPUT voltage0", "sampling_frequency"): (520e3, 61.44e6),
     ("INPUT voltage0", "rf_bandwidth"): (200e3, 56e6),
     **{(f"INPUT voltage{n}", "hardwaregain"): (-3, 71) for n in range(2)},
@@ -26,14 +24,19 @@ _LIMITS = {
 
 
 class _Transceiver(IioDevice):
-    def __init__(self, channels: int) -> None:
+    def __init__(self, channels: int, reach_hz: tuple[float, float]) -> None:
+        self._limits = _LIMITS | {(_RX_LO, "frequency"): reach_hz}
         rates = {"sampling_frequency": "30720000", "rf_bandwidth": "18000000"}
         receiver = rates | {"gain_control_mode": "slow_attack", "hardwaregain": "71.000000 dB"}
         path_rates = "BBPLL:983040000 DAC:122880000 T2:122880000 T1:61440000 TF:30720000 TXSAMP:30720000"
         attributes = {
             "": {"filter_fir_config": "FIR Rx: 0,0 Tx: 0,0", "tx_path_rates": path_rates},
             "INPUT out": zeros("voltage_filter_fir_en"),
-            _RX_LO: {"frequency": "2400000000", "powerdown": "0"},
+            _RX_LO: {
+                "frequency": "2400000000",
+                "frequency_available": "[{:.0f} 1 {:.0f}]".format(*reach_hz),
+                "powerdown": "0",
+            },
             _TX_LO: {"frequency": "2450000000", "powerdown": "0"},
         }
         for n in range(channels):
@@ -42,7 +45,7 @@ class _Transceiver(IioDevice):
         super().__init__("ad9361-phy", attributes)
 
     def write(self, place: str, name: str, value: str) -> None:
-        if (limits := _LIMITS.get((place, name))) and not limits[0] <= float(value) <= limits[1]:
+        if (limits := self._limits.get((place, name))) and not limits[0] <= float(value) <= limits[1]:
             raise ValueError(value)
         if name == "hardwaregain":
             if self.attributes[place].get("gain_control_mode", "manual") != "manual":
@@ -63,13 +66,16 @@ class EmulatedPluto(Iiod):
         *,
         channels: int,
         mixer_hz: Callable[[], float | None],
-        drift_hz: float = 0.0,
+        drift_hz: float,
+        unlocked: bool,
+        boost_db: float,
     ) -> None:
         converter = IioDevice("cf-ad9361-lpc", {f"INPUT voltage{n}": {} for n in range(2 * channels)})
         converter.formats = dict.fromkeys(converter.attributes, "le:S12/16>>0")
         self._bench, self._channels, self._mixer_hz = bench, channels, mixer_hz
         self.source_hz, self.drift_hz = bench.scene.array.frequency, drift_hz
-        self.transceiver = _Transceiver(channels)
+        self.transceiver = _Transceiver(channels, _UNLOCKED_HZ if unlocked or channels == 2 else _STOCK_HZ)
+        self._counts = _COUNTS * 10 ** (boost_db / 20)
         tones = {f"OUTPUT altvoltage{n}": {"raw": "1", "scale": "0.25"} for n in range(4 * channels)}
         samples: dict[str, dict[str, str]] = {f"OUTPUT voltage{n}": {} for n in range(2 * channels)}
         self._tones = IioDevice("cf-ad9361-dds-core-lpc", samples | tones)
@@ -91,8 +97,8 @@ class EmulatedPluto(Iiod):
         self.source_hz += self.drift_hz
         fields = np.array([half.sum() for half in np.array_split(bench.listen(), self._channels)])
         noise = bench.rng.standard_normal((count, self._channels, 2)).view(np.complex128)[..., 0]
-        noise *= math.sqrt(scene.noise_power * _INTEGRATED_SAMPLES / (2 * self._channels))
-        volts = (self._tone(fields, count) + noise) * (_COUNTS / scene.reference_gain)
+        noise *= math.sqrt(scene.noise_power * INTEGRATED_SAMPLES / (2 * self._channels))
+        volts = (self._tone(fields, count) + noise) * (self._counts / scene.reference_gain)
         counts = volts * [self._gain(n, volts[:, n]) for n in range(self._channels)] + _DC_COUNTS
         return np.asarray(np.rint(counts.view(np.float64)).clip(-2048, 2047), dtype=np.int16)
 

@@ -28,14 +28,17 @@ class Session(Protocol):
 
 
 class Device(Protocol):
-    def connect(self) -> Session:
-        """The host has opened the port, or made another connection."""
-
     def serve(self, lock: threading.Lock, *, over_tcp: bool) -> "Emulator[Any]":
         """Start answering on the kind of link that the real one has."""
 
 
+class Conversing(Device, Protocol):
+    def connect(self) -> Session:
+        """The host has opened the port, or made another connection."""
+
+
 _D = TypeVar("_D", bound=Device)
+_C = TypeVar("_C", bound=Conversing)
 
 
 class Emulator(Generic[_D]):
@@ -58,6 +61,8 @@ class Emulator(Generic[_D]):
         thread.start()
         self._threads.append(thread)
 
+
+class _Answering(Emulator[_C]):
     def _converse(self, receive: Callable[[], bytes], send: Callable[[bytes], object], wire: Wire) -> None:
         """Serve one session, until either side raises `OSError`."""
         with self._lock:
@@ -74,8 +79,8 @@ class Emulator(Generic[_D]):
                 session.hang_up()
 
 
-class SocketEmulator(Emulator[_D]):
-    def __init__(self, device: _D, lock: threading.Lock, *, scheme: str) -> None:
+class SocketEmulator(_Answering[_C]):
+    def __init__(self, device: _C, lock: threading.Lock, *, scheme: str) -> None:
         super().__init__(device, lock)
         self._listener = socket.create_server(("127.0.0.1", 0))
         self._listener.settimeout(_TICK_S)
@@ -106,10 +111,10 @@ class SocketEmulator(Emulator[_D]):
             self._converse(receive, send, Wire(self.faults))
 
 
-class PtyEmulator(Emulator[_D]):
+class PtyEmulator(_Answering[_C]):
     """Its address is a link, like those in /dev/serial/by-id, so that it outlasts being unplugged."""
 
-    def __init__(self, device: _D, lock: threading.Lock) -> None:
+    def __init__(self, device: _C, lock: threading.Lock) -> None:
         super().__init__(device, lock)
         self._folder = tempfile.TemporaryDirectory(prefix="testbed-")
         self._link = Path(self._folder.name) / "port"

@@ -31,4 +31,8 @@ RIGS = [
     pytest.param(emulated("serial-64"), id="serial-and-meter"),
     pytest.param(emulated("serial-64", {"receiver": RSSI}), id="serial-and-rssi"),
     pytest.param(emulated("serial-64", {"beamformer": OWN_COMMANDS, "receiver": RSSI}), id="own-commands"),
+    pytest.param(emulated("serial-64", {"receiver": {"driver": "vna", "dialect": "pna"}}), id="vna"),
+    pytest.param(
+        emulated("serial-64", {"receiver": {"driver": "gnuradio", "sample_rate": 1e6}}), id="gnuradio"
+    ),
 ]

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 import testbed
 from testbed.algorithms._geometry.places import Place
 from testbed.drivers._beamformers.shifters import CodeSteps
-from testbed.drivers._receivers.spectrum import amplitude_at, strongest_peak
+from testbed.drivers._receivers.spectrum import amplitude_at, band_power, strongest_peak
 from testbed.drivers._stages.geometry import StageGeometry
 
 SLIDE = {"travel": [-900, 0], "direction_deg": 80}
@@ -76,5 +76,18 @@ def test_a_turn_toward_the_last_element_moves_the_source_the_other_way():
 @pytest.mark.parametrize("axis", [{"direction_deg": 90}, {"degrees_per_unit": 1}])
 def test_a_place_off_a_single_axis_is_refused_with_the_nearest_on_it(axis):
     mount = StageGeometry(origin_m=(0, 2), x={"travel": [-90, 90], **axis})
-    with pytest.raises(testbed.InputError, match=r"no nearer than sine 0\.0000, 2\.0000 m"):
+    with pytest.raises(testbed.InputError, match=r"nearest that it can reach is \+0\.0°, 2 m, 100 mm away"):
         mount.coordinates_for(Place(0, 1.9))
+
+
+def test_a_bands_power_is_what_lies_in_it():
+    steps, noise = np.arange(2**14), np.random.default_rng(0).standard_normal((2**14, 2)).view(complex)[:, 0]
+    tones = 3 * np.exp(0.2j * np.pi * steps) + 9 * np.exp(-0.2j * np.pi * steps) + 5
+    assert band_power(tones, 0, 0.25) == pytest.approx(9, rel=1e-3)
+    assert band_power(noise, 0, 0.25) == pytest.approx(2 / 4, rel=0.05)
+
+
+def test_a_head_that_tilts_up_sees_the_source_below():
+    axis = {"travel": [-90, 90], "degrees_per_unit": 1}
+    mount = StageGeometry(origin_m=(0, 2), x=axis, y=axis | {"tilts": True})
+    assert mount.coordinates_for(Place(0, 2, -0.5)) == {"x": 0, "y": 30}

@@ -14,7 +14,7 @@ from testbed.drivers._transports.readings import parse_power
 from testbed.drivers._transports.scpi import is_identity, parse_error
 
 frames = st.builds(Frame, st.integers(0, 0xFFFF), st.text("ABCDEFOK0123456789 .-", min_size=1, max_size=270))
-points = st.tuples(*[st.integers(-(10**7), 10**7).map(lambda n: n / 1000)] * 3)
+points = st.lists(st.integers(-(10**7), 10**7).map(lambda n: n / 1000), min_size=2, max_size=6).map(tuple)
 noise = st.text(max_size=30) | st.text("<>|:,.-+eE0123456789MWPosIdleok$*", max_size=30)
 
 
@@ -42,8 +42,10 @@ def test_lines_do_not_depend_on_how_the_bytes_arrive(data, size):
 
 def test_a_part_line_is_held_back_and_cannot_grow_without_end():
     lines = Lines()
-    lines.feed(b"-11.5\r\n-12." + b"0" * 10**6)
-    assert list(lines.whole) == ["-11.5"] and len(lines.part) <= 4096
+    lines.feed(b"-11.5\r\n-12.")
+    with pytest.raises(LinkFault, match=r"over 4,096 bytes, which began b'-12\.000"):
+        lines.feed(b"0" * 10**6)
+    assert list(lines.whole) == ["-11.5"] and not lines.part
 
 
 @given(frames, noise)
@@ -87,13 +89,15 @@ def test_an_error_is_read_and_never_taken_for_an_identity(code, words):
     assert parse_error(line) == code and not is_identity(line)
 
 
-@pytest.mark.parametrize("line", ["Agilent Technologies,N1911A,MY1,A1.05", "Rohde&Schwarz,FSV-7,1307/1,3.4"])
+@pytest.mark.parametrize(
+    "line", ["ACME,PM1", "Agilent Technologies,N1911A,MY1,A1.05", "Rohde&Schwarz,FSV-7,1307/1,3.4"]
+)
 def test_an_identity_is_recognised(line):
     assert is_identity(line)
 
 
 @given(
-    st.sampled_from(["Idle", "Run", "Hold:0", "Alarm"]),
+    st.sampled_from(["Idle", "Run", "Hold:0", "Alarm", "Alarm:11"]),
     points,
     st.none() | points,
     st.booleans(),
@@ -129,3 +133,8 @@ def test_noise_raises_nothing_but_a_link_fault(line):
         assert 0 <= parse_power(line) < math.inf
     except LinkFault as fault:
         assert "\n" not in str(fault)
+
+
+@pytest.mark.parametrize("line", ["0", "0 No Error", '0.00000e+00,"No error"', '+0,"No error"', "No error"])
+def test_each_spelling_of_an_empty_queue(line):
+    assert parse_error(line) == 0 and not is_identity(line)

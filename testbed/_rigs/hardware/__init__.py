@@ -91,3 +91,16 @@ def travel_seconds(config: RigConfig, places: Sequence[Place]) -> float | None:
     """About how long the real stage takes to visit these places in order; None for a lab's own."""
     positioner = read_layout(config).positioner
     return 0.0 if positioner is None else positioner.travel_s(places)
+
+
+def stage_reach(config: RigConfig) -> tuple[tuple[tuple[float, float, float], ...], ...]:
+    """The edges of where the stage can put the source, as lines of (x, y, z) points in metres."""
+    positioner = read_layout(config).positioner
+    edges = [] if positioner is None else positioner.reach_m()
+    return tuple(tuple((x_m, y_m, z_m) for x_m, y_m, z_m in edge.tolist()) for edge in edges)
+
+
+def check_reopening(config: RigConfig) -> None:
+    """Raise `InputError` if, once its stage has moved, the real rig may be opened again only by a person."""
+    if (positioner := read_layout(config).positioner) is not None:
+        positioner.check_reopening()

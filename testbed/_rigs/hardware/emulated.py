@@ -20,6 +20,8 @@ class EmulatedTable(PartSettings):
 class EmulatedBeamformerTable(EmulatedTable):
     phase_sign: Literal[1, -1] | None = None
     element_order: ElementOrder = None
+    echo: bool = False
+    prompt: Annotated[str, Field(max_length=100)] = ""
 
     def check(self, array: Aperture) -> None:
         order_of(self.element_order, array.elements)
@@ -30,6 +32,10 @@ class EmulatedReceiverTable(EmulatedTable):
     drift_db: Annotated[Decibels, Field(ge=-10, le=10)] = 0.0
     frequency: Annotated[RadioHertz, Field(ge=1e6)] | None = None
     frequency_drift: Hertz = 0.0
+    boost_db: Annotated[Decibels, Field(ge=-100, le=100)] = 0.0
+    unlocked: bool = False
+    tags: bool = False
+    key: Annotated[str, Field(max_length=100)] = ""
 
 
 class EmulatedPositionerTable(EmulatedTable):
@@ -40,4 +46,5 @@ EMULATED_TABLES: dict[str, type[EmulatedTable]] = {
     "beamformer": EmulatedBeamformerTable,
     "receiver": EmulatedReceiverTable,
     "positioner": EmulatedPositionerTable,
+    "transmitter": EmulatedTable,
 }

@@ -9,7 +9,9 @@ from testbed._formats.configs import RigConfig
 from testbed._rigs.hardware.emulated import EmulatedBeamformerTable, EmulatedReceiverTable
 from testbed._rigs.hardware.layout import Layout, Part
 from testbed._rigs.hardware.registry import Surroundings
+from testbed.algorithms._geometry.contracts import retuned
 from testbed.drivers._receivers.power import PowerSettings
+from testbed.drivers._transports.scpi import ScpiSettings
 from testbed.drivers._wiring import order_of
 from testbed.sim._emulators.bench import EmulatedBench
 from testbed.sim._emulators.serving import Emulator
@@ -36,7 +38,10 @@ class Emulation:
             return part
         surroundings = Surroundings(self.bench, self._array, part.emulated, self.models.get("beamformer"))
         device = self.models[part.role] = part.built_in.emulator(part.settings, surroundings)
-        emulator = self.emulators[part.role] = device.serve(self.bench.lock, over_tcp=part.emulated.tcp)
+        is_visa = isinstance(part.settings, ScpiSettings) and part.settings.is_visa
+        emulator = self.emulators[part.role] = device.serve(
+            self.bench.lock, over_tcp=part.emulated.tcp or is_visa
+        )
         started.callback(emulator.close)
         if (fault := part.emulated.fault) is not None:
             every = part.emulated.fault_every
@@ -44,6 +49,10 @@ class Emulation:
                 fault, after=0 if fault == "unplugged" else every - 1, times=math.inf, every=every
             )
         keys = self.overrides[part.role] = {"address": emulator.address}
+        if is_visa:  # so that a rehearsal goes through PyVISA too
+            keys["address"] = "TCPIP::{}::{}::SOCKET".format(
+                *emulator.address.removeprefix("socket://").split(":")
+            )
         unset = isinstance(part.settings, PowerSettings) and part.settings.clip_dbm is None
         if unset and math.isfinite(self.bench.ceiling_dbm):
             keys["clip_dbm"] = self.bench.ceiling_dbm
@@ -53,7 +62,7 @@ class Emulation:
 def _bench(config: RigConfig, layout: Layout) -> EmulatedBench:
     wired, heard = layout.parts["beamformer"].emulated, layout.parts["receiver"].emulated
     assert isinstance(wired, EmulatedBeamformerTable) and isinstance(heard, EmulatedReceiverTable)
-    array = replace(layout.array, frequency=heard.frequency) if heard.frequency else layout.array  # type: ignore[type-var]
+    array = retuned(layout.array, heard.frequency) if heard.frequency else layout.array
     return EmulatedBench(
         Scene(array, config.source, config.impairments, seed=config.seed),
         order=order_of(wired.element_order or layout.beamformer.element_order, array.elements),

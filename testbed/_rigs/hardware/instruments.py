@@ -11,11 +11,13 @@ from testbed._rigs.hardware.lab import LabInstrument, lab_factory
 from testbed._rigs.hardware.layout import Layout, Part
 from testbed._rigs.hardware.locks import claim
 from testbed.drivers._contracts import RigError
+from testbed.drivers._roles import TransmitterSettings
 from testbed.drivers._transports.link import Instrument, LinkSettings, log
 from testbed.sim._emulators.bench import StandIn
 
-# The stage is first to be opened and first to be made safe, since either stops it.
-ROLES = ("positioner", "beamformer", "receiver")
+# The stage is first to be opened, since that stops it. The transmitter goes on only once the rest work.
+ROLES = ("positioner", "beamformer", "receiver", "transmitter")
+_MADE_SAFE = ("positioner", "transmitter", "receiver", "beamformer")
 
 _HALT_EVERY_S = 0.05
 
@@ -46,6 +48,8 @@ class Instruments:
                 if isinstance(part.settings, LinkSettings):
                     self._claim(part.settings.resource(), part)
                 self.opened[role].open()
+            if isinstance(part.settings, TransmitterSettings):
+                self.wait(part.settings.settle_s)
         return self.opened[role]
 
     @contextmanager
@@ -66,7 +70,8 @@ class Instruments:
             self._try(self.opened.get("positioner"), "halt")
         try:
             with exits.signals_deferred(), self._release:
-                opened, self.opened = list({id(each): each for each in self.opened.values()}.values()), {}
+                in_order = [self.opened.pop(role) for role in _MADE_SAFE if role in self.opened]
+                opened = {id(each): each for each in in_order}.values()
                 for method in ("halt", "make_safe", "close"):
                     for instrument in opened:
                         self._try(instrument, method)

@@ -11,16 +11,24 @@ from testbed._base.plugins import blame, bound, load_object, names_a_file
 from testbed.algorithms._errors import InputError
 from testbed.algorithms._geometry.contracts import Aperture
 from testbed.drivers._contracts import RigError
-from testbed.drivers._roles import BeamformerSettings, PartSettings, PositionerSettings, ReceiverSettings
+from testbed.drivers._roles import (
+    BeamformerSettings,
+    PartSettings,
+    PositionerSettings,
+    ReceiverSettings,
+    TransmitterSettings,
+)
 
 _ENTRY_POINTS = "testbed.instruments"
 _ABSENT = object()
-_NEEDS = {"beamformer": "apply", "receiver": "read", "positioner": "move_to"}
+_NEEDS = {"beamformer": "apply", "receiver": "read", "positioner": "move_to", "transmitter": "close"}
 
 # The keys that the rig does not use itself are the class's keyword arguments.
 LAB_SETTINGS: dict[str, type[PartSettings]] = {
     role: type(base.__name__, (base,), {"model_config": ConfigDict(extra="allow")})
-    for role, base in zip(_NEEDS, (BeamformerSettings, ReceiverSettings, PositionerSettings), strict=True)
+    for role, base in zip(
+        _NEEDS, (BeamformerSettings, ReceiverSettings, PositionerSettings, TransmitterSettings), strict=True
+    )
 }
 
 
@@ -67,9 +75,9 @@ class LabInstrument:
             member = vars(self)[name] = partial(self._guarded, member)
         return member
 
-    def _guarded(self, method: Callable[..., Any], *arguments: object) -> Any:
+    def _guarded(self, method: Callable[..., Any], *arguments: object, **options: object) -> Any:
         try:
-            return method(*arguments)
+            return method(*arguments, **options)
         except InputError:
             raise
         except RigError as error:

@@ -63,7 +63,7 @@ class Layout:
 def read_layout(config: RigConfig) -> Layout:
     if config.driver != "hardware" or config.array is None:
         raise InputError(f'This needs a rig with driver = "hardware", not {config.driver!r:.70}.')
-    array = config.array.build()
+    array = config.build_array()
     tables = {role: getattr(config, role) for role in DRIVERS}
     layout = Layout(
         array, {role: _part(role, table, array) for role, table in tables.items() if table is not None}
@@ -82,7 +82,7 @@ def _part(role: str, table: Table, array: Aperture) -> Part:
         raise InputError(
             f"[{role}] needs a driver: {', '.join(known)}, or file.py:Name for a lab's own class."
         )
-    built_in = next((d for d in DRIVERS[role] if d.name == driver and d.chosen_by in (None, *keys)), None)
+    built_in = next((d for d in DRIVERS[role] if d.name == driver and d.fits(keys)), None)
     if not (built_in or names_a_file(driver) or driver in entry_point_names()):
         cure = suggestion(driver[:70], [*known, *entry_point_names()])
         raise InputError(f"[{role}]: there is no driver {driver!r:.70}. {cure}")

@@ -1,8 +1,7 @@
-"""The rig that a beamformer, a receiver and a positioner make together."""
+"""The rig that a config's instruments make together."""
 
 import math
 from collections.abc import Mapping
-from dataclasses import replace
 from numbers import Real
 from typing import Any
 
@@ -12,10 +11,13 @@ from numpy.typing import ArrayLike
 from testbed._rigs.hardware.instruments import Instruments
 from testbed.algorithms._errors import InputError
 from testbed.algorithms._geometry.beams import as_beams, sweep_of
+from testbed.algorithms._geometry.contracts import retuned, sees_elevation
 from testbed.algorithms._geometry.places import Place
+from testbed.algorithms._geometry.surface import ReflectingSurface
 from testbed.algorithms._types import Complexes, Flags, Floats
 from testbed.drivers._closing import Closing
 from testbed.drivers._contracts import RigError, Truth
+from testbed.drivers._listening import checked_wait
 from testbed.drivers._receivers.tone import ToneReceiver
 from testbed.drivers._roles import PositionerSettings
 from testbed.drivers._transports.link import log
@@ -48,13 +50,14 @@ class HardwareRig(Closing):
             self.emulation, self.scene, self.emulators = emulation, emulation.bench.scene, emulation.emulators
             # No operator can reach an emulated source.
             self.reseed, self._move_in_scene = self._reseed, self.scene.move_to
+            self.clock, self.wait = self._clock, self._wait
         self._tone = self._receiver if isinstance(self._receiver, ToneReceiver) else None
         if self._tone is not None:
             self._adopt(self._search(self._tone) or self._search(self._tone, deep=True))
 
     @property
-    def place(self) -> tuple[float, float] | None:
-        """The source's (sine, range_m) according to the stage; None until it has homed."""
+    def place(self) -> tuple[float, ...] | None:
+        """The source's (sine, range_m), and on a plane its elevation_sine; None until the stage has homed."""
         return getattr(self._stage.positioner, "place", self._stage.sent_to)
 
     @property
@@ -63,7 +66,7 @@ class HardwareRig(Closing):
 
     @property
     def truth(self) -> Truth | None:
-        return self.scene.truth
+        return self.emulation.bench.truth
 
     def measure(self, weights: ArrayLike) -> Floats:
         beams = as_beams(self.array, weights)
@@ -79,7 +82,7 @@ class HardwareRig(Closing):
         return amplitudes
 
     def realise(self, weights: ArrayLike) -> Complexes:
-        asked = np.asarray(as_beams(self.array, weights))
+        asked = self._makeable(np.asarray(as_beams(self.array, weights)))
         if not hasattr(self._beamformer, "realise"):
             return asked
         made = np.asarray(self._beamformer.realise(self._wiring.to_board(asked)), dtype=np.complex128)
@@ -102,10 +105,22 @@ class HardwareRig(Closing):
         if self._tone is not None:
             self._tone.restart()
 
+    def _clock(self) -> float:
+        return self.scene.time_s
+
+    def _wait(self, seconds: float) -> None:
+        self.scene.advance(checked_wait(seconds))
+
     def _name(self, role: str) -> str:
         return self._instruments.layout.parts[role].name
 
+    def _makeable(self, weights: Complexes) -> Complexes:
+        """A surface's driver is only ever given weights that the cells can make."""
+        array = self.array
+        return array.weights_of(array.states_of(weights)) if isinstance(array, ReflectingSurface) else weights
+
     def _set(self, weights: Complexes, *, slot: float = math.inf) -> None:
+        weights = self._makeable(weights)
         if slot < self._slots:
             self._beamformer.apply_stored(self._wiring.to_board(weights), int(slot))
         else:
@@ -113,6 +128,8 @@ class HardwareRig(Closing):
         self._instruments.wait(self._settle_s)
 
     def _read(self) -> float:
+        if self._instruments.emulation is not None:
+            self.scene.advance(self.scene.impairments.probe_s)
         amplitude = self._receiver.read()
         if isinstance(amplitude, np.ndarray) and amplitude.size == 1:
             amplitude = amplitude.item()
@@ -133,11 +150,10 @@ class HardwareRig(Closing):
     def _adopt(self, frequency: float | None) -> None:
         """Beams are made for the frequency that the source really has. It is rounded, so that runs agree."""
         if frequency is None:
-            log.warning(
-                "%s hears no tone. Is the source on, and within receiver.search?", self._name("receiver")
-            )
+            where = self._receiver.where_to_look
+            log.warning("%s hears no tone. Is the source on, and %s?", self._name("receiver"), where)
         elif self._is_mistuned(frequency):
-            self.array = replace(self.array, frequency=float(f"{frequency:.4g}"))  # type: ignore[type-var]
+            self.array = retuned(self.array, float(f"{frequency:.4g}"))
 
     def _search_if_lost(self) -> None:
         if self._tone and self._tone.unheard > max(_LEAST_PROBES_UNHEARD, 2 * self.array.elements):
@@ -159,24 +175,32 @@ class _Stage:
     def __init__(self, instruments: Instruments, settings: PositionerSettings) -> None:
         self._instruments, self._settings = instruments, settings
         self.positioner = instruments.opened["positioner"]
-        self.sent_to: tuple[float, float] | None = None
+        self._is_on_a_plane = sees_elevation(instruments.layout.array)
+        self.sent_to: tuple[float, ...] | None = None
 
-    def check_place(self, sine: float, range_m: float) -> None:
-        if not (abs(sine) <= 1 and 0 < range_m < math.inf):
+    def check_place(self, sine: float, range_m: float, elevation_sine: float = 0.0) -> None:
+        if not (math.hypot(sine, elevation_sine) <= 1 and 0 < range_m < math.inf):
             raise InputError(
-                f"A place has a sine from -1 to 1 and a finite range above 0, not ({sine}, {range_m})."
+                f"A place has a sine from -1 to 1 and a finite range above 0, not ({sine}, {range_m})"
+                f"{f' with elevation_sine {elevation_sine}' * bool(elevation_sine)}."
             )
-        self._settings.check_place(Place(sine, range_m))
+        if elevation_sine and not self._is_on_a_plane:
+            raise InputError("A line cannot see elevation, so elevation_sine must be 0.")
+        self._settings.check_place(Place(sine, range_m, elevation_sine))
         if hasattr(self.positioner, "check_place"):
-            self.positioner.check_place(sine, range_m)
+            self.positioner.check_place(sine, range_m, **self._elevation(elevation_sine))
 
-    def move_to(self, sine: float, range_m: float) -> None:
-        self.check_place(sine, range_m)
+    def move_to(self, sine: float, range_m: float, elevation_sine: float = 0.0) -> None:
+        self.check_place(sine, range_m, elevation_sine)
         with self._instruments.turn():
-            self.sent_to = None
-            self.positioner.move_to(sine, range_m)
-            self.sent_to = sine, range_m
+            self.sent_to, elevation = None, self._elevation(elevation_sine)
+            self.positioner.move_to(sine, range_m, **elevation)
+            self.sent_to = sine, range_m, *elevation.values()
             self._instruments.wait(self._settings.settle_s)
+
+    def _elevation(self, elevation_sine: float) -> dict[str, float]:
+        """A line's positioner takes two arguments."""
+        return {"elevation_sine": elevation_sine} if self._is_on_a_plane else {}
 
     def halt(self) -> None:
         if hasattr(self.positioner, "halt"):

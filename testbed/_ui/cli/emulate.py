@@ -11,6 +11,8 @@ from testbed._formats.configs import load_rig_config, parse_assignments
 from testbed._ui.cli import shared
 from testbed.algorithms._errors import InputError
 
+_MOVING_TICK_S = 0.002
+
 commands = typer.Typer()
 
 
@@ -45,5 +47,8 @@ def emulate(
         else:
             print(" ".join(f"--set {key}={value}" for key, value in keys.items()))
         sys.stdout.flush()
+        # The other program cannot reach the scene's clock, so it follows the wall's.
+        scene, started = emulation.bench.scene, time.monotonic()
         while True:
-            time.sleep(1)
+            time.sleep(1 if scene.is_still else _MOVING_TICK_S)
+            scene.advance(time.monotonic() - started - scene.time_s)

@@ -119,7 +119,7 @@ def test_a_meter_wakes_free_running_and_fetches_the_previous_beam(start):
     port, ask = talk(emulation.emulators["receiver"])
     with port:
         assert ask("*CLS\nREAD?\nSYSTem:ERRor?\n") == ['-213,"Init ignored"']
-        first = ask("INIT:CONT OFF\nREAD?\n")
+        first = ask("INIT:CONT OFF;:SENS:AVER:COUN:AUTO OFF\nREAD?\n")
         emulation.bench.set_elements(np.zeros(64))
         assert ask("FETC?\n") == first != ask("READ?\n")
 
@@ -135,7 +135,41 @@ def test_grbl_resets_on_opening_wakes_locked_and_says_ok_before_it_arrives(start
         assert ask("G1 X-5 F100\n") == ["error:9"]
         assert ask("$H\r\n", 2) == ["ok", "ok"]
         grbl.speedup = 1e-3
-        assert ask("G1 X-500 F100\n?", 2) == ["ok", "<Idle|MPos:0.000,0.000,0.000|FS:0,0>"]
+        assert ask("G1 X-500 F100\n?", 2) == ["ok", "<Idle|MPos:-1.000,-1.000,0.000|FS:0,0>"]
         while ask("?")[0].startswith("<Idle"):
             time.sleep(0.01)
         assert ask("\x18") == ["ALARM:3"]
+
+
+def test_machine_zero_trips_the_limit_switch(start):
+    port, ask = talk(start("serial-64", {"positioner.emulated.speedup": 1e4}).emulators["positioner"])
+    with port:
+        while not ask("")[0].startswith("[MSG"):
+            pass
+        assert ask("$H\n") + ask("G53 G1 X0 F100\n", 2) == ["ok", "ok", "ALARM:1"]
+
+
+def test_the_ris_ignores_cr_lf_and_the_command_after_a_cut_line_and_takes_a_wrong_digit(start):
+    board = start("ris-16x16").models["beamformer"]
+    pattern = b"!0x" + b"F" * 64
+    assert board.feed(pattern + b"\r\n") == board.feed(b"!0x12") == board.feed(pattern + b"\n") == []
+    assert board.feed(pattern[:-1] + b"\n") == [] and board.digits == "5A" * 32
+    assert board.feed(pattern[:-1] + b"e\n?Pattern\n") == [b"#OK\n"]
+    assert board.feed(b"?Pattern\n") == [b"#0X" + b"F" * 63 + b"E\n"]
+
+
+def test_an_analyser_gives_the_last_sweep_unless_it_is_triggered_and_waited_for(start):
+    emulation = start("serial-64", {"receiver": {"driver": "vna", "dialect": "ena"}})
+    vna = emulation.models["receiver"]
+
+    def ask(line):
+        return b"".join(vna.feed(f"{line}\n".encode())).decode("latin-1").strip()
+
+    assert ask("*CLS;:CALC1:DATA:SDAT?").startswith("#6")
+    assert ask("TRIG:SING;:SYST:ERR?").startswith("-211")
+    assert ask("TRIG:SOUR BUS;INIT1:CONT OFF;:SYST:ERR?").startswith("-113")
+    ask("FORM:DATA ASC;:INIT1:CONT OFF;:CALC1:PAR1:DEF S21")
+    first = ask("INIT1;:TRIG:SING;*OPC?;:CALC1:DATA:SDAT?")
+    assert (
+        ask("INIT1;:TRIG;*OPC?;:CALC1:DATA:SDAT?") == first != ask("INIT1;:TRIG:SING;*OPC?;:CALC1:DATA:SDAT?")
+    )

@@ -1,5 +1,7 @@
+import socketserver
+import threading
 import time
-from contextlib import ExitStack, closing
+from contextlib import ExitStack, closing, suppress
 
 import pytest
 
@@ -29,7 +31,7 @@ def standing():
         def start(name, overrides=None):
             config = load_rig_config(name, overrides)
             emulation = stack.enter_context(closing(Emulation(config, read_layout(config))))
-            addresses = {f"{role}.address": each.address for role, each in emulation.emulators.items()}
+            addresses = {f"{role}.address": keys["address"] for role, keys in emulation.overrides.items()}
             return emulation, (overrides or {}) | addresses
 
         yield start
@@ -65,3 +67,25 @@ def own_commands():
         "beamformer.boot_s": 0,
         "receiver": {"driver": "rssi"},
     }
+
+
+@pytest.fixture
+def scripted():
+    """Serves `answer(line) -> bytes, or an iterator of them` on a loopback port, and gives the port."""
+    with ExitStack() as stack:
+
+        def serve(answer):
+            class Handler(socketserver.StreamRequestHandler):
+                def handle(self):
+                    with suppress(OSError):
+                        for line in self.rfile:
+                            reply = answer(line.decode().strip()) or b""
+                            for piece in [reply] if isinstance(reply, bytes) else reply:
+                                self.wfile.write(piece)
+
+            server = stack.enter_context(socketserver.ThreadingTCPServer(("127.0.0.1", 0), Handler))
+            threading.Thread(target=server.serve_forever, args=(0.01,), daemon=True).start()
+            stack.callback(server.shutdown)
+            return server.server_address[1]
+
+        yield serve

@@ -14,6 +14,7 @@ LINKS = [
     pytest.param(("framed", "beamformer"), id="board"),
     pytest.param(("own", "beamformer"), id="own-commands"),
     pytest.param(("metered", "receiver"), id="meter"),
+    pytest.param(("vna", "receiver"), id="vna"),
 ]
 
 
@@ -25,6 +26,7 @@ def faulty(request, emulated, own_commands):
         "phaser": ("phaser", {"receiver.search": None}),
         "framed": ("serial-64", {"array.elements": 8, "receiver": {"driver": "rssi"}}),
         "own": ("serial-64", own_commands),
+        "vna": ("serial-64", {"array.elements": 8, "receiver": {"driver": "vna", "dialect": "ena"}}),
         "metered": ("serial-64", {"array.elements": 8}),
     }[kind]
 

@@ -7,7 +7,8 @@ from testbed._formats.configs import load_rig_config
 from testbed._rigs.hardware import check_hardware, probe_seconds, travel_seconds
 from testbed.algorithms._geometry.places import Place
 
-NAMES = ["phaser", "adar1000-32", "serial-64"]
+NAMES = ["phaser", "adar1000-32", "serial-64", "stingray", "ris-16x16"]
+GENERATOR = {"driver": "scpi", "level_dbm": 0, "max_level_dbm": 10}
 ELEMENT = "beamformer.commands.element"
 
 
@@ -43,7 +44,7 @@ def test_no_shipped_rig_has_an_address(name):
         ("phaser", {"receiver.gain": 3}, "Did you mean 'gain_db'"),
         ("phaser", {"receiver.emulated.fault": "odd"}, r"\[receiver.emulated\], fault"),
         ("phaser", {"array.elements": 16}, "has 8 elements"),
-        ("phaser", {"beamformer.if_frequency": "2.2 GHz"}, "hears 8.3 to 10.5 GHz"),
+        ("phaser", {"beamformer.if_frequency": "2.5 GHz"}, "hears 8 to 10.4 GHz"),
         ("phaser", {"receiver.search": [10e9, 11e9]}, "not 11 GHz"),
         ("phaser", {"receiver.search": [10.7e9, 10e9]}, r"must be \[low, high\]"),
         ("phaser", {"receiver.sample_rate": 6e5}, "search may span"),
@@ -58,6 +59,24 @@ def test_no_shipped_rig_has_an_address(name):
         ("serial-64", {"positioner.y.direction_deg": -90}, "same direction"),
         ("serial-64", {"positioner.y.degrees_per_unit": 1}, "for a slide, or else"),
         ("serial-64", {"positioner.y.travel": [0, -1]}, r"\[low, high\]"),
+        ("serial-64", {"positioner.z": {"travel": [0, 9], "elevation_deg": 90}}, "line cannot see elevation"),
+        ("serial-64", {"positioner.y.tilts": True}, "for a slide, or else"),
+        ("serial-64", {"beamformer.address": "GPIB0::1::INSTR"}, "only for a SCPI instrument"),
+        ("serial-64", {"receiver.address": "USB?*::INSTR"}, "one VISA resource"),
+        ("serial-64", {"receiver": {"driver": "vna"}}, "dialect: this key is required"),
+        ("serial-64", {"receiver": {"driver": "vna", "dialect": "feildfox"}}, "Did you mean 'fieldfox'"),
+        ("serial-64", {"beamformer": {"driver": "opensourceris"}}, r"needs a \[surface\]"),
+        ("serial-64", {"transmitter": GENERATOR | {"level_dbm": 11}}, r"11, above max_level_dbm \(10\)"),
+        ("serial-64", {"transmitter": {"driver": "scpi", "level_dbm": 0}}, "max_level_dbm: this key is"),
+        ("serial-64", {"transmitter": GENERATOR | {"setup": [":OUTPut:STATe ON"]}}, "may not switch"),
+        ("ris-16x16", {"array.rows": 8}, "array.rows = 16"),
+        ("ris-16x16", {"beamformer.phase_sign": -1}, "Negate each phase_deg"),
+        ("ris-16x16", {"beamformer": {"driver": "serial", "phase_bits": 1}}, "sets phase shifters"),
+        ("ris-16x16", {"beamformer": {"driver": "serial", "commands": {"pattern": "{hex}"}}}, "order: this"),
+        ("ris-16x16", {"receiver": {"driver": "rssi"}}, "has no detector"),
+        ("ris-16x16", {"receiver.address": "tcp://*:5555"}, "flowgraph's host and port"),
+        ("ris-16x16", {"receiver.tone_offset": "5.53 GHz"}, "from the radio's centre"),
+        ("ris-16x16", {"receiver.band": [1e3, -1e3]}, r"band must be \[low, high\]"),
         ("serial-64", {ELEMENT: "P {phase}"}, "{element} too"),
         ("serial-64", {ELEMENT: "P {element} {phase}"}, "needs {attenuation}"),
         ("serial-64", {ELEMENT: "{element}{phase}", "beamformer.commands.rssi": "P?"}, "go unnoticed"),
@@ -89,9 +108,9 @@ def test_text_from_a_config_cannot_become_another_command(overrides, message):
 
 
 def test_places_are_checked_against_the_travel():
-    check_hardware(load_rig_config("serial-64"), [Place(0, 0.6), Place(0, 2)], emulate=True)
-    with pytest.raises(testbed.InputError, match="y would be 1, and its travel is -1400 to 0"):
-        check_hardware(load_rig_config("serial-64"), [Place(0, 1), Place(0, 2.001)], emulate=True)
+    check_hardware(load_rig_config("serial-64"), [Place(0, 0.6), Place(0, 1.995)], emulate=True)
+    with pytest.raises(testbed.InputError, match=r"2 m, 1 mm away. y is then at the end .* -1400 to -5"):
+        check_hardware(load_rig_config("serial-64"), [Place(0, 1), Place(0, 1.996)], emulate=True)
     with pytest.raises(testbed.InputError, match=r"no \[positioner\]"):
         check_hardware(load_rig_config("phaser"), [Place(0, 1)], emulate=True)
 

@@ -11,6 +11,7 @@ import testbed
 pytestmark = pytest.mark.needs_iio
 
 NO_SEARCH = {"receiver.search": None}
+BIAS = {"pa_off": -4.0, "pa_on": -3.0, "lna_off": -2.0, "lna_on": -1.0}
 ONE_CHIP = {"array.elements": 4, "beamformer.chips": {"a": [0, 1, 2, 3]}}
 
 
@@ -69,7 +70,7 @@ def test_noise_is_rayleigh_at_the_configured_snr(emulated):
 
 
 def test_clipping_is_reported_for_the_probes_that_clip(emulated):
-    rig = emulated("phaser", NO_SEARCH | {"receiver.gain_db": 70, "source.snr_db": 50})
+    rig = emulated("phaser", NO_SEARCH | {"receiver.gain_db": 34, "source.snr_db": 50})
     rig.measure(np.vstack([on_source(rig), np.zeros(8), on_source(rig)]))
     assert rig.clipped.tolist() == [True, False, True]
 
@@ -96,8 +97,7 @@ def test_several_channels_form_one_element_and_labels_stay_text(emulated):
 
 
 def test_bias_voltages_come_from_the_config(emulated):
-    bias = {"pa_off": -4.0, "pa_on": -3.0, "lna_off": -2.0, "lna_on": -1.0}
-    rig = emulated("adar1000-32", ONE_CHIP | {"beamformer.bias": bias})
+    rig = emulated("adar1000-32", ONE_CHIP | {"beamformer.bias": BIAS})
     (chip,) = rig.emulation.models["beamformer"].chips
     codes = [chip.number("OUTPUT voltage2", "pa_bias_off"), chip.number("", "lna_bias_on")]
     assert np.multiply(codes, -4.8 / 255) == pytest.approx([-4, -1], abs=0.02)
@@ -131,6 +131,10 @@ def test_the_phasers_receive_path_is_set_up_as_the_vendor_sets_it(standing):
     ("asked", "message"),
     [
         ({"beamformer.chips": {"b": [0, 1, 2, 3]}}, "beamformer.*has no device 'b'. It has: 'a'"),
+        (
+            {"receiver.mixer_frequency": "5 GHz"},
+            r"tunes from 325 to 3800 MHz, not to 5000 MHz\. Change receiver",
+        ),
         ({"receiver.channels": 2}, "receiver.*has one channel"),
     ],
 )
@@ -147,3 +151,45 @@ def test_closing_leaves_no_connection_behind(standing, until):
     until(lambda: not any(each.device.connections for each in emulation.emulators.values()))
     with pytest.raises(testbed.RigError, match="closed"):
         rig.measure(rig.array.sweep())
+
+
+def test_neither_an_opening_nor_a_reconnection_unbiases_the_amplifiers(standing):
+    emulation, keys = standing("adar1000-32", ONE_CHIP | {"positioner": None, "beamformer.bias": BIAS})
+    (chip,), faults = emulation.models["beamformer"].chips, emulation.emulators["beamformer"].faults
+    for _ in range(2):
+        with testbed.open_rig("adar1000-32", overrides=keys) as rig:
+            faults.inject("dropped", after=2)
+            on, off = rig.measure(rig.array.focus([0.2, -0.3], 1.2))
+            assert on > 10 * off
+    assert chip.is_biased and chip.times_unbiased == 0
+
+
+def test_a_board_that_has_lost_its_biases_is_left_to_the_lab(emulated):
+    rig = emulated("adar1000-32", ONE_CHIP | {"beamformer.bias": BIAS})
+    (chip,) = rig.emulation.models["beamformer"].chips
+    chip.write("", "reset", "1")
+    rig.emulators["beamformer"].faults.inject("dropped")
+    with pytest.raises(testbed.RigError, match="has lost the biases of a"):
+        rig.measure(rig.array.sweep())
+    assert not chip.is_biased
+
+
+def test_the_phaser_takes_its_makers_if_and_its_shipped_gain_does_not_clip(emulated):
+    rig = emulated("phaser", {"beamformer.if_frequency": "2.2 GHz"})
+    assert testbed.train(rig, "mle", seed=0).sine == pytest.approx(0.3, abs=0.005)
+    rig.measure(on_source(rig))
+    assert not rig.clipped.any()
+
+
+def test_a_libiio_that_cannot_parse_a_port_is_named(monkeypatch, emulated):
+    monkeypatch.setattr("iio.version", (0, 23, "v0.23"))
+    with pytest.raises(testbed.RigError, match=r"libiio 0\.23 cannot parse"):
+        emulated("phaser")
+
+
+def test_each_stingray_chip_feeds_a_square_and_the_plane_finds_both_angles(emulated):
+    rig = emulated("stingray")
+    for fed in rig.emulation.layout.beamformer.chips.values():
+        assert np.ptp(rig.array.positions_m[list(fed)], axis=0) == pytest.approx([0.015, 0, 0.015])
+    found = testbed.train(rig, seed=0)
+    assert (found.angle_deg, found.elevation_deg) == pytest.approx((15, -10), abs=1)

@@ -136,3 +136,25 @@ def test_a_whole_beam_goes_in_one_command(emulated, commands):
 def test_a_board_that_resets_on_opening_is_given_time_to_boot(emulated, own_commands):
     rig = emulated("serial-64", own_commands | {"beamformer.boot_s": 0.3, "beamformer.retries": 5})
     assert testbed.train(rig, "coarse").sine == pytest.approx(0.2, abs=0.13)
+
+
+@pytest.mark.parametrize(
+    ("shell", "prompt"),
+    [
+        ({"echo": True}, None),
+        ({"prompt": "> "}, None),
+        ({"echo": True, "prompt": "\x1b[1;32muart:~$ \x1b[m"}, None),
+        ({"echo": True}, "ready: "),
+    ],
+)
+def test_a_board_may_echo_and_print_a_prompt(emulated, own_commands, shell, prompt):
+    keys = {"beamformer.emulated": shell, "beamformer.commands.prompt": prompt, "beamformer.retries": 0}
+    rig = emulated("serial-64", QUIET | own_commands | keys | {"beamformer.commands.rssi_reply": "{dbm}"})
+    beams = rig.array.focus([0.2, 0.1], 1.2)
+    np.testing.assert_allclose(rig.measure(beams), volts(rig, beams), rtol=1e-3)
+
+
+def test_an_odd_prompt_is_shown_with_its_key(emulated, own_commands):
+    with pytest.raises(testbed.RigError, match=r"with 'go! OK'.*commands\.prompt") as raised:
+        emulated("serial-64", own_commands | {"beamformer.emulated.prompt": "go! "}).measure(np.zeros(8))
+    assert "cable" not in str(raised.value)

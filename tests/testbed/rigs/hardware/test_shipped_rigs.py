@@ -80,9 +80,19 @@ def test_stand_alone_emulators_serve_another_program(cli):
         try:
             keys = json.loads("".join(takewhile(lambda line: line != "}\n", emulators.stdout)) + "}")
             with testbed.open_rig("serial-64", overrides=keys) as rig:
-                assert not hasattr(rig, "truth") and not hasattr(rig, "scene")
+                assert not any(hasattr(rig, name) for name in ("truth", "scene", "clock", "wait"))
                 assert testbed.train(rig, "coarse").sine == pytest.approx(-0.1, abs=0.03)
                 second = cli("train", "serial-64", *(f"--set={k}={v}" for k, v in keys.items()), status=1)
             assert "is in use" in second.stderr
         finally:
             emulators.terminate()
+
+
+def test_an_emulated_source_moves_by_the_rigs_own_clock(emulated):
+    motion = {"kind": "line", "to_m": [-1.0, 1.0], "speed_m_per_s": 1.0}
+    source = {"x_m": 0.0, "y_m": 1.0, "snr_db": math.inf, "motion": motion}
+    rig = emulated("serial-64", {"source": source, "impairments.probe_s": 0.05})
+    rig.wait(0.1)
+    heard = rig.measure(np.repeat(rig.array.focus(-0.2 / math.hypot(0.2, 1), math.hypot(0.2, 1)), 4, axis=0))
+    assert rig.clock() == pytest.approx(0.3) and heard.argmax() == 1
+    assert rig.truth.sine * rig.truth.range_m == pytest.approx(-0.3)

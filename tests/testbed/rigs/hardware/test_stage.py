@@ -6,6 +6,8 @@ import numpy as np
 import pytest
 
 import testbed
+from testbed._formats.configs import load_rig_config
+from testbed._rigs.hardware import stage_reach
 
 SMALL = {"array.elements": 8, "positioner.emulated.speedup": 1e4}
 TURNTABLE = {
@@ -87,7 +89,7 @@ def test_a_halt_stops_the_stage_and_keeps_the_position_if_it_was_known(staged, u
         rig.move_to(0, 1)
     grbl.speedup = 0.1
     with ThreadPoolExecutor() as pool:
-        moving = pool.submit(rig.move_to, 0, 2)
+        moving = pool.submit(rig.move_to, 0, 1.99)
         until(lambda: grbl.state in ("Run", "Home"))
         rig.halt()
         with pytest.raises(testbed.RigError, match=r"positioner.*was halted"):
@@ -138,7 +140,7 @@ def test_a_move_that_a_person_stops_is_not_tried_again(staged, until, press, mes
     rig.move_to(0, 1)
     grbl.speedup = 0.1
     with ThreadPoolExecutor() as pool:
-        moving = pool.submit(rig.move_to, 0, 2)
+        moving = pool.submit(rig.move_to, 0, 1.99)
         until(lambda: grbl.state == "Run" and grbl.heard[-1].startswith("G4"))
         with rig.emulation.bench.lock:
             press(grbl)
@@ -166,3 +168,78 @@ def test_a_controller_that_opening_does_not_reset_is_stopped(standing, until):
     until(lambda: grbl.is_moving)
     with testbed.open_rig("serial-64", overrides=keys | {"positioner.timeout_s": 0.3}):
         assert not grbl.is_moving and grbl.state == "Idle"
+
+
+def test_old_coordinates_are_not_believed_without_homing(standing):
+    emulation, keys = standing("serial-64", {"positioner": TURNTABLE, **SMALL, "positioner.timeout_s": 0.3})
+    grbl = emulation.models["positioner"]
+    with testbed.open_rig("serial-64", overrides=keys) as rig:
+        rig.move_to(0.6, 1.5)
+    grbl.boot_s = None  # from now on, opening the port does not reset it
+    grbl.push_to([0, 0, 0])
+    with (
+        testbed.open_rig("serial-64", overrides=keys) as rig,
+        pytest.raises(testbed.RigError, match="off and on"),
+    ):
+        rig.move_to(-0.6, 1.5)
+    assert not grbl.carriage.any()
+
+
+def test_a_travel_that_ends_at_zero_stops_short_of_the_switch(staged):
+    rig, grbl = staged({"positioner.y.travel": [-1400, 0]})
+    rig.move_to(0, 2)
+    assert grbl.state == "Idle" and rig.stage_position == {"x": -600, "y": -1}
+
+
+@pytest.mark.parametrize("count", [2, 6])
+def test_a_controller_may_report_two_to_six_axes(staged, count):
+    rig, grbl = staged()
+    grbl.reported_axes = count
+    rig.move_to(0.1, 1)
+    assert is_at(rig, 0.1, 1)
+
+
+def test_old_firmware_and_a_missing_axis_are_named(standing):
+    emulation, keys = standing("serial-64", {"positioner": TURNTABLE_AND_SLIDE, **SMALL})
+    grbl = emulation.models["positioner"]
+    grbl.reported_axes = 2
+    with pytest.raises(testbed.RigError, match="has 2 axes, and so no z"):
+        testbed.open_rig("serial-64", overrides=keys)
+    grbl.greeting = ("Grbl 0.9j ['$' for help]",)
+    with pytest.raises(testbed.RigError, match=r"runs Grbl 0\.9j, and needs GRBL 1\.1"):
+        testbed.open_rig("serial-64", overrides=keys)
+
+
+GANTRY = {
+    "driver": "grbl",
+    "origin_m": [0.6, 2, 0.4],
+    "x": {"travel": [-1200, -5], "direction_deg": 90},
+    "y": {"travel": [-1400, -5], "direction_deg": 0},
+    "z": {"travel": [-800, -5], "elevation_deg": 90},
+}
+HEAD = {
+    "driver": "grbl",
+    "origin_m": [0.1, 2, 0.2],
+    "x": {"travel": [-180, -2], "degrees_per_unit": 1, "broadside_at": -90},
+    "y": {"travel": [-90, -2], "degrees_per_unit": -1, "broadside_at": -45, "tilts": True},
+    "z": {"travel": [-1400, -5], "direction_deg": 0},
+}
+
+
+@pytest.mark.parametrize("mount", [GANTRY, HEAD])
+def test_three_axes_put_the_source_anywhere_before_a_plane(emulated, mount):
+    keys = {"array.rows": 2, "array.columns": 4, "positioner": mount | {"emulated": {"speedup": 1e4}}}
+    rig = emulated("serial-64", keys, stage=True)
+    for place in ((0.3, 1.1, -0.25), (-0.4, 0.9, 0.3)):
+        rig.move_to(*place[:2], elevation_sine=place[2])
+        assert (rig.truth.sine, rig.truth.range_m, rig.truth.elevation_sine) == pytest.approx(place, abs=2e-5)
+        assert rig.place == pytest.approx(place, abs=2e-5)
+    with pytest.raises(testbed.InputError, match=r"\+71\.8° up, 1 m\. The nearest that it can reach"):
+        rig.move_to(0, 1, elevation_sine=0.95)
+
+
+def test_the_reach_is_the_box_of_the_travel():
+    edges = np.array(stage_reach(load_rig_config("stingray", {"positioner": GANTRY})))
+    assert edges.shape == (12, 25, 3) and stage_reach(load_rig_config("stingray")) == ()
+    np.testing.assert_allclose(edges.min(axis=(0, 1)), [-0.6, 0.6, -0.4])
+    np.testing.assert_allclose(edges.max(axis=(0, 1)), [0.595, 1.995, 0.395])

@@ -1,0 +1,1 @@
+"""Drivers of the instruments that feed the source."""
