@@ -60,13 +60,15 @@ class Changes:
         with suppress(ValueError):  # so that a key which a later release has added is no change
             config = plain(RigConfig.model_validate(config), infinity=float)
         scene = {name: config.pop(name) for name in ("source", "impairments") if name in config}
+        # A receiver may find the source's tone a little off each time, and the spacing may follow that.
+        layout = decode(row["array"]) | {"frequency": None, "spacing": None, "positions_m": None}
         sources = rows_if_any(db, "SELECT name, text FROM sources WHERE setup = ?", setup)
         if config.get("driver") == "hardware":
             config["emulated"] = emulated
         return {
             "config": dict(_flat(config)),
             "scene": dict(_flat(scene)),
-            "instruments": dict(_flat({"instrument": decode(row["identities"])})),
+            "instruments": dict(_flat({"instrument": decode(row["identities"]), "array": layout})),
             "code": {name: f"edit {_fingerprint(text)}" for name, text in sources},
             "software": {"testbed": (decode(row["versions"]) or {}).get("nearfield-testbed")},
         }

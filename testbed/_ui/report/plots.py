@@ -5,6 +5,7 @@ from functools import partial
 from itertools import islice, pairwise
 from typing import NamedTuple
 
+import numpy as np
 from matplotlib.figure import Figure
 
 from testbed._formats.runs.run import Run
@@ -33,7 +34,9 @@ class RunPlot(NamedTuple):
 def plots_of(run: Run, table: Columns, spots: Sequence[FocalSpot]) -> Iterator[RunPlot]:
     """In the order of `KINDS`. `table` is the run's, scored."""
     if "step" in table:
-        starts = [*table["training"][table["step"] == 0].tolist(), len(run)]
+        is_step = ~np.isnan(table["step"])
+        begins = np.diff(table["step"][is_step], prepend=np.inf) <= 0  # a recording may join a track late
+        starts = [*table["training"][is_step][begins].tolist(), len(run)]
         for number, (start, stop) in enumerate(pairwise(starts), 1):
             yield RunPlot(
                 "track", f"Track {number}" if len(starts) > 2 else "", partial(_track, run, start, stop)

@@ -63,3 +63,14 @@ def test_a_track_is_exported_with_its_steps(recorded, command):
     assert table["level_db"] == pytest.approx([20 * np.log10(each.level) for each in steps])
     assert table["true_sine"].tolist() == [each.truth.sine for each in steps]
     assert table["velocity_y_m_per_s"][0] == 0.5
+
+
+def test_a_tracks_report_draws_its_path_error_and_level(recorded):
+    run, _ = recorded
+
+    path, angle, _, level = run.plot().axes
+
+    assert path.lines[0].get_xdata() == pytest.approx([each.truth.place.position_m[0] for each in run])
+    assert np.isnan(angle.lines[0].get_ydata()).tolist() == [False, False, True] * 2
+    assert level.lines[0].get_ydata() == pytest.approx(run.table()["level_db"])
+    assert [text.get_text() for text in angle.get_legend().get_texts()] == ["Searching"]
