@@ -10,7 +10,7 @@ _INSTRUMENTS = ("beamformer", "receiver", "positioner", "transmitter")
 # Those of the simulator that an emulator takes from its instrument's table instead.
 _SHIFTERS = ("impairments.phase_bits", "impairments.gain_step_db")
 _DETECTOR = ("impairments.averages", "impairments.rssi_step_db", "impairments.saturation_db")
-_SAMPLING_RECEIVERS = ("pluto", "gnuradio")
+_SAMPLING_RECEIVERS = ("pluto", "gnuradio", "vna")
 
 
 def why_ignored(config: RigConfig, key: str, *, emulate: bool) -> str | None:
@@ -30,7 +30,7 @@ def why_ignored(config: RigConfig, key: str, *, emulate: bool) -> str | None:
         and key in _DETECTOR
         and (config.receiver or {}).get("driver") in _SAMPLING_RECEIVERS
     ):
-        return "an emulated radio is set by [receiver]"
+        return "an emulated radio or analyser is set by [receiver]"
     if key == "impairments.reflection_db" and not config.impairments.reflections:
         return "impairments.reflections is 0"
     if driver not in ("sim", "replay", "hardware"):

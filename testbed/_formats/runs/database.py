@@ -9,8 +9,7 @@ from pathlib import Path
 from typing import Any
 from urllib.parse import quote
 
-from testbed._base.output_kinds import RUN, RUN_APPLICATION_ID
-from testbed._base.outputs import Output
+from testbed._base.output_kinds import RUN_APPLICATION_ID
 from testbed.algorithms._errors import InputError
 
 FORMAT_VERSION = 2
@@ -34,14 +33,6 @@ def decode(text: str | None) -> Any:
 def storable(text: str) -> str:
     """Text without the stray bytes that a command line or an instrument can put in it."""
     return text.encode(errors="replace").decode()
-
-
-def check_new_run(path: Path) -> None:
-    Output(path, RUN)
-
-
-def is_run_file(path: str | os.PathLike[str]) -> bool:
-    return RUN.recognises(Path(path))
 
 
 @contextmanager

@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import astuple, dataclass, field, replace
 from functools import cached_property, partial, update_wrapper
 from itertools import starmap
@@ -196,7 +197,10 @@ def _in_plain_units(config: Table, key: str, given: object) -> object:
     value: Any = config
     for part in key.split("."):
         value = value.get(part) if isinstance(value, dict) else None
-    return as_number(given) if value is None or isinstance(given, list) else value
+    value = given if value is None or isinstance(given, list) else value
+    with suppress(InputError):  # an instrument's table keeps its values as they were typed
+        return as_number(value)
+    return value
 
 
 def _loaded(name: str) -> SchemeFunction:

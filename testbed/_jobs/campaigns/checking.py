@@ -67,9 +67,19 @@ def check_setups(campaign: Campaign) -> None:
             from testbed._rigs.hardware import check_hardware
 
             check_hardware(config, campaign.visited if config.positioner else (), emulate=campaign.emulate)
+            if number and campaign.places:
+                check_can_reopen(campaign, config)
         if array is not None and array not in arrays:
             arrays.add(array)
             _check_array(campaign, array)
+
+
+def check_can_reopen(campaign: Campaign, config: RigConfig | None) -> None:
+    """A real stage that has moved may lose its zero when it is opened again."""
+    if config is not None and config.driver == "hardware" and not campaign.emulate:
+        from testbed._rigs.hardware import check_reopening
+
+        check_reopening(config)
 
 
 def check_rig(campaign: Campaign, rig: Rig, *, has_operator: bool) -> None:

@@ -9,6 +9,7 @@ from typing import Self
 from testbed._core.controller import Controller
 from testbed._formats.configs import RigConfig, Table
 from testbed._jobs.campaigns.campaign import Campaign
+from testbed._jobs.campaigns.checking import check_can_reopen
 from testbed._jobs.campaigns.positions import place_words
 from testbed._rigs.owner import RigOwner
 from testbed.algorithms._geometry.places import Place
@@ -38,13 +39,16 @@ class CampaignRig:
         self._setup: OpenSetup | None = None
         if lent is not None and not (campaign.settings.axes or campaign.settings.set):
             self._setup = OpenSetup(0, lent.rig, lent.config, {})
+        self._may_have_moved = self._is_lent
         self._place: Place | None = None
         self._stuck_before: Place | None = None
 
     def open(self, number: int) -> OpenSetup:
         if self._setup is None or self._setup.number != number:
-            self.release()
             config, settings = self._campaign.setup(number)
+            if self._may_have_moved:
+                check_can_reopen(self._campaign, config)
+            self.release()
             rig = self._owner.open(config or str(self._campaign.rig))
             self._setup = OpenSetup(number, rig, config, settings)
         return self._setup
@@ -65,6 +69,7 @@ class CampaignRig:
             return
         self._place, self._stuck_before = None, place
         if move := self._owner.abilities.move:
+            self._may_have_moved = True
             move(place)
         else:
             assert self._prompt is not None

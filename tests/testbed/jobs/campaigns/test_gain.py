@@ -3,6 +3,8 @@ import pytest
 
 import testbed
 from testbed._jobs.campaigns.gain import GainMeter
+from testbed._jobs.campaigns.loading import load_campaign
+from testbed._jobs.campaigns.running import prepared
 
 PLACES = [(0.1, 0.3), (-0.4, 0.5)]
 CAMPAIGN = {"schemes": ["mle", "coarse"], "repeats": 2, "positions": PLACES}
@@ -62,3 +64,30 @@ def test_a_resume_measures_the_gain_that_a_kill_left_out(staged_rig, out, tmp_pa
     assert sum(counts) == 4
     whole = testbed.run_campaign(CAMPAIGN, tmp_path / "whole.run", rig=staged_rig())
     np.testing.assert_equal(results(resumed), results(whole))
+
+
+def test_the_power_follows_an_axis_over_the_transmitters_level(out):
+    keys = {"transmitter": {"driver": "scpi", "max_level_dbm": 5}, "source.snr_db": 40}
+    campaign = {"rig": "serial-64", "schemes": ["coarse"], "set": keys}
+
+    with pytest.raises(testbed.InputError, match="above max_level_dbm"):
+        testbed.run_campaign(campaign | {"axes": {"transmitter.level_dbm": [0, 6]}}, out, emulate=True)
+    run = testbed.run_campaign(
+        campaign | {"axes": {"transmitter.level_dbm": ["-10 dBm", 0]}}, out, emulate=True
+    )
+
+    assert run.table()["transmitter.level_dbm"].tolist() == [-10, 0]
+    assert np.diff(run.table()["power_db"]) == pytest.approx(10, abs=0.3)
+    assert run.changes == {}
+
+
+def test_a_stage_that_would_lose_its_zero_allows_only_one_setup():
+    campaign = {"rig": "serial-64", "schemes": ["coarse"], "positions": {"x_m": 0.3, "y_m": 1.5}}
+    keys = {f"{role}.address": "socket://127.0.0.1:9" for role in ("beamformer", "receiver", "positioner")}
+
+    with pytest.raises(testbed.InputError, match="home"):
+        prepared(
+            load_campaign(
+                campaign | {"axes": {"receiver.averages": [1, 2]}}, keys | {"positioner.home": False}
+            )
+        )
