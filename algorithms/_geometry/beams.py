@@ -9,7 +9,7 @@ from functools import cached_property, lru_cache
 from itertools import pairwise
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from testbed.algorithms._checks import MAX_PROBES
 from testbed.algorithms._errors import InputError
@@ -186,7 +186,38 @@ class Rounded(Dense):
         return self.asked.description
 
     def _rows(self, rows: slice | Indices) -> Beams:
-        return type(self)(self.array, self.weights[rows], self.asked[rows])
+        return Rounded(self.array, self.weights[rows], self.asked[rows])
+
+
+@dataclass(frozen=True, eq=False)
+class Patterns(Beams):
+    """What a surface makes of the beams that were `asked` of it: a byte a cell, into `states`."""
+
+    array: Aperture
+    states: Complexes
+    codes: NDArray[np.uint8]
+    asked: Beams
+
+    def __len__(self) -> int:
+        return len(self.codes)
+
+    @property
+    def description(self) -> Beams:
+        return self.asked.description
+
+    def _rows(self, rows: slice | Indices) -> Beams:
+        return replace(self, codes=self.codes[rows], asked=self.asked[rows])
+
+    def dense(self) -> Complexes:
+        return self.states[self.codes]
+
+    def respond(self, channels: Complexes) -> Complexes:
+        return (channels.astype(np.complex64) @ self._matrix.T).astype(np.result_type(channels, np.complex64))
+
+    @cached_property
+    def _matrix(self) -> Complexes:
+        """In single precision: a large surface's sweep is 100 MB even so."""
+        return self.states.astype(np.complex64)[self.codes]
 
 
 @dataclass(frozen=True, eq=False)
@@ -279,6 +310,10 @@ def join(parts: Sequence[Beams]) -> Beams:
     scaled = [part for part in parts if isinstance(part, Scaled)]
     if len(scaled) == len(parts) and all(np.array_equal(p.factors, scaled[0].factors) for p in scaled):
         return Scaled(array, join([part.beams for part in scaled]), scaled[0].factors)
+    patterns = [part for part in parts if isinstance(part, Patterns)]
+    if len(patterns) == len(parts):
+        codes = np.concatenate([part.codes for part in patterns])
+        return replace(patterns[0], codes=codes, asked=join([part.asked for part in patterns]))
     weights = np.concatenate([part.dense() for part in parts])
     asked = [part.asked for part in parts if isinstance(part, Rounded)]
     return Rounded(array, weights, join(asked)) if len(asked) == len(parts) else Dense(array, weights)

@@ -5,17 +5,13 @@ from functools import lru_cache
 
 import numpy as np
 
-from testbed.algorithms._geometry.beams import Dense, Rounded, Sweep, is_small_sweep
+from testbed.algorithms._geometry.beams import Dense, Patterns, Rounded, Sweep, is_small_sweep
 from testbed.algorithms._geometry.contracts import Aperture, Beams
 from testbed.algorithms._geometry.surface import ReflectingSurface, cell_weights, furthest_along
 from testbed.algorithms._geometry.transforms import even_sines
 from testbed.algorithms._types import Complexes
 
 _PHASES_TRIED = 32  # twice over, the second time between the first's neighbours: to within 0.4°
-
-
-class Patterns(Rounded):
-    """Weights that a surface's cells can make as they stand."""
 
 
 def quantise(weights: Complexes, *, phase_bits: int | None, gain_step_db: float | None = None) -> Complexes:
@@ -37,19 +33,14 @@ def quantise(weights: Complexes, *, phase_bits: int | None, gain_step_db: float 
 
 def rounded(beams: Beams, phase_bits: int | None = None, gain_step_db: float | None = None) -> Beams:
     """The beams as a surface's cells make them, or else as such shifters and attenuators do."""
-    if isinstance(beams.array, ReflectingSurface):
-        kind: type[Rounded] = Patterns
-        if isinstance(beams, Patterns):
-            return beams
-    elif phase_bits is None and gain_step_db is None:
+    if isinstance(beams, Patterns):
         return beams
-    else:
-        kind = Rounded
+    if phase_bits is None and gain_step_db is None and not isinstance(beams.array, ReflectingSurface):
+        return beams
     if isinstance(beams, Sweep) and is_small_sweep(beams):
-        weights = _rounded_sweep(beams.array, beams.count, phase_bits, gain_step_db)[beams.start : beams.stop]
-    else:
-        weights = _round(beams, phase_bits, gain_step_db)
-    return kind(beams.array, weights, beams)
+        whole = _rounded_sweep(beams.array, beams.count, phase_bits, gain_step_db)
+        return whole if beams.is_whole else whole[beams.start : beams.stop]
+    return _round(beams, phase_bits, gain_step_db)
 
 
 def makeable(array: Aperture, weights: Complexes) -> Complexes:
@@ -73,16 +64,15 @@ def best_beam(array: Aperture, channel: Complexes, background: complex = 0) -> C
     return np.asarray(matched * np.exp(1j * best))
 
 
-def _round(beams: Beams, phase_bits: int | None, gain_step_db: float | None) -> Complexes:
+def _round(beams: Beams, phase_bits: int | None, gain_step_db: float | None) -> Beams:
     if isinstance(surface := beams.array, ReflectingSurface):
-        return cell_weights(surface).take(surface.states_of(beams))
-    return quantise(np.asarray(beams), phase_bits=phase_bits, gain_step_db=gain_step_db)
+        codes = np.concatenate([surface.states_of(part).astype(np.uint8) for part in beams.parts()])
+        return Patterns(surface, cell_weights(surface), codes, beams)
+    weights = quantise(np.asarray(beams), phase_bits=phase_bits, gain_step_db=gain_step_db)
+    weights.flags.writeable = not isinstance(beams, Sweep)  # a sweep's may be kept
+    return Rounded(beams.array, weights, beams)
 
 
 @lru_cache(maxsize=2)
-def _rounded_sweep(
-    array: Aperture, count: int, phase_bits: int | None, gain_step_db: float | None
-) -> Complexes:
-    weights = _round(array.sweep(count), phase_bits, gain_step_db)
-    weights.flags.writeable = False
-    return weights
+def _rounded_sweep(array: Aperture, count: int, phase_bits: int | None, gain_step_db: float | None) -> Beams:
+    return _round(array.sweep(count), phase_bits, gain_step_db)
