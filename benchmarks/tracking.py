@@ -23,8 +23,8 @@ WALK_S, INTERVAL_S, FIRST_SCORED = 5.0, 0.02, 9
 BLOCKED_S, STEPS_TO_RECOVER = 0.5, 5
 LOOKS_A_WAIT = 3
 LINE = {"rig": "sim-walker", "range_m": (6.2, 30), "speed": 1.5, "interval_s": INTERVAL_S}
-PLANE = {"rig": "sim-32x32", "range_m": (0.6, 1.5), "speed": 1.5, "interval_s": INTERVAL_S, "up": 0.3}
-SURFACE = PLANE | {"rig": "sim-surface", "speed": 0.3, "interval_s": None}
+PLANE = {"rig": "sim-32x32", "range_m": (1, 5), "speed": 1.5, "interval_s": INTERVAL_S, "up": 0.3}
+SURFACE = PLANE | {"rig": "sim-surface", "range_m": (0.6, 1.5), "speed": 0.3, "interval_s": None}
 SLOW = {"impairments.probe_s": 0.006}
 CASES = {
     "default": LINE | {"target": "3.5 probes, 0.005 bit/s/Hz, intervals 90 to 99 %"},
@@ -73,8 +73,14 @@ def walk(case, seed):
     for fix in itertools.takewhile(lambda fix: fix.time_s < WALK_S, fixes):
         found, truth = fix.estimate, rig.truth
         row = {"state": fix.state, "probes": found.probes, "loss": loss(rig, found.weights)}
-        row["sine"], row["range"] = holds(found.sine_interval, truth.sine), holds(found.range_interval, truth.range_m)
-        row["bins"] = np.hypot(found.sine - truth.sine, found.elevation_sine - truth.elevation_sine) / rig.array.beamwidth
+        row["sine"], row["range"] = (
+            holds(found.sine_interval, truth.sine),
+            holds(found.range_interval, truth.range_m),
+        )
+        row["bins"] = (
+            np.hypot(found.sine - truth.sine, found.elevation_sine - truth.elevation_sine)
+            / rig.array.beamwidth
+        )
         if case.get("blocked"):
             row["blocked"] = rig.scene.source.blockages[0].blocks(fix.time_s)
             row["short_db"] = short_db(rig.array, found.weights, truth.channel)
@@ -100,17 +106,31 @@ def report(name, case, seeds):
     def mean(key):
         return np.mean([row[key] for row in rows])
 
-    states = ", ".join(f"{count / len(rows):.2%} {state}" for state, count in Counter(row["state"] for row in rows).most_common())
+    states = ", ".join(
+        f"{count / len(rows):.2%} {state}"
+        for state, count in Counter(row["state"] for row in rows).most_common()
+    )
     astray = sum(row["state"] == "tracking" and row["bins"] > 1 for row in rows)
     print(f"{name}, {len(walks)} walks (target: {case['target']})")
-    print(f"  {mean('probes'):.2f} probes a step, and at most {max(row['probes'] for rows in walks for row in rows)}; {states}")
-    print(f"  mean loss {mean('loss'):.4f} {unit}" + (f"; over the whole step, {mean('held'):.4f}" if case["interval_s"] else ""))
-    print(f"  intervals hold: sine {mean('sine'):.1%}, range {mean('range'):.1%}; tracking over a bin off: {astray} steps")
+    print(
+        f"  {mean('probes'):.2f} probes a step, and at most {max(row['probes'] for rows in walks for row in rows)}; {states}"
+    )
+    print(
+        f"  mean loss {mean('loss'):.4f} {unit}"
+        + (f"; over the whole step, {mean('held'):.4f}" if case["interval_s"] else "")
+    )
+    print(
+        f"  intervals hold: sine {mean('sine'):.1%}, range {mean('range'):.1%}; tracking over a bin off: {astray} steps"
+    )
     if case.get("blocked"):
         cleared = [max(step for step, row in enumerate(rows) if row["blocked"]) for rows in walks]
-        recovered = [rows[step + STEPS_TO_RECOVER]["short_db"] < 1 for rows, step in zip(walks, cleared, strict=True)]
+        recovered = [
+            rows[step + STEPS_TO_RECOVER]["short_db"] < 1 for rows, step in zip(walks, cleared, strict=True)
+        ]
         unheard = sum(row["state"] == "tracking" and row["snr"] < 1 for row in rows)
-        print(f"  within 1 dB {STEPS_TO_RECOVER} steps after it clears: {np.mean(recovered):.0%}; tracking under the noise: {unheard} steps")
+        print(
+            f"  within 1 dB {STEPS_TO_RECOVER} steps after it clears: {np.mean(recovered):.0%}; tracking under the noise: {unheard} steps"
+        )
 
 
 class Replayed:
@@ -120,7 +140,9 @@ class Replayed:
 
     def __init__(self, rig, steps):
         events = []
-        for _ in itertools.islice(testbed.track(rig, seed=0, interval_s=INTERVAL_S, on_event=events.append), steps):
+        for _ in itertools.islice(
+            testbed.track(rig, seed=0, interval_s=INTERVAL_S, on_event=events.append), steps
+        ):
             pass
         readings = [event.reading for event in events if isinstance(event, testbed.Probed)]
         self.heard = np.concatenate([each.amplitudes for each in readings])

@@ -86,6 +86,10 @@ class Abilities:
         """Whether a reading is the root of averaged power (True) or one sample (False); None if unknown."""
         return getattr(self.rig, "averaged", None)
 
+    def element_error_deg(self) -> float | None:
+        """The rms error of an element's phase, with no calibration; None if unknown."""
+        return getattr(self.rig, "element_error_deg", None)
+
     def clipped(self) -> ArrayLike | None:
         """For each probe of the last `measure`, whether the receiver saturated."""
         return getattr(self.rig, "clipped", None)

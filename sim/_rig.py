@@ -34,6 +34,12 @@ class SimulatedRig(OfflineRig):
         return self.scene.impairments.averages > 1
 
     @property
+    def element_error_deg(self) -> float | None:
+        """Ideal elements have none. The size of any others is not for a scheme to know."""
+        faults = self.scene.impairments
+        return None if faults.phase_error_deg or faults.gain_error_db or faults.dead_elements else 0.0
+
+    @property
     def identities(self) -> dict[str, str]:
         return {"rig": "simulator"}
 

@@ -16,6 +16,7 @@ from testbed._jobs.tracking import track
 from testbed._jobs.training import estimate, train
 from testbed._remote import Missed, State, connect
 from testbed._rigs.opening import open_rig
+from testbed._ui import notebook as _notebook  # noqa: F401 (it teaches notebooks to show results)
 from testbed.algorithms._calibration.correction import Calibration
 from testbed.algorithms._errors import InputError
 from testbed.algorithms._geometry.contracts import Beams

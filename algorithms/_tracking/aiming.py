@@ -30,7 +30,9 @@ def ring(belief: Filter, times_s: Floats, turn: int, *, centre: bool = False) ->
     columns = belief.places_at(times_s)
     columns[DIRECTION] += across * setting.scales[DIRECTION, None]
     # Widening stands in for range, since it goes on past the far field.
-    return _beams(belief, columns, np.outer(setting.waves.extents_m, alphas * 8 / setting.array.rayleigh_m), turn)
+    return _beams(
+        belief, columns, np.outer(setting.waves.extents_m, alphas * 8 / setting.array.rayleigh_m), turn
+    )
 
 
 @lru_cache(maxsize=32)
@@ -75,7 +77,9 @@ class Tiles(NamedTuple):
         beside = (np.abs(self.offsets - self.offsets[:, loudest, None]) < 1.5 * self.pitches[:, None]).all(0)
         weights = beside * (levels / levels[loudest]) ** _SHARPNESS
         then = belief.at(float(times_s[loudest]))
-        direction = belief.places_at(times_s)[DIRECTION, loudest] + self.offsets @ weights / weights.sum() * bins
+        direction = (
+            belief.places_at(times_s)[DIRECTION, loudest] + self.offsets @ weights / weights.sum() * bins
+        )
         return then.seen_at(direction, _TILE_DOUBT * self.pitches * bins)
 
 

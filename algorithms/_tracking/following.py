@@ -4,10 +4,9 @@ import math
 from collections import deque
 from collections.abc import Generator
 from dataclasses import dataclass, replace
-from typing import Annotated, Any, TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
-from annotated_types import Ge, Le
 from numpy.typing import ArrayLike
 
 from testbed.algorithms._geometry.contracts import Aperture, Beams, sees_elevation
@@ -26,7 +25,7 @@ from testbed.algorithms._types import Floats
 _T = TypeVar("_T")
 Steps = Generator[ArrayLike | Fix, Any, _T]
 
-MOST_PROBES_A_STEP = 32
+FEWEST_PROBES, MOST_PROBES_A_STEP = 2, 32
 USUAL_SPEED_M_PER_S = 2.0
 _COAST_S = 1.0  # after this long unheard, a walker could be anywhere within metres
 _SURE_BINS = 0.3  # with more doubt than this, a ring may miss the main lobe
@@ -45,8 +44,8 @@ def follow(
     *,
     rng: np.random.Generator,
     range_m: Span | None = None,
-    probes: Annotated[int, Ge(2), Le(MOST_PROBES_A_STEP // 2)] | None = None,
-    speed_m_per_s: Annotated[float, Le(1000)] = USUAL_SPEED_M_PER_S,
+    probes: int | None = None,
+    speed_m_per_s: float = USUAL_SPEED_M_PER_S,
     averaged: bool | None = None,
     element_error_deg: ElementError | None = None,
 ) -> Tracker:
@@ -89,7 +88,13 @@ class Follower:
     def __init__(
         self, setting: Setting, rng: np.random.Generator, probes: int, averaged: bool | None, doubts: Doubts
     ) -> None:
-        self.setting, self.rng, self.probes, self.averaged, self.doubts = setting, rng, probes, averaged, doubts
+        self.setting, self.rng, self.probes, self.averaged, self.doubts = (
+            setting,
+            rng,
+            probes,
+            averaged,
+            doubts,
+        )
         self.belief: Filter | None = None
         self.spent = self.batches = self.searches = 0
         # The present; how long a batch takes to reach the end of its first probe; and each further probe.
@@ -109,8 +114,13 @@ class Follower:
         is_sure = expected.spread_bins.max() < _SURE_BINS
         if is_sure:
             reading = yield from self._probed(ring(expected, self._times(self.probes), self.batches))
-            found, verdict = (expected if expected.time_s == self.now_s else last.at(self.now_s)).heard(reading)
-            if verdict.surprise < _MOST_SURPRISE + 2 * self.probes and verdict.power > _POWER_TO_KEEP * self.probes:
+            found, verdict = (expected if expected.time_s == self.now_s else last.at(self.now_s)).heard(
+                reading
+            )
+            if (
+                verdict.surprise < _MOST_SURPRISE + 2 * self.probes
+                and verdict.power > _POWER_TO_KEEP * self.probes
+            ):
                 return found if last.agility == 1 else replace(found, agility=max(last.agility * _CALMING, 1))
         return (yield from self._regained(last, swerved=is_sure))
 
@@ -158,14 +168,20 @@ class Follower:
         found, verdict = before.heard(reading)
         # The noise may have changed too, or never been known, so it is fitted again as it is now found.
         found, again = replace(before, noise_power=found.noise_power).heard(reading)
-        is_lobe = verdict.surprise < _MOST_SURPRISE or again.error < MODEL_ERROR and again.surprise < 2 * _MOST_SURPRISE
+        is_lobe = (
+            verdict.surprise < _MOST_SURPRISE
+            or again.error < MODEL_ERROR
+            and again.surprise < 2 * _MOST_SURPRISE
+        )
         return found if is_lobe and again.power > _POWER_TO_LOCK else None
 
     def _searched(self) -> Steps[Filter | None]:
         """One search of the whole room, over as many steps as it takes."""
         setting, recent = self.setting, deque[Reading](maxlen=_PROBES_KEPT)
         budget, self.searches = _BUDGETS[self.searches % len(_BUDGETS)], self.searches + 1
-        search = adaptive(setting.array, rng=self.rng, range_m=setting.span, budget=budget, averaged=self.averaged)
+        search = adaptive(
+            setting.array, rng=self.rng, range_m=setting.span, budget=budget, averaged=self.averaged
+        )
         try:
             beams = next(search)
             while True:
@@ -179,7 +195,9 @@ class Follower:
         while sum(len(each.beams) for each in recent) > _PROBES_KEPT:
             recent.popleft()
         reading = join_readings(recent)
-        belief = filter_from(found, setting, self.now_s, averaged=bool(self.averaged)).level_forgotten(reading)
+        belief = filter_from(found, setting, self.now_s, averaged=bool(self.averaged)).level_forgotten(
+            reading
+        )
         belief, _ = replace(belief, noise_power=belief.heard(reading)[0].noise_power).heard(reading)
         yield from self._room_for(_LOCKING_PROBES)
         if belief.at(self._times(_LOCKING_PROBES // 2)[-1]).spread_bins.max() < 1.5 * _SURE_BINS:
@@ -205,7 +223,9 @@ class Follower:
         first_s, last_s = float(reading.times_s[0]), float(reading.times_s[-1])
         if len(beams) > 1:
             self.probe_s = (last_s - first_s) / (len(beams) - 1)
-            self.lead_s = min(first_s - self.now_s, 2 * max(self.lead_s, self.probe_s)) if self.batches else 0.0
+            self.lead_s = (
+                min(first_s - self.now_s, 2 * max(self.lead_s, self.probe_s)) if self.batches else 0.0
+            )
         self.now_s, self.spent, self.batches = last_s, self.spent + len(beams), self.batches + 1
         return reading
 

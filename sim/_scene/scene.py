@@ -46,8 +46,10 @@ class Scene:
 
     def change(self, source: Source, impairments: Impairments) -> None:
         """A new place starts the motion again from there. A new motion starts where the source is."""
+        self._change(source, impairments, is_put=source.place != self.source.place)
+
+    def _change(self, source: Source, impairments: Impairments, *, is_put: bool) -> None:
         with self._lock:
-            is_put = source.place != self.source.place
             if not is_put and source.motion != self.source.motion:
                 source = source.model_copy(update=vars(self._place))
             check_scene(self.array, source, impairments)
@@ -110,7 +112,10 @@ class Scene:
                 + (f" Its elevation sine is {elevation_sine:g}." if elevation_sine else "")
             )
         place = Place(float(sine), float(range_m), float(elevation_sine))
-        self.change(self.source.model_copy(update=vars(place)), self.impairments)
+        # Waypoints would take it straight back to their own places.
+        motion = None if self.source.motion and self.source.motion.waypoints else self.source.motion
+        source = self.source.model_copy(update=vars(place) | {"motion": motion})
+        self._change(source, self.impairments, is_put=True)
 
     @property
     def truth(self) -> Truth | None:

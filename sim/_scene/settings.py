@@ -65,7 +65,8 @@ class Motion(Settings):
     """How the source moves from its stated place. A heading of 0° is straight ahead, and 90° toward +x."""
 
     kind: Literal["line", "circle", "walk", "waypoints"]
-    speed_m_per_s: Annotated[float, Field(ge=1e-6, le=1000)] = 1.5
+    # By default a walker's, or less on a walk whose region has no room to turn at that.
+    speed_m_per_s: Annotated[float, Field(ge=1e-6, le=1000)] | None = None
     heading_deg: Degrees | None = None
     # Where a line stops: x and y, and z if it climbs.
     to_m: Annotated[tuple[_Offset, ...], Field(min_length=2, max_length=3)] | None = None

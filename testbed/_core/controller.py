@@ -17,7 +17,6 @@ from testbed._core.control import Control
 from testbed._core.events import Event, Finished, Listener, Probed, Started, Tracked
 from testbed._core.schemes import SchemeLike, scheme_name, start_scheme
 from testbed._core.trackers import (
-    USUAL_SPEED_M_PER_S,
     TrackerLike,
     checked_interval,
     find_tracker,
@@ -39,6 +38,7 @@ from testbed.algorithms._geometry.surface import ReflectingSurface
 from testbed.algorithms._inference.caveats import clipping_caveats
 from testbed.algorithms._results import Estimate, Reading, Span, join_readings, warned
 from testbed.algorithms._tracking.fixes import Fix, Tracker, on_array
+from testbed.algorithms._tracking.following import USUAL_SPEED_M_PER_S
 from testbed.algorithms._types import Floats
 from testbed.drivers._abilities import abilities_of
 from testbed.drivers._contracts import Rig, RigError
@@ -80,9 +80,9 @@ class Controller:
         options: Mapping[str, object] | None = None,
     ) -> Estimate:
         """Run a scheme, and leave the beam that it found applied."""
-        seed, averaged = _checked_seed(seed), self.abilities.averaged()
+        seed = _checked_seed(seed)
         steps = start_scheme(
-            scheme, self.rig.array, options or {}, range_m=range_m, seed=seed, averaged=averaged
+            scheme, self.rig.array, options or {}, range_m=range_m, seed=seed, **self._known()
         )
         self._start(scheme_name(scheme), seed)
         found = self.run(steps)
@@ -113,7 +113,7 @@ class Controller:
             speed_m_per_s=speed_m_per_s,
             range_m=range_m,
             seed=seed,
-            averaged=self.abilities.averaged(),
+            **self._known(),
         )
         return self._fixes(steps, scheme_name(tracker), seed, checked_interval(interval_s))
 
@@ -167,6 +167,12 @@ class Controller:
                 ) from None
             return None
         return asked, time_s, level
+
+    def _known(self) -> dict[str, object]:
+        """What a scheme or a tracker may be told of the rig."""
+        calibration, abilities = self.calibration, self.abilities
+        error_deg = abilities.element_error_deg() if calibration is None else calibration.error_deg
+        return {"averaged": abilities.averaged(), "element_error_deg": error_deg}
 
     def _start(self, name: str, seed: int, *, tracking: bool = False) -> None:
         if self.abilities.reseed:

@@ -5,16 +5,15 @@ from typing import Any, cast
 
 from testbed._base.plugins import names_a_file
 from testbed._core.schemes import scheme_options, start_scheme
-from testbed.algorithms._checks import positive_number
+from testbed.algorithms._checks import MAX_PROBES, positive_number, whole_number
 from testbed.algorithms._errors import InputError
 from testbed.algorithms._geometry.contracts import Aperture
 from testbed.algorithms._results import Span
 from testbed.algorithms._tracking.fixes import Tracker
-from testbed.algorithms._tracking.following import follow
+from testbed.algorithms._tracking.following import FEWEST_PROBES, MOST_PROBES_A_STEP, follow
 
 TrackerLike = str | Callable[..., Any]
-USUAL_SPEED_M_PER_S = 2.0
-LONGEST_INTERVAL_S = 3600.0
+_LONGEST_INTERVAL_S, _FASTEST_M_PER_S = 3600.0, 1000.0
 
 
 def find_tracker(tracker: TrackerLike | None) -> TrackerLike:
@@ -33,20 +32,25 @@ def start_tracker(
     speed_m_per_s: float,
     range_m: Span | None,
     seed: int,
-    averaged: bool | None,
+    **known: object,
 ) -> Tracker:
     """Its generator, not yet stepped. Like a scheme, it is given only what it names."""
-    options: dict[str, object] = {} if probes is None else {"probes": probes}
-    speed_m_per_s = positive_number("speed_m_per_s", speed_m_per_s)
+    limits = (FEWEST_PROBES, MOST_PROBES_A_STEP // 2) if tracker is follow else (1, MAX_PROBES)
+    options: dict[str, object] = {} if probes is None else {"probes": whole_number("probes", probes, *limits)}
+    speed_m_per_s = _at_most("speed_m_per_s", speed_m_per_s, _FASTEST_M_PER_S)
     if "speed_m_per_s" in scheme_options(tracker):
         options["speed_m_per_s"] = speed_m_per_s
-    return cast(Tracker, start_scheme(tracker, array, options, range_m=range_m, seed=seed, averaged=averaged))
+    return cast(Tracker, start_scheme(tracker, array, options, range_m=range_m, seed=seed, **known))
 
 
 def checked_interval(interval_s: float | None) -> float:
     """Zero, for steps that start as soon as they are asked for."""
     if interval_s is None or (interval_s == 0 and interval_s is not False):
         return 0.0
-    if (checked_s := positive_number("interval_s", interval_s)) > LONGEST_INTERVAL_S:
-        raise InputError(f"interval_s may be {LONGEST_INTERVAL_S:g} s at most, not {checked_s:g}.")
-    return checked_s
+    return _at_most("interval_s", interval_s, _LONGEST_INTERVAL_S)
+
+
+def _at_most(name: str, given: float, most: float) -> float:
+    if (value := positive_number(name, given)) > most:
+        raise InputError(f"{name} may be {most:,g} at most, not {value:g}.")
+    return value

@@ -3,7 +3,7 @@
 import time
 from collections.abc import Generator
 from contextlib import closing, suppress
-from typing import Annotated
+from typing import Annotated, Any
 
 from pydantic import Field
 
@@ -11,10 +11,11 @@ from testbed._core.clock import wait_in_naps
 from testbed._core.control import Stopped
 from testbed._core.controller import Controller
 from testbed._core.events import Listener
-from testbed._core.trackers import USUAL_SPEED_M_PER_S, TrackerLike
+from testbed._core.trackers import TrackerLike
 from testbed._formats.calibrations import CalibrationLike, as_calibration
 from testbed.algorithms._results import Span
 from testbed.algorithms._tracking.fixes import Fix
+from testbed.algorithms._tracking.following import USUAL_SPEED_M_PER_S
 from testbed.drivers._config.settings import Seconds, Seed, Settings
 from testbed.drivers._contracts import Rig
 
@@ -80,13 +81,23 @@ class TrackSettings(Settings):
     seed: Seed | None = None
     range_m: tuple[float, Annotated[float, Field(allow_inf_nan=True)]] | None = None
 
+    @property
+    def arguments(self) -> dict[str, Any]:
+        """Those of `Controller.track`."""
+        return {name: getattr(self, name) for name in (*self.options, "tracker", "seed", "range_m")}
+
+    @property
+    def options(self) -> dict[str, Any]:
+        """What a run keeps, as it keeps a scheme's options."""
+        return {name: getattr(self, name) for name in ("probes", "interval_s", "speed_m_per_s")}
+
 
 def run_track(controller: Controller, settings: TrackSettings, *, real_time: bool = False) -> Fix | None:
     """Track until a limit or a stop, and return the last fix. If there is one, `Finished` is the last event.
 
     With `real_time`, a simulated clock is held back to the computer's, so that people can watch.
     """
-    fixes = controller.track(**settings.model_dump(exclude={"steps", "seconds"}))
+    fixes = controller.track(**settings.arguments)
     last, began_s = None, controller.clock.now_s()
     shown_s, due_s = began_s, time.monotonic()
     with closing(fixes), suppress(Stopped):
