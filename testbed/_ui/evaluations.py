@@ -75,6 +75,8 @@ def varied_words(result: Evaluation) -> tuple[str, list[object]]:
 
 
 def value_words(value: object) -> str:
+    if value is None or isinstance(value, bool):
+        return str(value).lower()
     return f"{value:.10g}" if isinstance(value, float) else str(value)
 
 

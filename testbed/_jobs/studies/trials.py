@@ -3,7 +3,7 @@
 import copy
 import math
 from collections.abc import Sequence
-from dataclasses import astuple, dataclass, replace
+from dataclasses import dataclass, replace
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -70,10 +70,6 @@ class Study:
         """Results by scheme, trial and user. Every scheme meets the same sources and the same noise."""
         controller = self._controller()
         results = np.zeros((len(self.entrants), *seeds.shape), _ROW).view(np.recarray)
-        results[list(_NUMBERS)] = math.nan
-        results.trial, results.user = np.indices(seeds.shape)
-        results.trial += first
-        results.seed = seeds
         for trial, (group, group_seeds) in enumerate(zip(places, seeds, strict=True)):
             truths = [
                 self._train_user(controller, Place(*place), int(seed), results[:, trial, user])
@@ -81,6 +77,9 @@ class Study:
             ]
             if len(truths) > 1:
                 share_the_array(self.rig.array, truths, results[:, trial], self.calibration)
+        results.trial, results.user = np.indices(seeds.shape)
+        results.trial += first
+        results.seed = seeds
         training = results.probes.sum(axis=-1, keepdims=True) / (self.coherence or math.nan)
         results.net_rate = results.rate * np.maximum(0, 1 - training)
         return results
@@ -113,13 +112,14 @@ class Study:
         else:
             scores = [beam_scores(rig.array, found, truth) for found in founds]
             shorts_db = _shorts_db(abilities, truth.channel, truth.background, founds)
-        rows.short_db = np.clip(np.nan_to_num(shorts_db, nan=MISS_DB), 0, MISS_DB)
-        for row, found, score in zip(rows, founds, scores, strict=True):
-            cells = estimate_cells(found) | place_errors(rig.array, found, truth) | score
+        stated = {f"true_{name}": value for name, value in vars(truth.place).items()}
+        for at, (found, score, short_db) in enumerate(zip(founds, scores, shorts_db, strict=True)):
+            cells = estimate_cells(found) | place_errors(rig.array, found, truth) | score | stated
             cells["far"] = found.detected and is_far(rig.array, found)
-            for name in cells.keys() & set(rows.dtype.names):
-                row[name] = cells[name]
-        rows.true_sine, rows.true_range_m, rows.true_elevation_sine = astuple(truth.place)
+            cells["short_db"] = max(short_db, 0) if short_db < MISS_DB else MISS_DB
+            rows[at] = tuple(
+                cells.get(name, math.nan if name in _NUMBERS else 0) for name in rows.dtype.names
+            )
         return truth
 
 

@@ -99,6 +99,8 @@ def evaluate(
         key = min(taken)
         raise InputError(f"--option cannot set {key}. If a scheme has that option: --scheme NAME,{key}=VALUE")
     metrics, varied = evaluations.check_metrics(metric or ()), _parse_vary(vary) if vary else None
+    if "net_rate" in metrics and coherence is None and "coherence" not in (varied or ()):
+        raise InputError("--metric net_rate needs --coherence, to weigh the probes against.")
     saved, figure, tabled = (
         path and shared.output(context, path, kind, force)
         for path, kind in ((out, TRIALS), (plot, PLOT), (table, TABLE))
@@ -212,5 +214,6 @@ def _parse_vary(given: list[str]) -> dict[str, list[object]]:
         )
     (values,) = parse_assignments([f"{key}=[{text}]"]).values()
     if isinstance(values, str):  # not all of them are TOML, as in 28GHz,60GHz
-        return {key: [parse_assignments([f"{key}={word}"])[key] for word in words]}
+        parsed = (parse_assignments([f"{key}={word}"])[key] for word in words)
+        return {key: [None if str(each).lower() == "none" else each for each in parsed]}
     return {key: values[0] if len(values) == 1 and isinstance(values[0], list) else values}

@@ -45,7 +45,8 @@ def print_evaluation(result: Evaluation) -> None:
     users = f" of {first.users} users" if first.users > 1 and "users" not in first.varied else ""
     alike = len({each.sources for each in result}) == 1
     where = f"{first.sources}" if alike else f"{first.sources} at the first value, and so on"
-    output.print(f"{first.trials:,} trials{users}, seed {first.seed}; sources {where}.", soft_wrap=True)
+    trials = f"{first.trials:,} trial{'s' * (first.trials > 1)}"
+    output.print(f"{trials}{users}, seed {first.seed}; sources {where}.", soft_wrap=True)
     shows_rate = any(each.users > 1 or each.net_rate for each in result)
     on_a_plane = any(each.elevation_sine_mse is not None for each in result)
     columns = {

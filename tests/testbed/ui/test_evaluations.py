@@ -124,6 +124,8 @@ def test_one_command_writes_the_figure_the_table_and_the_trials(command, tmp_pat
         (["--vary", "beams=1,,2"], "a key and its values"),
         (["--vary", "beams=600", "--vary", "users=2"], "one key"),
         (["--metric", "rates"], "Did you mean 'rate'"),
+        (["--metric", "net_rate"], "needs --coherence"),
+        (["--vary", "impairments.phase_bits=none,1,None"], "None twice"),
         (["--table", "a.docx"], r"\.tex, \.md, \.csv"),
         (["--table", "a.csv", "--out", "./a.csv"], "also uses"),
     ],
