@@ -13,7 +13,19 @@ from testbed._base.extras import MissingExtra
 from testbed._base.interrupts import interruptible
 from testbed._base.plugins import blame
 from testbed._core.control import Stopped
-from testbed._ui.cli import bring_up, campaign, configs, emulate, estimate, gui, plan, remote, studies, train
+from testbed._ui.cli import (
+    bring_up,
+    campaign,
+    configs,
+    emulate,
+    estimate,
+    gui,
+    plan,
+    remote,
+    studies,
+    track,
+    train,
+)
 from testbed._ui.cli.shared import Status, say
 from testbed._ui.cli.terminal import printable_streams
 from testbed.algorithms._errors import InputError
@@ -43,7 +55,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode="markdown",
 )
-for _module in (train, estimate, studies, plan, bring_up, emulate, campaign, remote, gui, configs):
+for _module in (train, track, estimate, studies, plan, bring_up, emulate, campaign, remote, gui, configs):
     app.add_typer(_module.commands)
 
 

@@ -12,6 +12,8 @@ STORED = Path(__file__).parents[3] / "released" / "data" / "files"
 WRITERS = [
     "train rig.toml --out OUT.db",
     "train rig.toml --plot OUT.png",
+    "track rig.toml --steps 2 --out OUT.db",
+    "track rig.toml --steps 2 --plot OUT.png",
     "calibrate rig.toml --out OUT.json",
     "estimate sweep.txt --rig rig.toml --plot OUT.pdf",
     "plan rig.toml --plot OUT.svg",
