@@ -5,14 +5,14 @@ from collections.abc import Sequence
 
 from testbed.algorithms._geometry.contracts import Aperture, Beams, wavefronts
 from testbed.algorithms._geometry.places import DIRECTION, Coordinates, Place
-from testbed.algorithms._results import Caveat
+from testbed.algorithms._results import Caveat, PropagationPath
 from testbed.algorithms._theory.aliases import grating_lobe, mirror_image
 
 _SAME_LOBE_BINS = 1.5
 
 MISFIT = Caveat(
     "model_misfit",
-    "The probes do not fit one source in free space, so the intervals are widened. "
+    "The probes do not fit one source in free space, so the intervals allow for that. "
     "Look for a second source, strong echoes, saturation or an uncalibrated array.",
 )
 
@@ -23,6 +23,17 @@ def place_caveats(array: Aperture, place: Place) -> tuple[Caveat, ...]:
         return ()
     message = f"A source at {alias.bearing} would sound much the same: the array has a grating lobe there."
     return (Caveat("grating_lobe", message),)
+
+
+def echo_caveats(used: Sequence[PropagationPath], unused: Sequence[PropagationPath]) -> tuple[Caveat, ...]:
+    """A warning if there are more paths than were asked for."""
+    if not unused:
+        return ()
+    message = (
+        f"Another path comes from {unused[0].place}, at {unused[0].level_db:.1f} dB. "
+        f"With the option paths={len(used) + len(unused)}, the beam could use it too."
+    )
+    return (Caveat("more_paths", message),)
 
 
 def mirror_caveats(beams: Beams, best: Coordinates, rivals: Sequence[Coordinates]) -> tuple[Caveat, ...]:

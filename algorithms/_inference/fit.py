@@ -1,32 +1,47 @@
 """The maximum-likelihood fit of any probes, and the verdicts on it: is there a source, and does it fit?"""
 
+import cmath
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
+import numpy as np
+
 from testbed.algorithms._geometry.beams import aimed, is_dft_sweep, steered_sines
-from testbed.algorithms._geometry.contracts import Aperture, channel_at, is_line, sees_elevation, wavefronts
+from testbed.algorithms._geometry.contracts import (
+    Aperture,
+    channel_at,
+    coordinates_of,
+    is_line,
+    sees_elevation,
+    wavefronts,
+)
 from testbed.algorithms._geometry.places import DIRECTION, INVERSE, SINE, Coordinates, Place, reciprocal
 from testbed.algorithms._geometry.rounding import best_beam
-from testbed.algorithms._inference.caveats import MISFIT, mirror_caveats, place_caveats
+from testbed.algorithms._inference.caveats import MISFIT, echo_caveats, mirror_caveats, place_caveats
 from testbed.algorithms._inference.climb import climb, peaks_from
 from testbed.algorithms._inference.detection import OBVIOUS, chance_of_noise
 from testbed.algorithms._inference.intervals import SIGMAS_AN_INTERVAL, critical_drop, intervals
-from testbed.algorithms._inference.likelihood import Likelihood, Point
+from testbed.algorithms._inference.likelihood import TINY, Likelihood, Point
 from testbed.algorithms._inference.misfit import errors_have_a_pattern, rounding_widening, widening
+from testbed.algorithms._inference.mixture import Mixture
 from testbed.algorithms._inference.models import Parameters
+from testbed.algorithms._inference.phases import is_known
 from testbed.algorithms._inference.probes import Probes
 from testbed.algorithms._inference.starts.grids import is_small, plane_wave_start
 from testbed.algorithms._inference.starts.layouts import polished
 from testbed.algorithms._inference.starts.search import search
-from testbed.algorithms._results import Estimate, Interval, Reading, Span, room_span
+from testbed.algorithms._results import Estimate, Interval, PropagationPath, Reading, Span, room_span
 from testbed.algorithms._theory.pattern import curvature_floor, modified_rayleigh_m, nearness, pointing_loss
+from testbed.algorithms._types import Complexes
 
 # Nats beyond ln(hypotheses) that noise reaches in under 1 % of fits. A short average has a longer tail
 # than its Gaussian model.
 _MARGIN, _AVERAGED_MARGIN = 4.4, 6.0
 _AVERAGING_PENALTY = 3.0  # nats, for that model's extra parameter
+_AVERAGED_SPREAD = 4  # a field's power, over the variance that it gives that model's readings
+_BACKGROUNDS = 40  # what searching its size and phase too multiplies the hypotheses by
 _ALPHA_A_RING = 1.5  # between the ranges that a near-field codebook tells apart
 # Single samples' 5th percentile is 0.42 of their lower quartile, and that of averages of two is 0.61.
 _RAGGED = 0.53
@@ -66,25 +81,51 @@ class Fit:
         return self.likelihood.probes.count
 
     @property
+    def spare(self) -> int:
+        """Probes beyond the parameters."""
+        return self.probes - len(self.peaks[0].slope)
+
+    @property
+    def paths(self) -> int:
+        return self.likelihood.paths
+
+    @property
+    def unexplained(self) -> float:
+        """The share of the power in an average beam that is noise, or from paths that the fit lacks."""
+        peak = self.peaks[0]
+        errors = peak.terms.variance * (_AVERAGED_SPREAD if self.likelihood.averaged else 1)
+        return errors / (errors + float(np.mean(np.abs(self.mixture.channels().sum(axis=0)) ** 2)))
+
+    @cached_property
+    def mixture(self) -> Mixture:
+        return Mixture.at(self.likelihood, self.peaks[0])
+
+    @cached_property
+    def phases_known(self) -> list[bool]:
+        """For each path."""
+        return [True, *(is_known(self.likelihood, self.peaks, path) for path in range(1, self.paths))]
+
+    @property
     def log_likelihood(self) -> float:
         return self.peaks[0].log_likelihood
 
     @property
     def detected(self) -> bool:
         """Whether the log-likelihood ratio clears the level that noise rarely reaches."""
-        spare = self.probes - len(self.peaks[0].slope)
-        if spare <= 0 or not self.likelihood.probes.amplitudes.any():
+        if self.spare <= 0 or not self.likelihood.probes.amplitudes.any():
             return False
         margin = _AVERAGED_MARGIN if self.likelihood.averaged else _MARGIN
         # With few probes to spare, the fitted noise is too low, and the ratio too high.
         return self.log_likelihood - self.null > (math.log(self.hypotheses) + margin) * self.probes / (
-            spare + 0.5
+            self.spare + 0.5
         )
 
-    @cached_property
+    @property
     def misfits(self) -> bool:
-        if self.scattered or len(self.likelihood.probes.clipped):
-            return True
+        return self.scattered or len(self.likelihood.probes.clipped) > 0 or self.errors_have_a_pattern
+
+    @cached_property
+    def errors_have_a_pattern(self) -> bool:
         return not self.clean and errors_have_a_pattern(self.likelihood, self.peaks[0])
 
     @cached_property
@@ -93,7 +134,8 @@ class Fit:
         likelihood, peak = self.likelihood, self.peaks[0]
         common = widening(likelihood, peak) if self.misfits else 1
         factors = rounding_widening(likelihood, peak)[: len(self.coordinates)]
-        return [critical_drop(self.probes, factor * common) for factor in factors]
+        probes = self.probes - (self.paths - 1) * (len(self.coordinates) + 2)  # weaker paths use some up
+        return [critical_drop(probes, factor * common) for factor in factors]
 
     @cached_property
     def intervals(self) -> list[Interval]:
@@ -109,7 +151,7 @@ class Fit:
         alpha = nearness(self.array, self.coordinates[SINE], reciprocal(sigmas[INVERSE]))
         return float(pointing_loss(bins, 2 * alpha * math.sqrt(len(widths))))
 
-    def estimate(self, element_error_deg: float | None = None) -> Estimate:
+    def estimate(self, element_error_deg: float | None = None, most_paths: int = 1) -> Estimate:
         """The range's interval has no far end if element errors of that rms could explain the curvature."""
         array, peak, unit = self.array, self.peaks[0], self.likelihood.probes.unit
         (low_sine, high_sine), (least_inverse_m, most_inverse_m), *up = self.intervals
@@ -121,6 +163,8 @@ class Fit:
         place = Place.at(coordinates)
         far = least_inverse_m <= curvature_floor(array, place, element_error_deg)
         background = complex(*peak.parameters[-2:]) if self.likelihood.has_background else None
+        paths = self._paths_at(peak)
+        paths, unused = paths[:most_paths], paths[most_paths:]
         least = self.log_likelihood - max(self.critical_drops)
         rivals = [
             each.parameters[: len(coordinates)] for each in self.peaks[1:] if each.log_likelihood > least
@@ -129,12 +173,11 @@ class Fit:
             detected=True,
             sine=place.sine,
             range_m=place.range_m,
-            weights=aimed(array, coordinates).dense()[0]
-            if background is None
-            else best_beam(array, channel_at(array, place), background),
+            weights=_beam(array, paths, background),
             probes=self.probes,
             warnings=(
-                *([MISFIT] if self.misfits else []),
+                *([MISFIT] if self.misfits or unused else []),
+                *echo_caveats(paths, unused),
                 *place_caveats(array, place),
                 *mirror_caveats(self.likelihood.probes.readings[0].beams, coordinates, rivals),
             ),
@@ -145,6 +188,19 @@ class Fit:
             elevation_sine=place.elevation_sine,
             elevation_sine_interval=up[0] if up else None,
             background=None if background is None else background * peak.gain * unit,
+            paths=paths,
+        )
+
+    def _paths_at(self, peak: Point) -> tuple[PropagationPath, ...]:
+        return tuple(
+            PropagationPath(
+                **vars(Place.at(coordinates)),
+                level_db=20 * math.log10(abs(gain / peak.gain) + TINY),
+                phase_deg=math.degrees(cmath.phase(gain)) if known else math.nan,
+            )
+            for (coordinates, gain), known in zip(
+                Mixture.at(self.likelihood, peak).waves, self.phases_known, strict=True
+            )
         )
 
     def _plane_wave(self) -> Point | None:
@@ -159,8 +215,23 @@ class Fit:
         good = [plane for plane in planes if plane and plane.log_likelihood > least]
         return max(good, key=lambda plane: plane.log_likelihood, default=None)
 
-    def verdict(self, element_error_deg: float | None = None) -> Estimate:
-        return self.estimate(element_error_deg) if self.detected else no_source(self.array, self.probes)
+    def verdict(self, element_error_deg: float | None = None, most_paths: int = 1) -> Estimate:
+        return (
+            self.estimate(element_error_deg, most_paths)
+            if self.detected
+            else no_source(self.array, self.probes)
+        )
+
+
+def _beam(array: Aperture, paths: Sequence[PropagationPath], background: complex | None) -> Complexes:
+    """On every path whose phase is known: a wrong phase is worse than leaving its path out."""
+    known = [path for path in paths if not math.isnan(path.phase_deg)]
+    if len(known) == 1 and background is None:
+        return np.asarray(aimed(array, coordinates_of(array, paths[0].place)).dense()[0])
+    gains = [cmath.rect(10 ** (path.level_db / 20), math.radians(path.phase_deg)) for path in known]
+    return best_beam(
+        array, gains @ np.array([channel_at(array, path.place) for path in known]), background or 0
+    )
 
 
 def no_source(array: Aperture, probes: int = 0) -> Estimate:
@@ -194,7 +265,9 @@ def fit(
 def refit(found: Fit, more: Sequence[Reading], starts: Sequence[Parameters]) -> Fit:
     """The fit with more probes, and the same kind of receiver."""
     old = found.likelihood
-    likelihood = Likelihood(Probes([*old.probes.readings, *more]), old.span, averaged=old.averaged)
+    likelihood = Likelihood(
+        Probes([*old.probes.readings, *more]), old.span, averaged=old.averaged, paths=old.paths
+    )
     return Fit(likelihood, _climbed(likelihood, starts), found.hypotheses, likelihood.without_a_source())
 
 
@@ -207,19 +280,21 @@ def source_heard(sweep: Reading, *more: Reading) -> bool:
 def _fit(likelihood: Likelihood, starts: Sequence[Parameters] | None) -> Fit:
     array, hypotheses = likelihood.array, likelihood.probes.count
     first = likelihood.probes.readings[0].beams
-    if not is_dft_sweep(first) and steered_sines(first) is None:
+    if not is_line(array) or (not is_dft_sweep(first) and steered_sines(first) is None):
         # Other probes can tell apart about as many places as a near-field codebook has.
         rings = 1 + float(nearness(array, 0, likelihood.span[0])) / _ALPHA_A_RING
         hypotheses = max(
             hypotheses, round(math.prod(2 / width for width in wavefronts(array).beamwidths) * rings)
         )
+    hypotheses *= _BACKGROUNDS if likelihood.has_background else 1
     peaks, clean = search(likelihood) if starts is None else (_climbed(likelihood, starts), False)
     return Fit(likelihood, peaks, hypotheses, likelihood.without_a_source(), clean=clean)
 
 
 def _climbed(likelihood: Likelihood, starts: Sequence[Parameters]) -> list[Point]:
     """A line's starts are already in the right ripple. A plane's cells are coarser."""
-    return (peaks_from if is_line(likelihood.array) else polished)(likelihood, starts)
+    coarse = not is_line(likelihood.array) and likelihood.paths == 1
+    return (polished if coarse else peaks_from)(likelihood, starts)
 
 
 def _floor_is_ragged(probes: Probes) -> bool:

@@ -4,9 +4,9 @@ Curvature alone fails where amplitudes do not change to first order: for a sourc
 angle, and for a far one. There the edge is found on the profile likelihood itself.
 """
 
-from functools import lru_cache
 import math
 from collections.abc import Sequence
+from functools import lru_cache
 
 import numpy as np
 from scipy.special import stdtrit

@@ -42,12 +42,23 @@ class Likelihood:
     """`averaged` says whether a reading is the root of a mean power, or one sample."""
 
     def __init__(
-        self, probes: Probes, span: Span, *, averaged: bool = False, model: ChannelModel | None = None
+        self,
+        probes: Probes,
+        span: Span,
+        *,
+        averaged: bool = False,
+        paths: int = 1,
+        model: ChannelModel | None = None,
     ) -> None:
         self.probes, self.array, self.span, self.averaged = probes, probes.array, span, averaged
-        self.model = model or usual_model(self.array, span)
+        self.paths, self.model = paths, model or usual_model(self.array, span, paths)
         self.has_background = isinstance(self.model, WithBackground)
         self._has_floor = averaged and not self.has_background  # which would hide it
+
+    def with_paths(self, paths: int) -> "Likelihood":
+        if paths == self.paths:
+            return self
+        return Likelihood(self.probes, self.span, averaged=self.averaged, paths=paths)
 
     @cached_property
     def noise_model(self) -> NoiseModel:

@@ -4,8 +4,10 @@ A model leaves out the overall gain and the noise, which the likelihood adds. It
 always the `Coordinates` of the strongest path.
 """
 
+import cmath
 import math
 from collections.abc import Callable, Sequence
+from itertools import pairwise
 from typing import Protocol
 
 import numpy as np
@@ -22,6 +24,7 @@ Respond = Callable[[Complexes], Complexes]
 
 # A wave's slopes are reused while they are right to about 1 %, which slows a climb but does not move its end.
 _SAME_SINE, _SAME_APERTURES_OVER_RANGE = 0.004, 0.01
+_PHASE_SCALE = 3.0  # radians: one bin of angle turns the ends of an aperture about as far
 
 
 class ChannelModel(Protocol):
@@ -68,6 +71,44 @@ class OnePath:
         ) < _SAME_SINE * (1 - place[SINE] ** 2)
 
 
+class SeveralPaths:
+    """Spherical waves. After the first one's place come each other's place, size and phase, against it."""
+
+    def __init__(self, array: Aperture, span: Span, count: int) -> None:
+        self._array, self._paths = array, [OnePath(array, span) for _ in range(count)]
+        first = self._paths[0]
+        self.bounds = first.bounds + [*first.bounds, (0.0, math.inf), (-math.inf, math.inf)] * (count - 1)
+        self.scales = first.scales + [*first.scales, 1.0, _PHASE_SCALE] * (count - 1)
+
+    def inside(self, parameters: Sequence[float]) -> Parameters:
+        inside = self._paths[0].inside
+        first, *others = path_parameters(self._array, tuple(parameters), len(self._paths))
+        weaker = [(*inside(place), max(size, 0.0), phase) for *place, size, phase in others]
+        return sum(weaker, inside(first))
+
+    def fields(self, respond: Respond, parameters: Parameters) -> Complexes:
+        place, *others = path_parameters(self._array, parameters, len(self._paths))
+        first = self._paths[0].fields(respond, place)
+        rows, field = [first[:-1]], first[-1:]
+        for path, each in zip(self._paths[1:], others, strict=True):
+            size, phase = each[-2:]
+            own = path.fields(respond, each[:-2]) * cmath.rect(1, phase)
+            rows += [size * own[:-1], own[-1:], 1j * size * own[-1:]]
+            field = field + size * own[-1:]
+        return np.concatenate([*rows, field])
+
+
+def path_parameters(array: Aperture, parameters: Parameters, count: int) -> list[Parameters]:
+    """Each path's own."""
+    ends = [wavefronts(array).dimensions, *(phase_axis(array, path) + 1 for path in range(1, count))]
+    return [parameters[start:end] for start, end in pairwise([0, *ends])]
+
+
+def phase_axis(array: Aperture, path: int) -> int:
+    """Where among the parameters a weaker path's phase is. Paths count from 0."""
+    return (path + 1) * (wavefronts(array).dimensions + 2) - 3
+
+
 class WithBackground:
     """Another model, and a steady field that no beam changes. Its real and imaginary parts come last."""
 
@@ -87,9 +128,9 @@ class WithBackground:
         return fields
 
 
-def usual_model(array: Aperture, span: Span) -> ChannelModel:
-    """One path, and on a surface a background."""
-    model = OnePath(array, span)
+def usual_model(array: Aperture, span: Span, paths: int = 1) -> ChannelModel:
+    """So many paths, and on a surface a background."""
+    model = OnePath(array, span) if paths == 1 else SeveralPaths(array, span, paths)
     return WithBackground(model, array) if isinstance(array, ReflectingSurface) else model
 
 

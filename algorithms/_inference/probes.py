@@ -1,9 +1,11 @@
 """Readings made ready for a fit: scaled, merged, and with what they show of the receiver."""
 
+import copy
 import math
 from collections.abc import Sequence
 from functools import cached_property
 from itertools import pairwise
+from typing import Self
 
 import numpy as np
 
@@ -13,6 +15,7 @@ from testbed.algorithms._results import Reading
 from testbed.algorithms._types import Complexes, Flags, Floats, Indices
 
 _SHORT_BATCH = 64  # beams; up to here a matrix product beats a sweep's own transform
+_MOST_COMBINED = 256  # beams of a long sweep: the rest add little to a sum, and are slow to make
 _LOUDEST = 24  # readings in which to look for steps: enough to repeat a level, and all above the noise
 _FINEST_STEP = 0.003  # in nepers, 0.03 dB; equal readings on a finer grid are only a file's rounding
 _OFF_STEP = 0.02  # of a step: how far a printed reading may lie off its level
@@ -51,6 +54,24 @@ class Probes:
             Dense(self.array, batch.weights.astype(np.complex64)) if isinstance(batch, Dense) else batch
             for batch in self.batches
         ]
+
+    def hearing(self, amplitudes: Floats) -> Self:
+        """The same probes with other amplitudes, in the same unit."""
+        other = copy.copy(self)
+        vars(other).update(amplitudes=amplitudes, ordered=np.sort(amplitudes), rounding=0.0)
+        return other
+
+    def combined(self, factors: Complexes) -> Complexes:
+        """The sum of the probes' weights, each times its factor. The last axis of `factors` is over probes."""
+        total, at = np.zeros((*factors.shape[:-1], self.array.elements), dtype=np.complex128), 0
+        for batch in self.batches:
+            own, at = factors[..., at : at + len(batch)], at + len(batch)
+            if isinstance(batch, Dense) or len(batch) <= rows_at_once(self.array):
+                total += own @ batch.dense()
+            else:
+                rows = np.argsort(np.abs(own).reshape(-1, len(batch)).sum(axis=0))[-_MOST_COMBINED:]
+                total += own[..., rows] @ batch[rows].dense()
+        return total
 
     def sample(self, count: int) -> Indices:
         """An even spread of so many probes, and half as many of the strongest."""

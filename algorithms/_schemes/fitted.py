@@ -8,8 +8,9 @@ import numpy as np
 from testbed.algorithms._geometry.contracts import Aperture
 from testbed.algorithms._inference.annealing import annealed_fit
 from testbed.algorithms._inference.fit import fit
+from testbed.algorithms._inference.separation import disentangled
 from testbed.algorithms._results import Estimate, Reading, Scheme, Span, room_span
-from testbed.algorithms._schemes.options import BeamCount, ElementError
+from testbed.algorithms._schemes.options import BeamCount, ElementError, PathCount
 
 Optimiser = Literal["scoring", "annealing"]
 
@@ -18,6 +19,7 @@ def fit_probes(
     readings: Sequence[Reading],
     *,
     range_m: Span | None = None,
+    paths: PathCount = 1,
     averaged: bool | None = None,
     element_error_deg: ElementError | None = None,
     optimiser: Optimiser = "scoring",
@@ -30,7 +32,7 @@ def fit_probes(
         found = annealed_fit(readings, span if range_m is not None else None, averaged, rng)
     else:
         found = fit(readings, span, averaged=averaged)
-    return found.verdict(element_error_deg)
+    return disentangled(found, paths).verdict(element_error_deg, paths)
 
 
 def mle(
@@ -39,6 +41,7 @@ def mle(
     range_m: Span | None = None,
     rng: np.random.Generator | None = None,
     beams: BeamCount | None = None,
+    paths: PathCount = 1,
     averaged: bool | None = None,
     element_error_deg: ElementError | None = None,
     optimiser: Optimiser = "scoring",
@@ -48,6 +51,7 @@ def mle(
     return fit_probes(
         [sweep],
         range_m=range_m,
+        paths=paths,
         averaged=averaged,
         element_error_deg=element_error_deg,
         optimiser=optimiser,

@@ -10,20 +10,22 @@ from numpy.typing import ArrayLike
 from scipy.special import fdtrc
 
 from testbed.algorithms._geometry.beams import aimed, join
-from testbed.algorithms._geometry.contracts import Aperture, Beams, is_line, wavefronts
+from testbed.algorithms._geometry.contracts import Aperture, Beams, is_line
 from testbed.algorithms._geometry.places import Coordinates
 from testbed.algorithms._inference.detection import OBVIOUS
 from testbed.algorithms._inference.fit import Fit, fit, no_source, refit
+from testbed.algorithms._inference.separation import disentangled, separated
 from testbed.algorithms._inference.starts.grids import GridMatch, is_small, local_grid, room_grid
 from testbed.algorithms._results import Caveat, Reading, Scheme, Span, room_span, warned
-from testbed.algorithms._schemes.options import BeamCount, ElementError
+from testbed.algorithms._schemes.aiming import ALREADY_PROBED
+from testbed.algorithms._schemes.aiming import first_probes as first_probes
+from testbed.algorithms._schemes.mixing import probe_each_path
+from testbed.algorithms._schemes.options import BeamCount, ElementError, PathCount
 from testbed.algorithms._schemes.repeating import repeated
 
 _FIRST_PROBES = 3
-_BESIDE = np.array([[0, -0.5, 0.5, 0, 0], [0, 0, 0, -0.5, 0.5]])  # bins across, and up
 _DOUBT = 0.014  # the share of the beam's power at stake, above which the first probes are repeated
 _DOUBT_IN_NOISE = 0.05  # and above which mere noise is worth exploring
-_ALREADY_PROBED = 0.8  # the correlation with an earlier probe above which a place is not worth another
 _BALANCED = 0.15  # the side probes differ by this share of the middle one when it is 0.06 bins off
 _BINS_A_LEAN = 0.4  # half a beam out, a main lobe falls by 1.27 a bin, on each side
 _EXPLORED_STEP, _EXPLORED_CELLS = 0.25, 12  # three bins each way: as far as a room misleads a sweep
@@ -39,6 +41,7 @@ def focus(
     *,
     range_m: Span | None = None,
     beams: BeamCount | None = None,
+    paths: PathCount = 1,
     averaged: bool | None = None,
     element_error_deg: ElementError | None = None,
     focused_probes: Annotated[int, Ge(_FIRST_PROBES), Le(1000)] = 16,
@@ -46,9 +49,21 @@ def focus(
     """Fit a sweep, probe at and beside the fitted place, and go on probing while the fit is in doubt."""
     span = room_span(array, range_m)
     sweep = yield array.sweep(beams)
-    found = fit([sweep], span, averaged=averaged)
+    found = disentangled(fit([sweep], span, averaged=averaged), paths)
+    if found.paths == 1:
+        found = yield from _probe_one_path(found, focused_probes, averaged)
+        if not found.detected:
+            return (yield from _listen_for_a_shapeless_signal(array, sweep))
+        found = separated(found, paths)
+    found = yield from probe_each_path(
+        found, max(paths, found.paths), len(sweep.amplitudes) + paths * focused_probes
+    )
+    return found.estimate(element_error_deg, paths)
 
-    beside = first_probes(array, *found.coordinates)[:focused_probes]
+
+def _probe_one_path(found: Fit, count: int, averaged: bool | None) -> Generator[ArrayLike, Reading, Fit]:
+    array, span, (sweep,) = found.array, found.likelihood.span, found.likelihood.probes.readings
+    last_probe, beside = found.probes + count, first_probes(array, *found.coordinates)[:count]
     first = yield beside
     if is_small(array):
         found = fit([sweep, first], span, averaged=averaged)
@@ -57,9 +72,8 @@ def focus(
     else:
         found = refit(found, [first], [*_leaning(array, found.coordinates, first), *found.starts])
     if not found.detected:
-        return (yield from _listen_for_a_shapeless_signal(array, sweep))
+        return found
 
-    last_probe = len(sweep.amplitudes) + focused_probes
     doubtful = found.power_at_stake > _DOUBT
     if doubtful and not found.misfits:
         spare = min(last_probe - found.probes, 2 * len(beside))
@@ -68,14 +82,7 @@ def focus(
         doubtful = is_small(array) or found.power_at_stake > _DOUBT_IN_NOISE
     if found.probes < last_probe and (doubtful or found.misfits):
         found = yield from (_explore if is_line(array) else _probe_rivals)(found, last_probe - found.probes)
-    return found.estimate(element_error_deg)
-
-
-def first_probes(array: Aperture, sine: float, inverse_m: float, elevation_sine: float = 0.0) -> Beams:
-    """On the place, and half a beam to either side in each direction."""
-    across, *up = wavefronts(array).beamwidths
-    offsets = _BESIDE[:, : 3 + 2 * len(up)]
-    return aimed(array, (sine + across * offsets[0], inverse_m, elevation_sine + sum(up) * offsets[1]))
+    return found
 
 
 def _leaning(array: Aperture, place: Coordinates, first: Reading) -> list[Coordinates]:
@@ -98,7 +105,7 @@ def _explore(found: Fit, count: int) -> Generator[ArrayLike, Reading, Fit]:
     covered = np.zeros(len(grid), dtype=bool)
 
     def cover(beams: Beams) -> None:
-        covered[grid.patterns(beams).max(axis=1) > _ALREADY_PROBED * np.sqrt(array.elements)] = True
+        covered[grid.patterns(beams).max(axis=1) > ALREADY_PROBED * np.sqrt(array.elements)] = True
 
     cover(likelihood.probes.readings[1].beams)
     probes: list[Reading] = []

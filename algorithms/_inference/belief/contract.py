@@ -13,6 +13,9 @@ from testbed.algorithms._types import Floats
 class Belief(Protocol):
     """It is told neither the noise power nor the amplitudes' unit."""
 
+    # The `chance_elsewhere` under which probes round the peak are the quickest way to grow sure.
+    chance_to_close_at: float
+
     def opening(self) -> Beams:
         """Beams that between them hear every direction."""
 

@@ -23,6 +23,8 @@ _CLOSING = np.array([[0.42, -0.42, 0, 0, 0], [0, 0, 1.7, -1.7, 0]])
 
 
 class LineBelief:
+    chance_to_close_at = 1e-3
+
     def __init__(self, array: Aperture, span: Span, probes: int) -> None:
         self._array, self._tree = array, Quadtree(array, span, probes)
         self.chance_elsewhere, self.log_odds = self._tree.chance_elsewhere, self._tree.log_odds

@@ -61,7 +61,9 @@ def search(likelihood: Likelihood) -> tuple[list[Point], bool]:
     """The rival peaks, the highest first, and whether their errors are already known to be mere noise."""
     if not is_line(likelihood.array):
         return layouts.search(likelihood), False
-    state = _Search(likelihood, *_as_a_sweep(likelihood))
+    state = _Search(
+        likelihood, *((None, False) if grids.is_small(likelihood.array) else _as_a_sweep(likelihood))
+    )
     for strategy in (_room,) if state.sweep is None else _FOR_SWEEPS:
         if starts := strategy(state):
             state.peaks = peaks_from(likelihood, starts, state.peaks)
@@ -69,6 +71,16 @@ def search(likelihood: Likelihood) -> tuple[list[Point], bool]:
                 return state.peaks, True
             state.peaks = _hopped(likelihood, state.peaks)
     return state.peaks, False
+
+
+def rough_starts(likelihood: Likelihood) -> Sequence[Coordinates]:
+    """Places to try, with no climbing. In a sweep they are those of its strongest cluster."""
+    if not is_line(likelihood.array):
+        return layouts.rough_starts(likelihood)
+    state = _Search(likelihood, *_as_a_sweep(likelihood))
+    if state.sweep is None or len(state.sweep) < _FEWEST_STEERED:
+        return grids.room_starts(likelihood)
+    return _templates(state) or grids.cluster_starts(likelihood, state.cluster)
 
 
 def _templates(state: _Search) -> Sequence[Coordinates]:
@@ -143,8 +155,6 @@ def _is_plain(state: _Search) -> bool:
 
 def _as_a_sweep(likelihood: Likelihood) -> tuple[Floats | None, bool]:
     array, beams = likelihood.array, likelihood.probes.readings[0].beams
-    if grids.is_small(array):
-        return None, False
     amplitudes = likelihood.probes.amplitudes[: len(beams)]
     if _BEAMS_A_BIN[0] <= len(beams) * array.beamwidth / 2 <= _BEAMS_A_BIN[1] and is_dft_sweep(beams):
         return amplitudes, True
@@ -162,14 +172,14 @@ def _hopped(likelihood: Likelihood, peaks: Sequence[Point]) -> list[Point]:
     for _ in range(_MOST_HOPS):
         best = peaks[0]
         sines = [best.parameters[SINE] + bins * likelihood.array.beamwidth for bins in _HOPS_BINS]
-        sines.insert(0, _across_the_blind_spot(likelihood, best.parameters))
+        sines.insert(0, across_the_blind_spot(likelihood, best.parameters))
         peaks = peaks_from(likelihood, [_with_the_same_alpha(best.parameters, sine) for sine in sines], peaks)
         if peaks[0].log_likelihood < best.log_likelihood + 1:
             break
     return list(peaks)
 
 
-def _across_the_blind_spot(likelihood: Likelihood, place: Coordinates) -> float:
+def across_the_blind_spot(likelihood: Likelihood, place: Coordinates) -> float:
     """The sine on the other side of the nearest one, which a sweep can hardly tell from this sine."""
     count = len(likelihood.probes.readings[0].amplitudes)
     # The spot lies where the phase from end to end, rather than the angle, is that of a swept beam.
