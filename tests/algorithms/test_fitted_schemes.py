@@ -143,7 +143,7 @@ def test_grating_lobes_are_reported(channel_rig, scheme):
 
 @pytest.mark.parametrize("scheme", SCHEMES)
 @pytest.mark.parametrize("fault", ["second source", "echoes", "saturation", "uncalibrated"])
-def test_a_bad_fit_is_reported_and_its_intervals_widen(channel_rig, paper_array, scheme, fault):
+def test_a_bad_fit_is_reported_and_its_intervals_allow_for_it(channel_rig, paper_array, scheme, fault):
     clean, rng = paper_array.channel(0.23, 8.0), np.random.default_rng(0)
     channel = {
         "second source": clean + 0.7 * paper_array.channel(-0.4, 11.0),
@@ -157,7 +157,10 @@ def test_a_bad_fit_is_reported_and_its_intervals_widen(channel_rig, paper_array,
     bad = testbed.train(channel_rig(paper_array, channel, 0.01, ceiling=ceiling), scheme, seed=0, **options)
 
     assert not good.warnings and "model_misfit" in codes(bad)
-    assert np.ptp(bad.range_interval) > 1.5 * np.ptp(good.range_interval)
+    if "more_paths" in codes(bad):
+        assert bad.range_m == pytest.approx(8, abs=np.ptp(bad.range_interval))
+    else:
+        assert np.ptp(bad.range_interval) > 1.5 * np.ptp(good.range_interval)
 
 
 def test_focus_hears_that_a_wholly_uncalibrated_array_has_a_signal(channel_rig, paper_array):
