@@ -1,8 +1,9 @@
 """Frame rate, stalls and memory of the window, with every view open, training continuously at N = 512.
 
-    python benchmarks/gui.py [--duration SECONDS] [--scheme NAME] [--on-screen]
+    python benchmarks/gui.py [--duration SECONDS] [--scheme NAME] [--track] [--rig RIG] [--on-screen]
 
-The source circles the room, so that no view can rest.
+The source circles the room, so that no view can rest. With --track it walks, and is followed at 50 steps a
+second, with the views that a track brings up.
 It needs psutil, and exits with status 1 if a target is missed.
 """
 
@@ -23,20 +24,23 @@ LONGEST_STALL_S = 0.1
 MOST_GROWTH_MB = 10
 
 
-def run(duration_s: float, scheme: str) -> bool:
+def run(duration_s: float, scheme: str, rig: str, track: bool) -> bool:
     from PySide6.QtCore import QEvent, QObject, Qt, QTimer
     from PySide6.QtWidgets import QApplication
 
+    from testbed._formats.configs import load_rig_config
     from testbed._jobs.station import Move, Train
     from testbed._ui.gui.link import Target
     from testbed._ui.gui.session import favour_the_window
     from testbed._ui.gui.window import Window
 
-    window = Window(Target("sim-512"), Train(scheme=scheme, continuous=True))
-    for name in ("Elements", "Campaign", "Doctor"):  # these wait behind tabs at first
-        window.addDockWidget(Qt.DockWidgetArea.BottomDockWidgetArea, window.docks[name])
-        window.docks[name].show()
-    window.resize(1366, 950)
+    walking = {"source.motion": {"kind": "walk"}} if track else {}
+    window = Window(Target(rig, overrides=walking), Train(scheme=scheme, continuous=True))
+    if not track:
+        for name in ("Elements", "Campaign", "Doctor"):  # these wait behind tabs at first
+            window.addDockWidget(Qt.DockWidgetArea.BottomDockWidgetArea, window.docks[name])
+            window.docks[name].show()
+        window.resize(1366, 950)
     window.show()
     favour_the_window()
 
@@ -44,7 +48,7 @@ def run(duration_s: float, scheme: str) -> bool:
     shown: dict[str, object] = {}
 
     class FrameCounter(QObject):
-        """A paint counts as a frame only if it shows a newer training than the last one did."""
+        """A paint counts as a frame only if it shows a newer training or step than the last one did."""
 
         def eventFilter(self, watched: QObject, event: QEvent) -> bool:
             name, last = watched.objectName(), window.link.model.last
@@ -54,10 +58,11 @@ def run(duration_s: float, scheme: str) -> bool:
             return False
 
     counter = FrameCounter()
-    for view in (window.room, window.focus, window.sweep, window.waterfall, window.elements):
+    for view in (window.room, window.focus, window.sweep, window.waterfall, window.elements, window.track):
         view.canvas.viewport().setObjectName(view.title)
         view.canvas.viewport().installEventFilter(counter)
 
+    start_m = load_rig_config(rig).source.range_m
     process, began_s = psutil.Process(), time.monotonic()
     began_cpu_s = time.process_time()
     beat_s = began_s
@@ -71,12 +76,17 @@ def run(duration_s: float, scheme: str) -> bool:
 
     def move() -> None:
         turn = (time.monotonic() - began_s) / 4
-        window.link.send(Move(sine=0.3 * math.sin(turn), range_m=12 + 3 * math.cos(turn)))
+        if not track and window.link.station:
+            window.link.send(Move(sine=0.3 * math.sin(turn), range_m=start_m * (1 + math.cos(turn) / 4)))
 
     end = QTimer(window, interval=int(1e3 * duration_s), timerType=Qt.TimerType.PreciseTimer)
     end.timeout.connect(QApplication.exit)
 
+    drawing_s = 0.0
+
     def start_counting() -> None:
+        nonlocal drawing_s
+        drawing_s = -time.thread_time()
         for tally in (frames, gaps_ms, memory_mb):
             tally.clear()
         end.start()
@@ -90,6 +100,7 @@ def run(duration_s: float, scheme: str) -> bool:
         timer.start()
     QTimer.singleShot(1000 * WARM_UP_S, start_counting)
     QApplication.exec()
+    drawing_s += time.thread_time()
     notice, cores = window.link.notice(), (time.process_time() - began_cpu_s) / (time.monotonic() - began_s)
     window.close()
 
@@ -100,6 +111,7 @@ def run(duration_s: float, scheme: str) -> bool:
     print(f"gaps in the event loop: median {np.median(gaps):.0f} ms, longest {gaps.max()} ms")
     print(f"memory in each tenth of {duration_s:g} s:", *(f"{each:.1f}" for each in tenths_mb), "MB")
     print(f"processor: {cores:.2f} cores")
+    print(f"the window's thread, a frame: {1e3 * drawing_s / max(frames.values(), default=1):.1f} ms")
     if notice:
         print(f"banner: {notice.text}")
     flat = tenths_mb[-1] - tenths_mb[0] <= MOST_GROWTH_MB
@@ -112,9 +124,11 @@ if __name__ == "__main__":
     )
     parser.add_argument("--duration", type=float, default=600, metavar="SECONDS")
     parser.add_argument("--scheme", default="focus")
+    parser.add_argument("--track", action="store_true", help="follow a walker, in place of training")
+    parser.add_argument("--rig", default="sim-512", help="a simulated one")
     parser.add_argument("--on-screen", action="store_true", help="use the display; by default none is needed")
     arguments = parser.parse_args()
     if arguments.duration < 5:
         parser.error("--duration must be at least 5")
     start_qt(on_screen=arguments.on_screen)
-    sys.exit(0 if run(arguments.duration, arguments.scheme) else 1)
+    sys.exit(0 if run(arguments.duration, arguments.scheme, arguments.rig, arguments.track) else 1)

@@ -17,6 +17,7 @@ _MOST_CHARACTERS = 400
 _MARGINS = 12, 1, 4, 1
 _DOING = {
     "train": "Training",
+    "track": "Tracking",
     "doctor": "Checking the rig",
     "calibrate": "Calibrating",
     "dry_run": "Rehearsing a campaign",
@@ -110,7 +111,8 @@ class Stepper(QFrame):
                 brief = " ".join(text[:_MOST_CHARACTERS].split())
                 line.setText(line.fontMetrics().elidedText(brief, Qt.TextElideMode.ElideRight, line.width()))
                 line.setToolTip(tooltip(text[: 5 * _MOST_CHARACTERS]))
-            self.place.setText(f"Training {replay.index + 1:,} of {replay.count:,}")
+            kind = "Step" if replay.model.track.newest else "Training"
+            self.place.setText(f"{kind} {replay.index + 1:,} of {replay.count:,}")
             self._play.setText("Pause" if replay.playing else "Play")
             with QSignalBlocker(self.slider):
                 self.slider.setMaximum(replay.count - 1)
@@ -137,7 +139,7 @@ class StatusLine(QStatusBar):
         done = total = 0
         if state.campaign and state.job in CAMPAIGN_JOBS:
             done, total = state.campaign.done, state.campaign.total
-        elif state.job and arriving:
+        elif state.job and arriving and not state.tracking:
             newest = arriving.slices[-1]
             done, total = newest.start + len(newest.asked), newest.total
         self.progress.setVisible(total > 1)
@@ -161,6 +163,8 @@ def _doing_words(state: State) -> str:
     if state.link != "open":
         return "Connecting…" if state.link == "connecting" else "Not connected"
     doing = "Training continuously" if state.continuous else _DOING.get(state.job or "", "Idle")
+    if state.tracking:
+        doing = state.tracking.capitalize()
     if state.stopping or state.paused:
         doing = "Stopping…" if state.stopping else "Paused"
     if state.campaign and state.job in CAMPAIGN_JOBS:

@@ -16,6 +16,7 @@ _FIRST_STEPS = {
     "Connect": "Pick a rig at the top right, and press Connect. Tick Emulate to try one without hardware.",
     "Check": "On the Rig tab, say where the source stands. Press Doctor, then Calibrate and Save.",
     "Train": "Pick a scheme on the Train tab, and press Train once or Continuous.",
+    "Track": "Press Track to follow a source that moves. On a simulator, drag it, or press Walk.",
     "Record": "Press Record, or start a campaign on the Runs tab. File ▸ Open a run replays either.",
     "Stop": "Stop, or Esc, ends any job and halts the stage.",
 }

@@ -20,6 +20,8 @@ from testbed._jobs.station import (
     Station,
     Stop,
     Subscription,
+    Track,
+    Train,
     UseCalibration,
 )
 from testbed._jobs.station.commands import CAMPAIGN_JOBS
@@ -110,9 +112,9 @@ class StationLink:
             self.station.send(command).add_done_callback(self._answered)
 
     def take_over(self, command: Command) -> None:
-        """Send it in the place of our own training. A campaign, or another client's job, is left alone."""
+        """Send it in the place of our own training or track. A campaign, or another's job, is left alone."""
         state = self.station.state if self.station else self.state  # the model's is a frame old
-        if state.job == "train" and state.controller is None:
+        if state.job in (Train.op, Track.op) and state.controller is None:
             self.send(Stop())
         self.send(command)
 

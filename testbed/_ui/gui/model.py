@@ -9,9 +9,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from testbed._core.events import Finished, Probed, Started
-from testbed._jobs.station import FocusReading, Message, Missed, Score, State
+from testbed._core.events import Finished, Probed, Started, Tracked
+from testbed._jobs.station import FocusReading, Message, Missed, Score, State, Track
 from testbed._jobs.station.commands import CAMPAIGN_JOBS
+from testbed._ui.gui.history import TrackHistory
 from testbed._ui.gui.training import ShownTraining
 from testbed._ui.units import angles_deg
 from testbed.algorithms._calibration.correction import Calibration
@@ -50,6 +51,7 @@ class Model:
         self.state: State | None = None
         self.scores: Sequence[Score] = ()
         self.planned: Sequence[Place] = ()
+        self.playing = False  # a stored track
         self.remark = ""  # why there is no estimate
         self._start_afresh(array)
 
@@ -63,6 +65,8 @@ class Model:
         self.truth: Truth | None = None
         self.sweeps: deque[Floats] = deque(maxlen=PAST_SWEEPS)
         self.trail: deque[Place] = deque(maxlen=_TRAIL)
+        self.track = TrackHistory()
+        self._tracker = ""  # its name, while a track is under way
         self.faulted = False  # the rig has failed, and has not been trained since
         self._counted = self._missed = False
 
@@ -103,9 +107,11 @@ class Model:
 
     @property
     def running(self) -> bool:
-        """Whether one training follows another by itself."""
+        """Whether one training or step follows another by itself."""
         state = self.state
-        return state is not None and not state.paused and (state.continuous or self.in_campaign)
+        if state is None:
+            return self.playing
+        return not state.paused and (state.continuous or state.job in (*CAMPAIGN_JOBS, Track.op))
 
     @property
     def source_moved(self) -> bool:
@@ -126,31 +132,45 @@ class Model:
         match message:
             case Started():
                 self.arriving, self._missed = self._begin(message.scheme, message.time_s), False
+                self._tracker = message.scheme if message.tracking else ""
+            case Tracked():
+                self._tracker, self._missed = self._tracker or "track", False  # it may have begun unseen
+                self.show(self._ended(message.fix.estimate, message.time_s, message.truth), message)
+            case Finished() if self._tracker:  # it repeats the last step
+                self.arriving, self._tracker, self._counted = None, "", True
             case Probed() if not self._missed:
                 self._add(message)
             case Finished():
-                training = self.arriving
-                if training and training.scheme:
-                    training.duration_s = message.time_s - training.started_s
-                else:
-                    training = self._begin("", message.time_s)
-                training.ended_s = time.time()  # by this clock, which a server's may not match
-                training.truth = message.truth or self.truth  # an old server sends none
-                self._finish(training, message.estimate)
+                # An old server sends no truth.
+                self.show(self._ended(message.estimate, message.time_s, message.truth or self.truth))
                 self._counted = True
             case Missed():
                 self.arriving, self._missed = None, True
             case State():
                 self._follow(message)
 
-    def show(self, training: ShownTraining) -> None:
-        """Take a whole training, such as a stored one."""
+    def show(self, training: ShownTraining, step: Tracked | None = None) -> None:
+        """Take a whole training, or the `step` of a track that it is."""
         self.version += 1
         self.truth = training.truth
         if training.estimate is None:
             self.arriving, self.last, self.beam = training, None, None
         else:
             self._finish(training, training.estimate)
+        if step:
+            self.track.add(step)
+        elif self.track.newest:
+            self.track = TrackHistory()
+
+    def _ended(self, found: Estimate, time_s: float, truth: Truth | None) -> ShownTraining:
+        training = self.arriving
+        if training and training.scheme:
+            training.duration_s = time_s - training.started_s
+        else:
+            training = self._begin(self._tracker, time_s)
+        training.estimate, training.truth = found, truth
+        training.ended_s = time.time()  # by this clock, which a server's may not match
+        return training
 
     def _begin(self, scheme: str, time_s: float) -> ShownTraining:
         state = self.state
@@ -160,7 +180,7 @@ class Model:
     def _add(self, probed: Probed) -> None:
         # Probes outside a training (the doctor's, a script's) may never end, so one batch is kept.
         if self.arriving is None or (not self.arriving.scheme and probed.start == 0):
-            self.arriving = self._begin("", probed.time_s)
+            self.arriving = self._begin(self._tracker, probed.time_s)
         self.arriving.add(probed)
 
     def _finish(self, training: ShownTraining, found: Estimate) -> None:
@@ -183,18 +203,24 @@ class Model:
             elif not self._counted:  # it finished while this window was not listening
                 self._finish(ShownTraining("", math.nan, {}, state.calibration, state.truth), state.estimate)
             self._counted = False
-        self.truth = state.truth
-        if state.beam is None and not self._counted:
-            self.spot = self.beam = None
-        elif state.spot and state.beam is not None and (before is None or state.spot != before.spot):
-            self.spot = state.spot
-            self.beam = HeldBeam(state.beam, (state.spot.place,), state.calibration)
+        if state.job is None:
+            self._tracker = ""
+        if not (self._tracker and self.track.newest and not state.paused):  # its steps are newer than a state
+            self._follow_rig(before, state)
         if state.problem and state.problem.kind != "input" and state.link == "open":
             self.faulted |= self.last is not None and (before is None or state.problem != before.problem)
         if state.job is None:
             self._missed = False
             if self.last and before and before.job not in (None, "script"):
                 self.arriving = None  # a training was stopped part of the way, or a check is over
+
+    def _follow_rig(self, before: State | None, state: State) -> None:
+        self.truth = state.truth
+        if state.beam is None and not self._counted:
+            self.spot = self.beam = None
+        elif state.spot and state.beam is not None and (before is None or state.spot != before.spot):
+            self.spot = state.spot
+            self.beam = HeldBeam(state.beam, (state.spot.place,), state.calibration)
 
 
 def _by_azimuth(training: ShownTraining) -> Floats:

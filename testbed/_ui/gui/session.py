@@ -13,7 +13,7 @@ from PySide6.QtWidgets import QApplication
 from testbed._base.outputs import Output
 from testbed._formats.calibrations import save_calibration
 from testbed._jobs.station import Train
-from testbed._ui.gui.docks import SIZE
+from testbed._ui.gui.layout import SIZE
 from testbed._ui.gui.link import Target
 from testbed._ui.gui.pictures import save_picture
 from testbed._ui.gui.window import Window

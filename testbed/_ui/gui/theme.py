@@ -113,7 +113,7 @@ QScrollBar::add-line, QScrollBar::sub-line {{ width: 0; height: 0; }}
 QScrollBar::add-page, QScrollBar::sub-page {{ background: none; }}
 QTabWidget::pane, QScrollArea {{ border: none; }}
 QTabBar {{ qproperty-drawBase: 0; }}
-QTabBar::tab {{ color: {faint}; background: {window}; padding: 4px 11px; }}
+QTabBar::tab {{ color: {faint}; background: {window}; padding: 4px 7px; }}
 QTabBar::tab:selected {{ color: {ink}; background: {paper}; }}
 QProgressBar {{ border: 1px solid {line}; border-radius: 3px; background: {paper}; text-align: center; }}
 QProgressBar::chunk {{ background: {sky}; }}

@@ -13,8 +13,9 @@ from testbed._ui.gui.background import Background
 from testbed._ui.gui.bars import NoticeBar, StatusLine
 from testbed._ui.gui.controls import Controls
 from testbed._ui.gui.dialogs import choose_file
-from testbed._ui.gui.docks import SIZE, Dock, ViewDock, arrange, suit
+from testbed._ui.gui.docks import Dock, ViewDock
 from testbed._ui.gui.help import help_actions
+from testbed._ui.gui.layout import SIZE, Arrangement
 from testbed._ui.gui.link import StationLink, Target
 from testbed._ui.gui.pacing import Pacer
 from testbed._ui.gui.panels.rig import keeping_calibration
@@ -30,13 +31,13 @@ from testbed._ui.gui.views.likelihood import LikelihoodView
 from testbed._ui.gui.views.readouts import Readouts
 from testbed._ui.gui.views.room import RoomView, SideView
 from testbed._ui.gui.views.sweep import SweepView
+from testbed._ui.gui.views.track import TrackView
 from testbed._ui.gui.views.view import PlotView
 from testbed._ui.gui.views.waterfall import WaterfallView
 from testbed._ui.gui.widgets import action
 from testbed.algorithms._geometry.contracts import sees_elevation
 
 _FRAME_MS = 25
-_LAYOUT_VERSION = 1
 
 
 class Window(QMainWindow):
@@ -57,18 +58,20 @@ class Window(QMainWindow):
         self.sweep, self.likelihood = SweepView(self.background), LikelihoodView(self.background)
         self.waterfall, self.elements = WaterfallView(self.background), ElementsView(self.background)
         self.side, self.campaign = SideView(self.background), CampaignView(self.background)
+        self.track = TrackView(self.background)
         self.views = [
             *(self.readouts, self.room, self.side, self.focus, self.sweep, self.likelihood),
-            *(self.waterfall, self.elements, self.campaign, self.doctor),
+            *(self.waterfall, self.elements, self.track, self.campaign, self.doctor),
         ]
         self.pacer = Pacer(self.views, self.background)
         self._backgrounds = self.replay.background, self.controls.runs.background, self.background
         self.docks: dict[str, Dock] = {view.title: ViewDock(view, self.link) for view in self.views}
         self.docks["Controls"] = Dock("Controls", self.controls)
         self.docks["Controls"].setTitleBarWidget(QWidget())  # its tabs are title enough
+        self.arrangement = Arrangement(self, self.docks)
         for view in (self.room, self.side):
             view.clicked.connect(self.controls.focus_on)
-            view.dragged.connect(self.controls.source.move_source)
+            view.dragged.connect(self.controls.drag_to)
 
         for bar in (self.controls.bar, self.banner.bar):
             self.addToolBar(bar)
@@ -92,8 +95,8 @@ class Window(QMainWindow):
 
     def refresh(self) -> None:
         self.link.poll()
-        if self.pacer.settled:
-            self.replay.advance()
+        with self.link.reporting():
+            self.replay.advance(settled=self.pacer.settled)
         for background in self._backgrounds:
             with self.link.reporting():
                 background.deliver()
@@ -108,7 +111,7 @@ class Window(QMainWindow):
             self.docks["Campaign"].show()
             self.docks["Room"].raise_()
         if model.array:
-            suit(self, self.docks, flat=sees_elevation(model.array))
+            self.arrangement.suit(flat=sees_elevation(model.array), tracking=model.track.newest is not None)
         self.pacer.present(model, stale=self.replay.model is None and self.link.stale)
 
     def set_theme(self, theme: Theme) -> None:
@@ -120,7 +123,7 @@ class Window(QMainWindow):
             view.restyle(theme)
 
     def reset_layout(self) -> None:
-        arrange(self, self.docks)
+        self.arrangement.reset()
 
     def closeEvent(self, event: QCloseEvent) -> None:
         self.link.poll()
@@ -136,7 +139,7 @@ class Window(QMainWindow):
             self.timer.stop()
             if self._settings is not None:
                 self._settings.setValue("geometry", self.saveGeometry())
-                self._settings.setValue("docks", self.saveState(_LAYOUT_VERSION))
+                self._settings.setValue("docks", self.arrangement.saved())
                 self._settings.setValue("theme", self.theme.name)
                 self._settings.sync()
             self.hide()  # a dead instrument takes its timeout to close
@@ -154,7 +157,7 @@ class Window(QMainWindow):
         if isinstance(geometry := saved.get("geometry"), QByteArray):
             self.restoreGeometry(geometry)
         if isinstance(docks := saved.get("docks"), QByteArray):
-            self.restoreState(docks, _LAYOUT_VERSION)
+            self.arrangement.restore(docks)
 
     def _follow(self, before: State, state: State) -> None:
         self.controls.present(state)

@@ -69,6 +69,9 @@ class NumberBox(QDoubleSpinBox):
         self.setButtonSymbols(QDoubleSpinBox.ButtonSymbols.NoButtons)
         self.setFocusPolicy(Qt.FocusPolicy.StrongFocus)
         self._followed: float | None = None
+        self._typing = False
+        self.lineEdit().textEdited.connect(lambda: setattr(self, "_typing", True))
+        self.editingFinished.connect(lambda: setattr(self, "_typing", False))
 
     def wheelEvent(self, event: QWheelEvent) -> None:
         """Scrolling the tab must not change what passes under the pointer."""
@@ -92,7 +95,7 @@ class NumberBox(QDoubleSpinBox):
     def follow(self, value: float | None) -> None:
         """Show the rig's value if that has changed. Otherwise what the user has typed stays."""
         value = self.minimum() if value is None else value
-        if value != self._followed:
+        if value != self._followed and not self._typing:
             self._followed = value
             with QSignalBlocker(self):
                 self.setValue(value)

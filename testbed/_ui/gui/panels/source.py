@@ -82,7 +82,8 @@ class SourcePanel(Form):
         for jog, arrow in zip(self.jogs[4:], self._arrows[4:], strict=True):
             jog.setVisible(state.array is not None and sees_elevation(state.array))
             arrow.setVisible(jog.isVisible())
-        if known := source or state.truth:
+        # A source that moves is stated by where it set off.
+        if known := (None if source and source.motion else source) or state.truth:
             self.where.follow(known.place)
         if state.places != self._places:
             self._places = state.places

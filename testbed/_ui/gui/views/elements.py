@@ -34,8 +34,7 @@ class ElementsView(PlotView):
         self.calibrated = self.switch("Calibration", "Show each element's own response instead")
         self._phase_plot = self.add_plot(None, "Phase (°)")
         self._gain_plot = self.add_plot("Element", "Gain (dB)")
-        self._phase_plot.item.getAxis("bottom").setStyle(showValues=False)
-        self._phase_plot.item.getAxis("bottom").setHeight(4)
+        self._phase_plot.hide_numbers()
         self._phase_plot.item.getAxis("left").setTicks([[(turn, str(turn)) for turn in (-180, 0, 180)]])
         self._gain_plot.box.setXLink(self._phase_plot.box)
         for plot in self.plots:

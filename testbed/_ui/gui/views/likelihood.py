@@ -46,6 +46,9 @@ class LikelihoodView(PlotView):
 
     def draw(self, model: Model, array: Aperture) -> str | None:
         last, found = model.last, model.found
+        if model.track.newest:
+            self.forget()
+            return "One step of a track has too few probes for a map."
         if last is None or found is None or found.gain is None or not last.probes:
             self.forget()
             self._map.clear()

@@ -46,6 +46,11 @@ class Plot:
             self.item.getAxis(side).setTextPen(theme.faint)
         self._layer.theme = theme
 
+    def hide_numbers(self) -> None:
+        """Those along the bottom, for a plot that stands on another with the same axis."""
+        self.item.getAxis("bottom").setStyle(showValues=False)
+        self.item.getAxis("bottom").setHeight(4)
+
     def name_axes(self, x: str | None, y: str | None) -> None:
         for side, text in (("bottom", x), ("left", y)):
             if text is not None and (axis := self.item.getAxis(side)).labelText != text:

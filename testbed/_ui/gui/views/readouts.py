@@ -10,6 +10,7 @@ from PySide6.QtWidgets import QScrollArea, QSizePolicy, QWidget
 from testbed._ui.gui.model import Model
 from testbed._ui.gui.theme import Colour
 from testbed._ui.gui.training import ShownTraining
+from testbed._ui.gui.views.track import STATE_COLOURS
 from testbed._ui.gui.views.view import View, angle_name
 from testbed._ui.gui.widgets import label, named, row, scheme_label, set_style
 from testbed._ui.units import decibels, duration_words
@@ -18,10 +19,15 @@ from testbed.algorithms._geometry.contracts import Aperture, sees_elevation
 from testbed.algorithms._results import Estimate
 from testbed.algorithms._theory.pattern import is_far
 from testbed.algorithms._theory.scoring import gain_over_dft_db, predicted_gain_db
+from testbed.algorithms._tracking.fixes import Fix
 
 _NOTHING = "–"
 _READINGS_PER_S = 4
 _SMALLEST_PX = 11
+_UNHEARD = {
+    "coasting": "The source is not heard, so its place is predicted.",
+    "searching": "The source is lost. The track searches outward from where it was.",
+}
 
 
 class Readout(QWidget):
@@ -29,7 +35,7 @@ class Readout(QWidget):
 
     def __init__(self, view: View, name: str, widest: str, hint: str, role: Colour = "ink") -> None:
         super().__init__()
-        self._view, self._widest, self._role = view, widest, role
+        self._view, self._widest, self.role = view, widest, role
         self.name, self.value, self.remark = name, _NOTHING, ""
         named(self, name, hint)
 
@@ -45,7 +51,7 @@ class Readout(QWidget):
         widest = max(self._widest, self.value, key=len)
         lines: list[tuple[str, str, Colour, int, int]] = [
             (self.name, self.name, "faint", 2, 18),
-            (self.value, widest, self._role, 18, 60),
+            (self.value, widest, self.role, 18, 60),
             (self.remark, self.remark, "faint", 77, 19),
         ]
         with QPainter(self) as painter:
@@ -77,16 +83,20 @@ class Readouts(View):
         self.gain = Readout(self, "Gain", "+00.0 dB", "What the found beam wins over a DFT sweep's best")
         self.probes = Readout(self, "Probes", "000", "How many beams the training measured")
         self.time = Readout(self, "Time", "000 ms", "How long the training took, and how long ago it ended")
+        self.state = Readout(self, "State", "searching", "What the track is doing, and the source's speed")
         self.notes = label(style="notes", wrap=True)
         self.notes.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Preferred)
         scroll = QScrollArea(widgetResizable=True)
         scroll.setWidget(self.notes)
         layout = row(self, margins=(2, 5, 10, 5))
         layout.setSpacing(22)
-        self._tiles = self.angle, self.elevation, self.range, self.gain, self.probes, self.time
-        for widget, share in zip((*self._tiles, scroll), (245, 215, 190, 208, 90, 168, 330), strict=True):
+        self._tiles = self.angle, self.elevation, self.range, self.gain, self.probes, self.time, self.state
+        for widget, share in zip(
+            (*self._tiles, scroll), (245, 215, 190, 208, 90, 168, 190, 330), strict=True
+        ):
             layout.addWidget(widget, share)
         self.elevation.hide()
+        self.state.hide()
         self.setMinimumSize(600, 70)
 
     def suit(self, array: Aperture) -> None:
@@ -95,7 +105,8 @@ class Readouts(View):
 
     def edition(self, model: Model) -> object:
         """Digits that changed with every frame could not be read. The age changes even when idle."""
-        return int(time.monotonic() * _READINGS_PER_S), None if model.running else model.version
+        step, tick = model.track.newest, int(time.monotonic() * _READINGS_PER_S)
+        return tick, step and step.fix.state, None if model.running else model.version
 
     def draw(self, model: Model, array: Aperture) -> str | None:
         last, found = model.last, model.found
@@ -108,6 +119,10 @@ class Readouts(View):
         else:
             self.probes.read()
         self.time.read(*_time_words(last) if last else ())
+        self.time.setVisible((step := model.track.newest) is None)
+        self.state.setVisible(step is not None)
+        if step:
+            self._read_state(step.fix, stopped=model.state is not None and model.state.job != "track")
         self._note(array, model)
         rows = [(each.name, each.value, each.remark) for each in self._tiles if not each.isHidden()]
         rows.append(("Notes", self.notes.text(), ""))
@@ -117,12 +132,19 @@ class Readouts(View):
     def superseded(self, model: Model) -> bool:
         return model.source_moved
 
+    def _read_state(self, fix: Fix, *, stopped: bool) -> None:
+        speed = math.nan if stopped else math.hypot(*fix.velocity_m_per_s)
+        self.state.role = "faint" if stopped else STATE_COLOURS[fix.state]
+        self.state.read("stopped" if stopped else fix.state, "" if math.isnan(speed) else f"{speed:.2f} m/s")
+
     def _note(self, array: Aperture, model: Model) -> None:
         estimate, spot = model.last and model.last.estimate, model.spot
         alarms = [caveat.message for caveat in estimate.warnings] if estimate else []
         if model.source_moved:
             alarms.insert(0, "The source has changed since this training.")
-        if estimate and not estimate.detected:
+        if (step := model.track.newest) and step.fix.state != "tracking":
+            alarms.insert(0, _UNHEARD[step.fix.state])
+        elif estimate and not estimate.detected:
             alarms.insert(0, "No source was found.")
         notes = [f"▲ {alarm}" for alarm in alarms]
         if spot:

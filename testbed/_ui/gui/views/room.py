@@ -85,9 +85,9 @@ class RoomView(PlotView):
         boundary_m = float(modified_rayleigh_m(array))
         reach = _broken(np.transpose(edge) for edge in model.reach)
         self._reach.put(*self._seen(reach))
+        self._put(self._ring, [model.truth.place] if model.truth else [])
         if not self.source.moving:
             self._frame(array, model, boundary_m, reach)
-            self._put(self._ring, [model.truth.place] if model.truth else [])
             self.source.setVisible(model.truth is not None)
             if model.truth:
                 self.source.setPos(self._ring.x[0], self._ring.y[0])
@@ -96,7 +96,7 @@ class RoomView(PlotView):
         self._draw_estimate(array, model.found)
         self._draw_levels(model)
         search = model.under_way or model.last
-        aims = search.aimed if search and not len(search.sweep) else NO_PROBES
+        aims = search.aimed if search and not len(search.sweep) and not model.track.newest else NO_PROBES
         aims = aims[aims.inverse_m > 0]
         self._aims.put(*self._seen(room_xyz(aims.sines, 1 / aims.inverse_m, aims.elevation_sines)))
         self._draw_heat(array, model)
@@ -140,6 +140,7 @@ class RoomView(PlotView):
     def _frame(self, array: Aperture, model: Model, boundary_m: float, reach: Floats) -> None:
         """Choose how much of the room to show, and draw what depends on that alone."""
         places = [each.place for each in (model.truth, model.placed, model.spot, *model.echoes) if each]
+        places += model.trail if model.track.newest else []
         feeds_m = np.transpose([array.feed_m]) if isinstance(array, ReflectingSurface) else np.zeros((3, 0))
         points_m = np.hstack([places_xyz(place for place in places if place.range_m < math.inf), reach])
         x_m, y_m, z_m = np.nan_to_num(np.hstack([points_m, feeds_m, np.zeros((3, 1))]))
@@ -225,7 +226,6 @@ class RoomView(PlotView):
 
     def _drag(self) -> None:
         if self.source.moving and self.model.truth:
-            self._ring.put(*self.source.pos().toTuple())
             self.dragged.emit(self._place(self.source.pos(), self.model.truth.place))
 
     def _place(self, point: QPointF, like: Place | None) -> Place:

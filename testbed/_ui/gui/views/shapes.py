@@ -91,11 +91,12 @@ class Marks(Shape):
 
 
 class Band(Shape):
-    """A shaded span between two values of x."""
+    """A shaded span between each two values of x."""
 
     def paint(self, painter: QPainter, x: Floats, y: Floats, theme: Theme) -> None:
-        span = QRectF(x[0], 0, max(1, x[1] - x[0]), painter.viewport().height())
-        painter.fillRect(span, theme.colour(self.role, self.opacity))
+        for start, end in x.reshape(-1, 2).tolist():
+            span = QRectF(start, 0, max(1, end - start), painter.viewport().height())
+            painter.fillRect(span, theme.colour(self.role, self.opacity))
 
 
 @dataclass(eq=False, kw_only=True)

@@ -112,7 +112,9 @@ def test_in_a_fast_campaign_every_view_shows_the_same_training(open_window, tmp_
     assert np.ptp(list(seen.values()), axis=1).max() < 0.05
 
     window.replay.open(tmp_path / "fast.run")
-    operator.wait(lambda: "20" in window.stepper.axes.text() and "mle" in window.stepper.axes.text())
+    operator.wait(
+        lambda: "SNR (dB): 20" in window.stepper.axes.text() and "mle" in window.stepper.axes.text()
+    )
 
 
 def test_a_file_that_is_no_run_is_refused_by_name(open_window, tmp_path):
