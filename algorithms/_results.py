@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from testbed.algorithms._checks import real_numbers
+from testbed.algorithms._display import Displayed
 from testbed.algorithms._errors import InputError
 from testbed.algorithms._geometry.beams import join
 from testbed.algorithms._geometry.contracts import Aperture, Beams, sees_elevation
@@ -78,7 +79,7 @@ class PropagationPath:
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
-class Estimate:
+class Estimate(Displayed):
     """Where the source is, and the beam to serve it with. With no source, the numbers are NaN.
 
     Attributes
