@@ -51,7 +51,8 @@ class _TrackedRecord(RecordModel):
 
     def build(self, array: Aperture, calibration: Calibration | None) -> Tracked:
         fix = on_array(Fix(**dict(self.fix)), array, None if calibration is None else correction(calibration))
-        return Tracked(**dict(self, fix=fix))
+        fields: Record = dict(self, fix=fix)
+        return Tracked(**fields)
 
 
 class _FinishedRecord(RecordModel):

@@ -2,13 +2,13 @@
 
 import re
 from collections.abc import Sequence
-from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 
 from testbed._base.output_kinds import RUN
 from testbed._base.outputs import Output
 from testbed._core.events import Listener
+from testbed._formats.configs import RigConfig
 from testbed._formats.runs import Run
 from testbed._jobs.campaigns.campaign import Campaign
 from testbed._jobs.campaigns.loading import load_campaign
@@ -26,7 +26,7 @@ from testbed.drivers._contracts import RigError
 # The keys of a rig that a remote client's campaign may set. None of them names a file, code or an instrument.
 _HARMLESS = re.compile(
     r"seed|source\.(?!motion)\w+|impairments\.\w+|array\.frequency|receiver\.(averages|samples|gain_db)"
-    r"|replay\.(row|snr_db)"
+    r"|transmitter\.level_dbm|replay\.(row|snr_db)"
 )
 
 
@@ -45,18 +45,24 @@ class Campaigner:
         rig, config, emulate = owner.rig, owner.config, owner.emulate
         try:
             if isinstance(command, ResumeCampaign):
-                if folder is not None:
-                    _check_harmless(Campaign.stored_in(Path(command.run)))
+                _check(Campaign.stored_in(Path(command.run)), folder, owner)
                 resume(command.run, lent=owner, emulate=emulate, allow_code=folder is None, watch=watch)
             else:
-                campaign = _loaded(command, folder, self._station)
+                campaign = _loaded(command, folder, owner, self._station)
                 inputs = [campaign.files, campaign.settings, owner.sources]
                 output = Output(command.out, RUN, force=command.force, inputs=inputs)
                 start(campaign, output, lent=owner, emulate=emulate, note=command.note, watch=watch)
         finally:
             if config is not None and not (owner.is_open and owner.rig is rig):
-                with suppress(RigError):  # the state tells of it, and the campaign's own error matters more
-                    owner.open(config)  # as it was before the campaign's [set] and [axes]
+                self._restore(config)
+
+    def _restore(self, config: RigConfig) -> None:
+        """Open the rig as it was before the campaign's [set] and [axes]."""
+        try:
+            self._owner.check_can_reopen()
+            self._owner.open(config)
+        except (InputError, RigError):  # the campaign's own error matters more
+            self._station.update(link="open" if self._owner.is_open else "lost")
 
     def _begin(self, run: Run, places: Sequence[Place]) -> None:
         results = self._station.results
@@ -87,13 +93,12 @@ class Campaigner:
 
 
 def dry_run(command: DryRun, folder: Path | None, owner: WatchedRig, station: Station) -> Forecast:
-    return forecast(_loaded(command, folder, station), lent=owner, emulate=owner.emulate)
+    return forecast(_loaded(command, folder, owner, station), lent=owner, emulate=owner.emulate)
 
 
-def _loaded(command: NamedCampaign, folder: Path | None, station: Station) -> Campaign:
+def _loaded(command: NamedCampaign, folder: Path | None, owner: WatchedRig, station: Station) -> Campaign:
     campaign = load_campaign(command.table or command.campaign, confined_to=folder)
-    if folder is not None:
-        _check_harmless(campaign)
+    _check(campaign, folder, owner)
     return replace(campaign, calibration=campaign.calibration or station.state.calibration)
 
 
@@ -106,9 +111,12 @@ def stored_scores(run: Run) -> list[Score]:
     ]
 
 
-def _check_harmless(campaign: Campaign) -> None:
-    for key in (*campaign.settings.set, *campaign.settings.axes):
-        if not _HARMLESS.fullmatch(key):
+def _check(campaign: Campaign, folder: Path | None, owner: WatchedRig) -> None:
+    keys = (*campaign.settings.set, *campaign.settings.axes)
+    for key in keys:
+        if folder is not None and not _HARMLESS.fullmatch(key):
             raise InputError(
                 f"A client's campaign may not change {key!r:.70}. Give it to `testbed serve` with --set."
             )
+    if keys:
+        owner.check_can_reopen()

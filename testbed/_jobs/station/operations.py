@@ -52,9 +52,7 @@ class Operations:
 
     @property
     def abilities(self) -> Abilities:
-        """A rig that was lost is opened again by whatever needs it next."""
-        if not self._owner.is_open:
-            self._reconnect()
+        self._reconnect_if_lost()
         return self._owner.abilities
 
     @property
@@ -62,8 +60,8 @@ class Operations:
         return self.abilities.rig
 
     def do(self, command: commands.Command, folder: Path | None, control: Switches) -> None:
-        if not (self._owner.is_open or isinstance(command, commands.Reconnect | commands.StopRecording)):
-            self._reconnect()
+        if not isinstance(command, commands.Reconnect | commands.StopRecording):
+            self._reconnect_if_lost()
         if isinstance(command, commands.Focus | commands.Doctor | commands.Calibrate):
             self._begin_entry()
         match command:
@@ -180,6 +178,12 @@ class Operations:
         if isinstance(event, Finished):
             self.show_estimate(event.estimate, trainings=self._station.state.trainings + 1)
 
+    def _reconnect_if_lost(self) -> None:
+        """A rig that was lost is opened again by whatever needs it next."""
+        if not self._owner.is_open:
+            self._owner.check_can_reopen()
+            self._reconnect()
+
     def _reconnect(self) -> None:
         self._connect()
         first, self._first_calibration = self._first_calibration, None
@@ -267,6 +271,7 @@ class Operations:
             Controller(self.rig, on_event=self._keep_and_tell, control=control),
             command.sine,
             None if command.sine is None else command.range_m,
+            elevation_sine=command.elevation_sine,
             calibration=self._station.state.calibration,
         )
         self._station.update(diagnosis=diagnosis)
@@ -277,7 +282,10 @@ class Operations:
         )
         self._station.update(beam=None)
         controller = Controller(self.rig, on_event=self._keep_and_tell, control=control)
-        found = calibrate_through(controller, command.sine, command.range_m)
+        # With one-bit phases, an earlier one from another place settles the mirror image.
+        found = calibrate_through(
+            controller, **vars(command.place), calibration=self._station.state.calibration
+        )
         self.unsaved = found
         self._use(found)
         if output is not None:

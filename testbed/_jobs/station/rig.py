@@ -38,10 +38,25 @@ class WatchedRig(RigOwner):
             identities=dict(self.abilities.identities()),
             abilities=self.abilities.members() - {name for name, can in timing.items() if not can},
             places=tuple(map(numbers_of, self.abilities.places() or ())),
+            reach=self._reach(),
             beam=None,
             **self.observe(),
         )
         return opened
+
+    def check_can_reopen(self) -> None:
+        """Raise `InputError` if only a person may: a stage that does not home would lose its zero."""
+        if (config := self.config) is not None and config.driver == "hardware" and not self.emulate:
+            from testbed._rigs.hardware import check_reopening
+
+            check_reopening(config)
+
+    def _reach(self) -> tuple[object, ...]:
+        if (config := self.config) is None or config.driver != "hardware":
+            return ()
+        from testbed._rigs.hardware import stage_reach
+
+        return stage_reach(config)
 
     def halt(self) -> None:
         try:

@@ -24,6 +24,10 @@ def test_a_server_trains_as_its_rig_would_and_leaves_a_campaign_resumable(
     assert command("train", address, "--seed", 3, "--json").stdout == here
     assert command("remote", "train", address, "--seed", 3, "--json").stdout == here
 
+    with testbed.connect(address) as client:
+        client._send("calibrate", sine=0.2, range_m=12)
+        made = client.wait(60).calibration
+
     (tmp_path / "long.toml").write_text(ENDLESS)
     assert "Running on the server" in command("remote", "run", address, "long.toml", "--out", "a.run").output
     run = testbed.load_run(tmp_path / "runs" / "a.run")
@@ -32,6 +36,8 @@ def test_a_server_trains_as_its_rig_would_and_leaves_a_campaign_resumable(
 
     assert server.wait(60) == 0 and "Traceback" not in server.stderr.read()
     assert run.done < run.total and not run.running
+    kept = testbed.load_calibration(tmp_path / "runs" / "unsaved-calibration.json")
+    assert kept.response.tolist() == made.response.tolist()
 
 
 def test_a_campaign_is_steered_from_one_terminal_after_another(serve, command, spawn, tmp_path):

@@ -9,7 +9,7 @@ import pytest
 
 import testbed
 from testbed._formats.records import to_json
-from testbed._jobs.station import ChangeScene, Focus, Jog, Move, RunCampaign, Train
+from testbed._jobs.station import Calibrate, ChangeScene, Doctor, Focus, Jog, Move, RunCampaign, Train
 from testbed._remote.messages import message_record, restore_message
 from testbed._remote.opening import open_station
 from testbed.algorithms._geometry.places import Place
@@ -60,6 +60,10 @@ def test_every_command_takes_an_elevation(serve, stack):
     state = finish(station, Move(**ABOVE), Focus(**ABOVE))
     assert state.truth.place == state.source.place == state.spot.place == Place(**ABOVE)
     assert state.spot.amplitude == pytest.approx(np.linalg.norm(state.truth.channel), rel=0.02)
+    assert finish(station, Doctor(**ABOVE)).diagnosis.ok
+    calibration = finish(station, Calibrate(**ABOVE)).calibration
+    assert calibration.place == Place(**ABOVE)
+    assert np.abs(np.angle(calibration.response / calibration.response[0])).max() < 0.2
 
     before, after = state.truth.place, finish(station, Jog(elevation_deg=-5)).truth.place
     assert (after.angle_deg, after.elevation_deg) == pytest.approx(

@@ -411,3 +411,24 @@ def test_the_time_left_goes_by_this_sessions_work_and_not_the_operators(local, t
         assert state.campaign.left_s == 35 * (4 - done)
         clock.now_s += 1000
         finish(station, Stop())
+
+
+def test_the_state_has_the_reach_of_a_stage(opened):
+    assert opened("Staged")[0].state.reach == ()
+    state = opened("serial-64", emulate=True)[0].state
+    ahead_m = [y_m for edge in state.reach for _, y_m, _ in edge]
+    assert min(ahead_m) < 1.9 < max(ahead_m) + 0.2
+
+
+def test_a_stage_that_would_lose_its_zero_is_reopened_only_on_request(local, tmp_path):
+    station = local("serial-64", emulate=True, positioner__home=False)
+    rig, table = station.owner.rig, {"schemes": ["coarse"], "set": {"receiver.averages": 2}}
+    station.owner.emulate = False  # as a real one, which nothing below may open
+
+    refused = finish(station, RunCampaign(campaign="mine", table=table, out=tmp_path / "a.run"))
+    assert "by hand" in refused.problem.message and station.owner.rig is rig
+
+    station.owner.close()
+    assert "by hand" in finish(station, Train()).problem.message
+    station.owner.emulate = True
+    assert finish(station, Reconnect(), Train(scheme="coarse")).problem is None
