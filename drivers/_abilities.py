@@ -20,7 +20,7 @@ from testbed.drivers._contracts import Rig, Truth
 _T = TypeVar("_T")
 
 OPTIONAL_MEMBERS = (
-    *("realise", "apply", "clipped", "averaged", "reseed", "identities"),
+    *("realise", "apply", "clipped", "averaged", "reseed", "identities", "element_error_deg"),
     *("move_to", "check_place", "stage_position", "halt", "places", "truth", "scene", "clock", "wait"),
 )
 

@@ -101,6 +101,10 @@ class RemoteRig:
         return _fields(self._connection, "averaged").averaged
 
     @property
+    def element_error_deg(self) -> float | None:
+        return _fields(self._connection, "element_error_deg").element_error_deg
+
+    @property
     def truth(self) -> Truth | None:
         return _fields(self._connection, "truth").truth
 

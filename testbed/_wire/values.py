@@ -45,6 +45,7 @@ class RigState:
     truth: TruthField | None = None
     stage: Mapping[str, float] = field(default_factory=dict)
     averaged: bool | None = None
+    element_error_deg: float | None = None
 
 
 _adapter: Callable[[type], TypeAdapter[Any]] = cache(TypeAdapter)

@@ -11,14 +11,16 @@ from dataclasses import replace
 from typing import Any
 from weakref import WeakSet
 
-from testbed._core.events import Probed
+from numpy.typing import NDArray
+
+from testbed._core.events import Finished, Probed, Tracked
 from testbed._jobs.station.commands import Command
 from testbed._jobs.station.state import CampaignResults, Message, Missed, State
-from testbed.algorithms._geometry.beams import Dense
+from testbed.algorithms._geometry.beams import Dense, Patterns
 from testbed.drivers._closing import Closing
 
 _BACKLOG_BYTES = 2**26
-_BYTES_A_MESSAGE = 2**14  # about that of an estimate, so that a few thousand messages may wait
+_BYTES_A_MESSAGE = 2**14  # besides its arrays, so that at most a few thousand messages may wait
 
 
 class Subscription:
@@ -66,10 +68,15 @@ class Subscription:
 
 def bytes_held(message: Message) -> int:
     """Roughly how much memory a message keeps alive."""
-    if not isinstance(message, Probed):
-        return _BYTES_A_MESSAGE
-    dense = [beams for beams in (message.asked, message.applied) if isinstance(beams, Dense)]
-    return _BYTES_A_MESSAGE + message.reading.amplitudes.nbytes + sum(each.weights.nbytes for each in dense)
+    held: list[NDArray[Any] | None] = []
+    if isinstance(message, Probed):
+        batches = message.asked, message.applied
+        held += [message.reading.amplitudes, *(each.weights for each in batches if isinstance(each, Dense))]
+        held += [each.codes for each in batches if isinstance(each, Patterns)]
+    elif isinstance(message, State | Finished | Tracked):
+        found = message.fix.estimate if isinstance(message, Tracked) else message.estimate
+        held += [found.weights if found else None, message.truth.channel if message.truth else None]
+    return _BYTES_A_MESSAGE + sum(each.nbytes for each in held if each is not None)
 
 
 class Station(Closing):

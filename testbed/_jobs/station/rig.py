@@ -73,6 +73,7 @@ class WatchedRig(RigOwner):
                 "truth": abilities.truth(),
                 "stage": dict(abilities.stage_position() or {}),
                 "averaged": abilities.averaged(),
+                "element_error_deg": abilities.element_error_deg(),
                 "source": scene and scene.source,
                 "impairments": scene and scene.impairments,
             }

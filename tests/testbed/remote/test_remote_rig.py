@@ -27,7 +27,7 @@ def test_it_has_exactly_the_abilities_of_the_served_rig(serve, replay_config, ki
         assert abilities_of(rig).members() == abilities_of(served.rig).members() - {"scene"}
         assert isinstance(rig, Positioner) == (kind != "Bare")
         assert rig.array == served.rig.array and not hasattr(rig, "scene")
-        for name in ("truth", "averaged", "identities", "places", "stage_position"):
+        for name in ("truth", "averaged", "element_error_deg", "identities", "places", "stage_position"):
             assert getattr(rig, name, "absent") == getattr(served.rig, name, "absent")
 
 
