@@ -3,7 +3,7 @@
 import re
 from collections.abc import Sequence
 from dataclasses import replace
-from pathlib import Path
+from pathlib import Path, PureWindowsPath
 
 from testbed._base.output_kinds import RUN
 from testbed._base.outputs import Output
@@ -49,7 +49,9 @@ class Campaigner:
                 resume(command.run, lent=owner, emulate=emulate, allow_code=folder is None, watch=watch)
             else:
                 campaign = _loaded(command, folder, owner, self._station)
-                inputs = [campaign.files, campaign.settings, owner.sources]
+                # A client sends its file's keys, but the file itself may lie in the run folder too.
+                namesake = Path(command.out).parent / PureWindowsPath(command.campaign).name
+                inputs = [campaign.files, campaign.settings, owner.sources, namesake]
                 output = Output(command.out, RUN, force=command.force, inputs=inputs)
                 start(campaign, output, lent=owner, emulate=emulate, note=command.note, watch=watch)
         finally:

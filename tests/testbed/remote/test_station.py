@@ -366,6 +366,13 @@ def test_an_output_never_replaces_the_rigs_own_files(local, tmp_path):
         assert "also uses" in problem.message
 
 
+def test_a_run_never_replaces_its_own_campaign(opened):
+    station, _ = opened()
+    Path("c.toml").write_text(CAMPAIGN)
+    problem = finish(station, RunCampaign(campaign="c.toml", out="c.toml", force=True)).problem
+    assert "also uses" in problem.message and Path("c.toml").read_text() == CAMPAIGN
+
+
 def test_a_replaced_calibration_is_kept_beside_the_new_one(opened):
     station, _ = opened(array__elements=8)
     made = [finish(station, Calibrate(sine=0.2, range_m=0.6, save_as="a.json")).calibration for _ in "ab"]
