@@ -9,7 +9,7 @@ from annotated_types import Ge, Le
 from testbed.algorithms._geometry.contracts import Aperture
 from testbed.algorithms._geometry.surface import ReflectingSurface, cell_weights
 from testbed.algorithms._inference.views import brightest_place
-from testbed.algorithms._results import Caveat, Estimate, Scheme, Span, room_span
+from testbed.algorithms._results import Caveat, Estimate, Scheme, Span, search_span
 
 _STEADY = 3.0  # a reading's mean over its scatter; noise alone gives 1.9
 _RISE_SIGMAS = 4.0
@@ -49,6 +49,8 @@ def greedy(
     )
     if not (last.mean() > _STEADY * scatter and (risen or not is_surface)):
         return Estimate.nothing(array)
-    place = brightest_place(array, states[pattern], room_span(array, range_m))
+    # Any nearer, and a place beside a few cells that happen to agree outshines the real focus.
+    span = search_span(range_m, default_near_m=2 * array.aperture_m)
+    place = brightest_place(array, states[pattern], span)
     found = Estimate.at(array, place.sine, place.range_m, elevation_sine=place.elevation_sine)
     return replace(found, weights=states[pattern], warnings=(_NO_MODEL,))

@@ -11,7 +11,7 @@ from testbed.algorithms._errors import InputError, suggestion
 
 # Other words for a key, which no likeness of spelling would find.
 _SYNONYMS = {
-    "angle_deg": ("azimuth", "theta"),
+    "angle_deg": ("azimuth", "theta", "direction"),
     "elevation_deg": ("el", "tilt"),
     "sine": ("angle", "theta", "azimuth", "direction", "sin"),
     "columns": ("cols",),
@@ -61,7 +61,7 @@ def _same_in_other_words(key: str, known: list[str]) -> str | None:
     if word in known:
         return word
     alike = (name for name in known if stem in (_UNIT_SUFFIX.sub("", name), *_SYNONYMS.get(name, ())))
-    return next(alike, None)
+    return min(alike, key=lambda name: name == "sine", default=None)  # an angle needs no converting
 
 
 def _how_to_convert(key: str, meant: str) -> str:

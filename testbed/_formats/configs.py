@@ -16,6 +16,7 @@ from testbed._base.text import read_text
 from testbed._base.toml import parse_toml
 from testbed._formats.apertures import ArraySettings as ArraySettings
 from testbed._formats.apertures import SurfaceSettings, question_spacing, read_positions
+from testbed._formats.waypoints import read_waypoints
 from testbed.algorithms._errors import InputError, suggestion
 from testbed.algorithms._geometry.contracts import Aperture
 from testbed.drivers._config.places import make_room
@@ -136,6 +137,8 @@ def parse_assignments(assignments: Iterable[str]) -> Table:
 def overridden(table: Table, overrides: Mapping[str, object]) -> Table:
     """A copy of `table` with dotted keys, such as `source.snr_db`, set."""
     result = copy.deepcopy(table)
+    if overrides.get("source.motion.kind", (motion := _motion_of(result)).get("kind")) != motion.get("kind"):
+        motion.clear()  # each kind has keys of its own
     for dotted in overrides:
         name, _, key = str(dotted).partition(".")
         if isinstance(inner := result.get(name), dict):
@@ -175,6 +178,8 @@ def load_rig_config(
     table = _with_absolute_paths(overridden(table, overrides or {}), Path())
     if isinstance(array := table.get("array"), dict) and isinstance(array.get("positions"), str):
         array["positions"] = read_positions(Path(array["positions"]))
+    if isinstance((motion := _motion_of(table)).get("waypoints"), str):
+        motion["waypoints"] = read_waypoints(Path(motion["waypoints"]))
     config = validate(RigConfig, table, where)
     if config.array is not None and isinstance(table["array"], dict):
         question_spacing(config.array.frequency, table["array"].get("spacing"), where)
@@ -187,10 +192,16 @@ def _with_absolute_paths(table: Table, folder: Path) -> Table:
         if isinstance(section, dict) and isinstance(driver, str) and names_a_file(driver):
             file, _, name = driver.rpartition(":")
             section["driver"] = f"{_absolute(folder, file)}:{name}"
-    for section, key in ((table.get("replay"), "file"), (table.get("array"), "positions")):
+    files = (table.get("replay"), "file"), (table.get("array"), "positions"), (_motion_of(table), "waypoints")
+    for section, key in files:
         if isinstance(section, dict) and isinstance(section.get(key), str | os.PathLike):
             section[key] = _absolute(folder, section[key])
     return table
+
+
+def _motion_of(table: Table) -> Table:
+    motion = source.get("motion") if isinstance(source := table.get("source"), dict) else None
+    return motion if isinstance(motion, dict) else {}
 
 
 def _absolute(folder: Path, name: PathLike) -> str:

@@ -86,7 +86,7 @@ def test_a_labs_own_rig_is_closed_even_when_its_own_scheme_fails(cli, tmp_path):
 
 
 def test_the_plan_is_what_training_then_achieves(cli):
-    plan = cli("plan", "--sine", 0.2, "--range-m", 12, "--range-m", 100, "--probe-ms", 2, "--json").json
+    plan = cli("plan", "--sine", 0.2, "--range-m", 12, "--range-m", 1000, "--probe-ms", 2, "--json").json
     near, far = plan["places"]
     achieved = testbed.evaluate("sim-512", ["focus"], trials=200, seed=0, places=[(0.2, 12)], workers=1)[0]
     assert near["range_error_m"] == pytest.approx(achieved.range_mse**0.5, rel=0.2)
