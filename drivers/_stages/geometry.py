@@ -122,14 +122,12 @@ class StageGeometry(PositionerSettings):
         # A place may lie a little off what the axes reach, but not beyond their ends.
         is_beyond = ends and self._falls_short(nearest, wanted)
         if is_beyond or math.dist(self._point([*best.values()]), wanted) > self.tolerance_m:
-            why = [
-                " {} is then at the end of its travel, {:g} to {:g}.".format(name, *self.axes[name].travel)
-                for name in ends
-            ]
+            travels = ", ".join("{} {:g} to {:g}".format(name, *self.axes[name].travel) for name in ends)
             reached = self.place_at(best)
             raise InputError(
                 f"The stage cannot put the source at {place}. The nearest that it can reach is {reached}, "
-                f"{1000 * math.dist(reached.position_m, wanted):.0f} mm away.{''.join(why)}"
+                f"{math.dist(reached.position_m, wanted):.3g} m away"
+                + (f", at the end of its travel (in machine units, {travels})." if ends else ".")
             )
         return best
 

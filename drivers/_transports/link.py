@@ -102,6 +102,7 @@ class Instrument(ABC, Generic[_C]):
     def _run(self, exchange: Callable[[_C], _T]) -> _T:
         """The exchange's result. It may be run several times, so it must bear repeating."""
         for attempt in range(self._retries + 1):
+            came_before = bytes(self._came)
             try:
                 connection = self._ready(attempt)
                 self._in_step = False
@@ -112,7 +113,7 @@ class Instrument(ABC, Generic[_C]):
                 raise
             except self._faults as fault:
                 cause = str(getattr(fault, "strerror", None) or fault).rstrip(".")
-                cure = self._cure(fault)
+                cure = self._cure(fault, has_just_spoken=self._came != came_before)
                 log.info("%s: %s.", self.name, cause)
                 # Reconnecting resets some boards, so a first fault on a live link is spared it.
                 if not (isinstance(fault, LinkFault) and attempt == 0 < self._retries):
@@ -123,10 +124,11 @@ class Instrument(ABC, Generic[_C]):
         tries = f" {attempt + 1} times" if attempt else ""
         raise RigError(f"{self.name} failed{tries}: {cause}. {cure}".strip())
 
-    def _cure(self, fault: Exception) -> str:
+    def _cure(self, fault: Exception, *, has_just_spoken: bool) -> str:
         """The cable is blamed only when nothing answers."""
         if isinstance(fault, OSError):
-            return _NOTHING_THERE
+            hung_up = f"It sent {bytes(self._came)!r}, and then hung up. Another program may have taken it."
+            return hung_up if has_just_spoken else _NOTHING_THERE
         cure = fault.cure if isinstance(fault, LinkFault) else ""
         if not isinstance(fault, NoReply):
             return cure

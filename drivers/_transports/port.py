@@ -167,8 +167,12 @@ class SerialPort(Port):
     def _read(self, seconds: float) -> bytes:
         data = self._serial.read(1) if seconds else b""
         # A socket only tells whether a byte waits, not how many do.
-        while len(data) <= LONGEST_LINE and (waiting := self._serial.in_waiting):
-            data += self._serial.read(waiting)
+        try:
+            while len(data) <= LONGEST_LINE and (waiting := self._serial.in_waiting):
+                data += self._serial.read(waiting)
+        except OSError:
+            if not data:  # otherwise the next read raises it, and its last words are kept
+                raise
         return data
 
 

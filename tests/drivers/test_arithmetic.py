@@ -76,7 +76,7 @@ def test_a_turn_toward_the_last_element_moves_the_source_the_other_way():
 @pytest.mark.parametrize("axis", [{"direction_deg": 90}, {"degrees_per_unit": 1}])
 def test_a_place_off_a_single_axis_is_refused_with_the_nearest_on_it(axis):
     mount = StageGeometry(origin_m=(0, 2), x={"travel": [-90, 90], **axis})
-    with pytest.raises(testbed.InputError, match=r"nearest that it can reach is \+0\.0°, 2 m, 100 mm away"):
+    with pytest.raises(testbed.InputError, match=r"nearest that it can reach is \+0\.0°, 2 m, 0\.1 m away"):
         mount.coordinates_for(Place(0, 1.9))
 
 

@@ -109,7 +109,7 @@ def test_text_from_a_config_cannot_become_another_command(overrides, message):
 
 def test_places_are_checked_against_the_travel():
     check_hardware(load_rig_config("serial-64"), [Place(0, 0.6), Place(0, 1.995)], emulate=True)
-    with pytest.raises(testbed.InputError, match=r"2 m, 1 mm away. y is then at the end .* -1400 to -5"):
+    with pytest.raises(testbed.InputError, match=r"2 m, 0.001 m away, at the end .* y -1400 to -5"):
         check_hardware(load_rig_config("serial-64"), [Place(0, 1), Place(0, 1.996)], emulate=True)
     with pytest.raises(testbed.InputError, match=r"no \[positioner\]"):
         check_hardware(load_rig_config("phaser"), [Place(0, 1)], emulate=True)

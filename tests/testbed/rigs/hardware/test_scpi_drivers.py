@@ -94,6 +94,18 @@ def test_a_bad_reply_is_shown_at_once_and_the_cable_is_not_blamed(mocked, visa, 
     assert "cable" not in str(raised.value) and time.monotonic() - started < 30
 
 
+def test_an_instrument_that_hangs_up_is_quoted(mocked):
+    def hang_up():
+        yield b"busy"
+        raise ConnectionError
+
+    with (
+        mocked({"READ?": hang_up}, retries=0) as rig,
+        pytest.raises(testbed.RigError, match="busy', and then hung up"),
+    ):
+        rig.measure(np.zeros(8))
+
+
 def test_the_cable_is_blamed_when_nothing_answers(mocked):
     with pytest.raises(testbed.RigError, match=r"Check its power, its cable .* line_end"):
         mocked({"*IDN?": b""}, timeout_s=0.05, retries=0)
