@@ -69,7 +69,7 @@ class EmulatedFlowgraph:
 
 @lru_cache(maxsize=2)
 def _tone(cycles_a_sample: float) -> NDArray[np.complex64]:
-    return np.exp(2j * np.pi * cycles_a_sample * np.arange(max(_LENGTHS) + 1)).astype(np.complex64)
+    return np.asarray(np.exp(2j * np.pi * cycles_a_sample * np.arange(max(_LENGTHS) + 1)), np.complex64)
 
 
 @cache
