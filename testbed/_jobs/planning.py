@@ -10,7 +10,7 @@ from testbed.algorithms._geometry.contracts import Aperture, is_line, sees_eleva
 from testbed.algorithms._geometry.places import ELEVATION, INVERSE, SINE, Place
 from testbed.algorithms._geometry.surface import ReflectingSurface
 from testbed.algorithms._inference.bound import bound_for
-from testbed.algorithms._schemes.focus import first_probes
+from testbed.algorithms._schemes.aiming import first_probes
 from testbed.algorithms._theory.pattern import curvature_floor, modified_rayleigh_m
 from testbed.algorithms._theory.scoring import predicted_gain_db
 from testbed.sim._rig import SimulatedRig
