@@ -61,9 +61,9 @@ class Design:
     background_db: float | None = None
 
     def resolution(self, place: Place) -> Resolution:
-        gain_db = predicted_gain_db(self.array, place.sine, place.range_m, place.elevation_sine)
-        angle, elevation, range_m = self.errors(place)
-        return Resolution(*astuple(place), self._snr_db(place), angle, elevation, range_m, gain_db)
+        sine, range_m, up = astuple(place)
+        gain_db = predicted_gain_db(self.array, sine, range_m, up)
+        return Resolution(sine, range_m, up, self._snr_db(place), *self.errors(place), gain_db)
 
     def errors(self, place: Place) -> tuple[float, float | None, float]:
         """Of the azimuth and the elevation in degrees, and of the range in metres."""
@@ -86,7 +86,7 @@ class Design:
         if sees_elevation(array):
             slopes[ELEVATION] = slopes[SINE] * sine * up / level
             elevation_deg = _degrees(bound[ELEVATION, ELEVATION] / level)
-        return _degrees(slopes @ bound @ slopes), elevation_deg, range_error_m
+        return _degrees(float(slopes @ bound @ slopes)), elevation_deg, range_error_m
 
     def range_limit_m(self) -> float:
         """How far out the range can be told at broadside, or 0 if it cannot even an aperture away."""

@@ -135,7 +135,8 @@ def _shorts_db(
             made = abilities.as_applied(Dense(array, _COMMON_PHASES * matched.dense()))
             best = np.abs(made.respond(channel)).max()
     with np.errstate(divide="ignore", invalid="ignore"):
-        return [20 * np.log10(best / np.abs(found.weights @ channel + background)) for found in founds]
+        heard = np.abs([found.weights @ channel + background for found in founds])
+        return list(20 * np.log10(best / heard))
 
 
 def share_the_array(
