@@ -182,7 +182,7 @@ def by_value(result: Evaluation) -> list[Evaluation]:
 
 def summarise(case: Case, parts: Iterable[TrialRows], sources: Sources, seed: int) -> Iterator[Summary]:
     """From results by scheme, trial and user, which come a few trials at a time."""
-    whole = np.concatenate(sorted(parts, key=lambda part: part.trial.flat[0]), axis=1)
+    whole = np.concatenate(sorted(parts, key=lambda part: part["trial"].flat[0]), axis=1)
     for entrant, results in zip(case.entrants, whole, strict=True):
         rows = results.flatten().view(np.recarray)
         rows.flags.writeable = False

@@ -13,7 +13,7 @@ from testbed._formats.calibrations import as_calibration
 from testbed._formats.configs import DEFAULT_RIG, RigConfig, load_rig_config, parse_assignments
 from testbed._jobs.planning import Design, Duration, Resolution, telling_ranges_m
 from testbed._rigs.hardware import probe_seconds
-from testbed._rigs.opening import array_of, is_address
+from testbed._rigs.opening import array_of, is_address, open_rig
 from testbed._ui.cli import shared
 from testbed._ui.wording import array_words
 from testbed.algorithms._calibration.correction import check_calibration
@@ -22,6 +22,7 @@ from testbed.algorithms._errors import InputError
 from testbed.algorithms._geometry.contracts import Aperture, is_line, sees_elevation
 from testbed.algorithms._geometry.places import Place
 from testbed.algorithms._theory.pattern import USUAL_ELEMENT_ERROR_DEG, modified_rayleigh_m
+from testbed.drivers._abilities import abilities_of
 from testbed.sim._scene import Source
 
 commands = typer.Typer()
@@ -104,8 +105,8 @@ def _element_error_deg(array: Aperture, config: RigConfig | None, path: Path | N
         return calibration.error_deg
     if config is None or config.driver != "sim":
         return None
-    faults = config.impairments
-    return None if faults.phase_error_deg or faults.gain_error_db or faults.dead_elements else 0.0
+    with open_rig(config) as simulator:
+        return abilities_of(simulator).element_error_deg()
 
 
 def _limits_m(array: Aperture) -> dict[str, float]:
