@@ -109,6 +109,6 @@ def _code_digest() -> str:
     """Of the source that the numbers depend on: a release's number does not change in a checkout."""
     folders = (
         Path(str(resources.files(f"testbed.{name}")))
-        for name in ("algorithms", "sim", "drivers", "_jobs.studies")
+        for name in ("algorithms", "sim", "drivers", "_core", "_jobs.studies")
     )
     return _digest([path.read_text("utf-8") for folder in folders for path in sorted(folder.rglob("*.py"))])
