@@ -78,6 +78,9 @@ class LayoutBelief:
         self._weigh(*self._shortlist())
 
     def most_telling(self, count: int, rng: np.random.Generator) -> Beams:
+        if count == 1 and len(self._heard) % 2 and self.chance_elsewhere() < self.chance_to_close_at:
+            # What is left in doubt is whether there is a source at all, and the loudest beam tells that best.
+            return aimed(self._array, self._peak()[:, None])
         picks, rungs = self._draw(_DRAWS, rng)
         places = self._jittered(picks, rng)
         aims, widths = self._candidates(places, _CANDIDATES + count, rng)
@@ -102,8 +105,7 @@ class LayoutBelief:
         return aimed(self._array, aims[:, chosen], widths[:, chosen])
 
     def round_the_peak(self) -> Beams:
-        near = self._masses * self._lobe(int(self._masses.argmax()))
-        middle = self._room.columns[:, self._cells] @ near / near.sum()
+        middle = self._peak()
         dimensions = len(middle)
         aims = middle[:, None] + _CLOSING[:dimensions, : 2 * dimensions] * self._scales
         # A beam may diverge, where a source may not: past the far field, widening stands in for range.
@@ -181,6 +183,10 @@ class LayoutBelief:
         self._weights = np.exp(np.maximum(logs - logs.max(), -NEGLIGIBLE_NATS))
         self._masses = self._weights.sum(axis=0) / self._weights.sum()
         self._log_total = float(logs.max()) + math.log(self._weights.sum())
+
+    def _peak(self) -> Floats:
+        near = self._masses * self._lobe(int(self._masses.argmax()))
+        return np.asarray(self._room.columns[:, self._cells] @ near / near.sum())
 
     def _lobe(self, pick: int) -> Flags:
         columns = self._room.columns[:, self._cells]
