@@ -20,6 +20,7 @@ from testbed._remote.client import Client
 from testbed._rigs.opening import is_address
 from testbed._ui.cli import shared
 from testbed._ui.cli.estimates import estimate_document, print_estimate
+from testbed._ui.cli.remote_words import news, status_document, status_lines
 from testbed._wire.address import DEFAULT_BIND
 from testbed.algorithms._errors import InputError
 from testbed.drivers._contracts import RigError
@@ -85,8 +86,6 @@ def make_keys(
 @remote.command()
 def status(address: AddressArgument, as_json: shared.JsonOption = False) -> None:
     """Say what the server is doing."""
-    from testbed._ui.cli.remote_words import status_document, status_lines
-
     with connect(address) as server:
         state = server.state
     if as_json:
@@ -104,7 +103,6 @@ def watch(
 ) -> None:
     """Print each estimate and each change, until Ctrl-C."""
     from testbed._remote.messages import message_record
-    from testbed._ui.cli.remote_words import news
 
     with connect(address) as server, suppress(KeyboardInterrupt):
         messages = server.watch()
@@ -172,6 +170,8 @@ def track(
             force=force,
         )
         _see_off(server, address, wait, is_campaign=False)
+        if wait and (last := status_lines(server.state).get("Estimate")):
+            print(last)
 
 
 @remote.command()

@@ -140,3 +140,4 @@ def test_a_track_is_started_and_stopped_from_a_terminal(serve, command):
     assert "(tracking," in command("remote", "status", served.address).stdout
     command("remote", "stop", served.address)
     assert served.station.wait_for(lambda state: not state.job, 60).problem is None
+    assert "°" in command("remote", "track", served.address, "--steps", 3, "--wait").stdout
