@@ -8,6 +8,7 @@ sweeps in one process. Then each is killed in mid-sweep, to count the points tha
 
 import contextlib
 import io
+import itertools
 import math
 import sqlite3
 import subprocess
@@ -31,7 +32,7 @@ from testbed.algorithms._types import Floats
 from testbed.drivers import Rig
 
 POINTS = 512
-ROUNDS = 15
+ROUNDS, SWEEPS_A_TURN = 3, 5
 KILLED_AT = 300
 SLOW_POINT_S = 0.002
 AT_RISK_S = 0.25
@@ -224,13 +225,13 @@ def microseconds_a_point(names: list[str]) -> dict[str, float]:
         sweepers = {name: CONTENDERS[name](Instrument(), folders[name]) for name in names}
         sweeps = {name: next(sweeper) for name, sweeper in sweepers.items()}
         for _ in range(ROUNDS):
-            for name, sweep in sweeps.items():
+            for (name, sweep), _ in itertools.product(sweeps.items(), range(SWEEPS_A_TURN)):
                 began = time.perf_counter()
                 sweep()
                 best_s[name] = min(best_s[name], time.perf_counter() - began)
         for name, sweeper in sweepers.items():
             next(sweeper, None)
-            assert points_saved(name, folders[name]) == ROUNDS * POINTS
+            assert points_saved(name, folders[name]) == ROUNDS * SWEEPS_A_TURN * POINTS
     return {name: time_s / POINTS * 1e6 for name, time_s in best_s.items()}
 
 

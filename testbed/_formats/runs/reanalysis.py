@@ -40,6 +40,8 @@ class Recipe:
         options, is_fit = dict(self.options), self.scheme == "mle"
         if is_fit and training._averaged is not None:
             options.setdefault("averaged", training._averaged)
+        if is_fit and self.calibration_of(training) is None:
+            options.setdefault("element_error_deg", training._details.element_error_deg)
         # Only the likelihood allows for what the hardware made of a beam.
         readings = batches_of(
             replace(each, reading=replace(each.reading, beams=each.applied if is_fit else each.asked))

@@ -221,6 +221,8 @@ class Recorder:
                 started_s=time_s,
             )
             self._store_truth(db, attempt, truth)
+            if is_asked and (error_deg := abilities.element_error_deg()) is not None:
+                _add_details(db, attempt, element_error_deg=error_deg)
             raise_version(db, 2 if self._track else 1)
         self._attempt, self._checksum, self._probe_times_s, self.truth = attempt, 0, [], truth
 
@@ -282,8 +284,8 @@ class Recorder:
         self._writer.add_slice(
             *(self._attempt, event.batch, event.start, event.total, event.time_s, event.duration_s),
             asked,
-            None if applied == asked else applied,
-            clipped if True in clipped else None,
+            "" if applied == asked else applied,
+            clipped if True in clipped else "",
             amplitudes,
             # A longer batch is cut into few slices as it is.
             may_wait=len(clipped) == event.total and self._heard_s < before_s + _QUICK_S,

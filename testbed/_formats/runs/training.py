@@ -38,6 +38,7 @@ class Details(RecordModel):
 
     true_elevation_sine: float = 0.0
     true_background: ComplexPair = (0.0, 0.0)
+    element_error_deg: float | None = None  # as the rig stated it
     step: StepRecord | None = None
     # Measured after a training: with its beam, the best DFT beam, and a beam on the true place.
     power: float | None = None

@@ -92,7 +92,7 @@ class Writer:
         with self._turn, self._explaining():
             with self._connection as db:
                 if rows := self._waiting[:] if with_slices else []:
-                    db.execute(_inserting_slices(len(rows)), list(chain.from_iterable(rows)))
+                    _insert_slices(db, rows)
                 yield db
             del self._waiting[: len(rows)]
             if time.monotonic() > self._synced_s + _SYNC_EVERY_S:
@@ -101,7 +101,10 @@ class Writer:
                 self._synced_s = time.monotonic()
 
     def add_slice(self, *columns: object, may_wait: bool) -> None:
-        """A row of `slices`, less its id. One that `may_wait` shares a commit with the next few."""
+        """A row of `slices`, less its id. One that `may_wait` shares a commit with the next few.
+
+        Empty text stands for NULL, since None takes several times as long to bind.
+        """
         self._slices += 1
         now_s = time.monotonic()
         if not self._waiting:
@@ -170,12 +173,15 @@ def creating(output: Output) -> Iterator[tuple[Path, sqlite3.Connection]]:
                 _beside(output.path, leftover).unlink(missing_ok=True)
 
 
-def _inserting_slices(count: int) -> str:
-    """One statement for all: beside a busy scheme, each call to SQLite waits 5 ms for the interpreter.
+def _insert_slices(db: sqlite3.Connection, rows: list[tuple[object, ...]]) -> None:
+    """In one statement: beside a busy scheme, each call to SQLite waits 5 ms for the interpreter.
 
-    A slice has its id from the start, so that one whose commit was interrupted can be written again.
+    A slice has its id from the start, so it may be written twice: after an interrupted commit, or to round
+    the count up to a power of two, whose statement is already compiled.
     """
-    return f"INSERT OR IGNORE INTO slices VALUES {','.join(['(?,?,?,?,?,?,?,?,?,?,?)'] * count)}"
+    rows = rows + rows[-1:] * (2 ** (len(rows) - 1).bit_length() - len(rows))
+    values = ",".join(["(?, ?, ?, ?, ?, ?, ?, ?, nullif(?, ''), nullif(?, ''), ?)"] * len(rows))
+    db.execute(f"INSERT OR IGNORE INTO slices VALUES {values}", list(chain.from_iterable(rows)))
 
 
 def _script(name: str) -> str:

@@ -34,7 +34,8 @@ def track_figure(array: Aperture, steps: Iterable[Tracked]) -> Figure:
         levels_db = 20 * np.log10(np.maximum(levels, levels.max(initial=0) * 10 ** (-_QUIETEST_DB / 20)))
     labels = ("Angle error (°)", "Range error (m)") if has_truth else ("Angle (°)", "Range (m)")
     with styled_figure(11, 5.6) as figure:
-        left, right = map(figure.add_subfigure, figure.add_gridspec(1, 2, width_ratios=[2, 3]))
+        grid = figure.add_gridspec(1, 2, width_ratios=[2, 3])
+        left, right = figure.add_subfigure(grid[0]), figure.add_subfigure(grid[1])
         views = [(0, 1), (1, 2)] if sees_elevation(array) else [(0, 1)]
         for axes, view in zip(left.subplots(len(views), squeeze=False).flat, views, strict=True):
             _draw_path(axes, view, found_m, true_m, marker)

@@ -84,3 +84,14 @@ def test_a_misspelt_analysis_is_suggested(record):
 
     with pytest.raises(testbed.InputError, match="Did you mean 'careful'"):
         testbed.load_run(path, analysis="carefull")
+
+
+def test_a_refit_knows_what_the_rig_said_of_its_elements(record):
+    path, _ = record(["mle"], overrides={"source.range_m": 3.0, "source.snr_db": 30})
+
+    (refitted,) = reanalyse(path, Recipe())
+
+    assert refitted.estimate.range_interval == pytest.approx(
+        testbed.load_run(path)[0].estimate.range_interval
+    )
+    assert refitted.estimate.range_interval[1] < 4
