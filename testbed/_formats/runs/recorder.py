@@ -24,7 +24,7 @@ from testbed._formats.runs.sources import drivers_of, sources_of
 from testbed._formats.runs.training import StepRecord
 from testbed._formats.runs.writer import NewRun, Writer
 from testbed.algorithms._calibration.correction import Calibration
-from testbed.algorithms._geometry.beams import Dense, sweep_of
+from testbed.algorithms._geometry.beams import Dense, Patterns, sweep_of
 from testbed.algorithms._geometry.contracts import Beams
 from testbed.algorithms._geometry.places import Place
 from testbed.algorithms._results import Estimate, Span
@@ -299,10 +299,10 @@ class Recorder:
 
     def _described_as_applied(self, event: Probed) -> str:
         applied = event.applied
-        if sweep_of(event.asked) is None or not isinstance(applied, Dense):
+        if sweep_of(event.asked) is None or not isinstance(applied, Dense | Patterns):
             return self._described(applied, event.total)
-        if not np.array_equal(applied.weights, self._swept[0]):
-            self._swept = applied.weights.copy(), self._described(applied, event.total)
+        if not np.array_equal(weights := applied.dense(), self._swept[0]):
+            self._swept = weights.copy(), self._described(applied, event.total)
         return self._swept[1]
 
     def _store_step(self, event: Tracked) -> None:

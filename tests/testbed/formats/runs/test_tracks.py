@@ -7,7 +7,6 @@ import pytest
 
 import testbed
 from testbed._formats.runs.recorder import Recorder
-from testbed._ui import notebook  # noqa: F401
 
 
 def blinking(array):

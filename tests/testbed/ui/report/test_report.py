@@ -8,7 +8,6 @@ from scipy.special import fresnel
 import testbed
 from testbed._base.output_kinds import REPORT
 from testbed._base.outputs import Output
-from testbed._ui import notebook  # noqa: F401
 from testbed._ui.report import error_plots
 from testbed._ui.report.page import write_report
 from testbed._ui.report.plots import plots_of
