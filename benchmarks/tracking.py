@@ -8,7 +8,6 @@ import gc
 import itertools
 import mmap
 import time
-
 from collections import Counter
 from pathlib import Path
 
@@ -21,7 +20,7 @@ from testbed.algorithms._theory.scoring import rate_loss, short_db
 
 WALK_S, INTERVAL_S, FIRST_SCORED = 5.0, 0.02, 9
 BLOCKED_S, STEPS_TO_RECOVER = 0.5, 5
-LOOKS_A_WAIT = 3
+LOOKS_A_WAIT, STEPS_AN_HOUR = 3, round(3600 / INTERVAL_S)
 LINE = {"rig": "sim-walker", "range_m": (6.2, 30), "speed": 1.5, "interval_s": INTERVAL_S}
 PLANE = {"rig": "sim-32x32", "range_m": (1, 5), "speed": 1.5, "interval_s": INTERVAL_S, "up": 0.3}
 SURFACE = PLANE | {"rig": "sim-surface", "range_m": (0.6, 1.5), "speed": 0.3, "interval_s": None}
@@ -106,31 +105,27 @@ def report(name, case, seeds):
     def mean(key):
         return np.mean([row[key] for row in rows])
 
-    states = ", ".join(
-        f"{count / len(rows):.2%} {state}"
-        for state, count in Counter(row["state"] for row in rows).most_common()
-    )
+    counts = Counter(row["state"] for row in rows).most_common()
+    states = ", ".join(f"{count / len(rows):.2%} {state}" for state, count in counts)
+    most = max(row["probes"] for rows in walks for row in rows)
+    whole = f"; over the whole step, {mean('held'):.4f}" if case["interval_s"] else ""
     astray = sum(row["state"] == "tracking" and row["bins"] > 1 for row in rows)
+    spells = ["".join(row["state"][0] for row in rows).lstrip("s") for rows in walks]
+    firsts = [len(rows) - len(spell) for rows, spell in zip(walks, spells, strict=True)]
     print(f"{name}, {len(walks)} walks (target: {case['target']})")
-    print(
-        f"  {mean('probes'):.2f} probes a step, and at most {max(row['probes'] for rows in walks for row in rows)}; {states}"
-    )
-    print(
-        f"  mean loss {mean('loss'):.4f} {unit}"
-        + (f"; over the whole step, {mean('held'):.4f}" if case["interval_s"] else "")
-    )
-    print(
-        f"  intervals hold: sine {mean('sine'):.1%}, range {mean('range'):.1%}; tracking over a bin off: {astray} steps"
-    )
+    print(f"  {mean('probes'):.2f} probes a step, and at most {most}; {states}")
+    print(f"  mean loss {mean('loss'):.4f} {unit}{whole}")
+    print(f"  intervals hold: sine {mean('sine'):.1%}, range {mean('range'):.1%}")
+    print(f"  steps before the first fix: median {np.median(firsts):g}, at most {max(firsts)}")
+    print(f"  walks that lost it: {sum('s' in each for each in spells)}")
+    print(f"  steps that tracked over a bin off: {astray}")
     if case.get("blocked"):
         cleared = [max(step for step, row in enumerate(rows) if row["blocked"]) for rows in walks]
-        recovered = [
-            rows[step + STEPS_TO_RECOVER]["short_db"] < 1 for rows, step in zip(walks, cleared, strict=True)
-        ]
+        later = [rows[step + STEPS_TO_RECOVER] for rows, step in zip(walks, cleared, strict=True)]
+        recovered = np.mean([row["short_db"] < 1 for row in later])
         unheard = sum(row["state"] == "tracking" and row["snr"] < 1 for row in rows)
-        print(
-            f"  within 1 dB {STEPS_TO_RECOVER} steps after it clears: {np.mean(recovered):.0%}; tracking under the noise: {unheard} steps"
-        )
+        print(f"  within 1 dB {STEPS_TO_RECOVER} steps after it clears: {recovered:.0%}")
+        print(f"  steps that tracked under the noise: {unheard}")
 
 
 class Replayed:
@@ -178,7 +173,7 @@ def speed(seeds, steps=100):
     print(f"a step on the line: {np.median(costs):.0f} FFTs (target: at most 150)")
 
 
-def memory(seeds, steps=round(3600 / INTERVAL_S)):
+def memory(seeds, steps=STEPS_AN_HOUR):
     """Blocked once a minute, so that coasting and searching count too."""
     case = LINE | {"set": {"source.blockages": [{"start_s": 30, "duration_s": 1.2, "every_s": 60}]}}
     fixes, sizes = testbed.track(opened(case, seeds[0]), seed=0, interval_s=INTERVAL_S), []

@@ -14,7 +14,7 @@ from testbed.algorithms._tracking.filtering import Filter
 from testbed.algorithms._types import Floats
 
 _SLOPE_BINS, _SLOPE_ALPHA = 0.42, 0.8  # where a main lobe is steep, across and in depth
-_MOST_TILES = {1: 8, 2: 3}  # along each direction, by how many there are
+MOST_TILES = 9  # in a row, or as a square
 _FINEST_PITCH_BINS = 0.8  # so close, tiles are focused beams, and the strongest is on the main lobe
 _TILE_DOUBT = 0.3  # in pitches: that of a place anywhere in the tile
 _SHARPNESS = 4  # the power of a reading that weighs its tile, so that only a near tie counts
@@ -48,14 +48,16 @@ def _ring(directions: int, count: int, turn: int, centre: bool) -> tuple[Floats,
 
 
 class Tiles(NamedTuple):
-    """A grid of beams over a region, as (directions, tiles) offsets and a pitch for each direction, in bins."""
+    """Beams over a region: offsets as (directions, tiles), and each direction's pitch, all in bins."""
 
     offsets: Floats
     pitches: Floats
 
     @classmethod
     def within(cls, reaches: Floats) -> "Tiles":
-        counts = np.clip(np.ceil(2 * reaches / _FINEST_PITCH_BINS), 3, _MOST_TILES[len(reaches)])
+        counts = np.clip(
+            np.ceil(2 * reaches / _FINEST_PITCH_BINS), 3, round(MOST_TILES ** (1 / len(reaches)))
+        )
         pitches = np.maximum(2 * reaches / counts, _FINEST_PITCH_BINS)
         grid = np.indices(counts.astype(int).tolist()).reshape(len(reaches), -1)
         return cls((grid - (counts[:, None] - 1) / 2) * pitches[:, None], pitches)

@@ -1,4 +1,4 @@
-"""How a quantity drifts: its value, rate and acceleration, with a rate that changes smoothly and stays bounded.
+"""How a quantity drifts: its value, rate and acceleration. The rate is smooth, and stays bounded.
 
 The rate is white noise through two equal low-pass stages (a Matérn process), of unit variance. It is
 forgotten at `pace` per second, so the rms acceleration is `pace` too.

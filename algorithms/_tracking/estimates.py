@@ -1,7 +1,7 @@
 """Between a filter and the estimates that users see."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -17,10 +17,11 @@ from testbed.algorithms._tracking.filtering import Filter, Setting
 from testbed.algorithms._tracking.fixes import Fix, TrackState
 from testbed.algorithms._types import Floats
 
-_LASTING = (MISFIT.code, "mirror_image")  # warnings of a search that following the source does not settle
+# Warnings of a search: those that following the source does not settle, and those that put it in doubt.
+_LASTING, _POOR = (MISFIT.code, "mirror_image"), (MISFIT.code, "unsure")
 
 
-def filter_from(found: Estimate, setting: Setting, time_s: float, *, averaged: bool) -> Filter:
+def filter_from(found: Estimate, setting: Setting, time_s: float, averaged: bool | None) -> Filter:
     """The belief that a search leaves: of a source near its estimate, with any usual motion."""
     assert found.gain and found.noise_power
     mean, noise_power = np.zeros(setting.size), found.noise_power / found.gain**2
@@ -29,6 +30,7 @@ def filter_from(found: Estimate, setting: Setting, time_s: float, *, averaged: b
         mean[-2:] = found.background.real / found.gain, found.background.imag / found.gain
     floor = noise_power if averaged and not setting.has_background else 0.0
     belief = Filter(setting, time_s, mean, np.zeros((setting.size,) * 2), found.gain, noise_power, floor)
+    belief = replace(belief, background_power=abs(belief.background) ** 2)
     return belief.loosened(setting.scales / 2, swerved=True)
 
 
@@ -40,8 +42,14 @@ class Doubts:
     warnings: tuple[Caveat, ...] = ()
     sigmas: Floats | float = 0.0
 
-    def after(self, found: Estimate) -> "Doubts":
-        warnings = tuple(each for each in found.warnings if each.code in _LASTING)
+    @staticmethod
+    def is_poor(found: Estimate) -> bool:
+        return any(each.code in _POOR for each in found.warnings)
+
+    def after(self, found: Estimate, *, is_smeared: bool) -> "Doubts":
+        """A search that `is_smeared` by the source's motion would not fit even an ideal rig."""
+        lasting = (each for each in found.warnings if each.code in _LASTING)
+        warnings = tuple(each for each in lasting if not (is_smeared and each == MISFIT))
         if MISFIT not in warnings:
             return Doubts(self.element_error_deg, warnings)
         assert found.range_interval is not None
@@ -84,7 +92,7 @@ class Forecast:
             detected=True,
             weights=weights,
             warnings=(*self.doubts.warnings, *place_caveats(array, place)),
-            gain=belief.gain * belief.unit,
+            gain=belief.amplitude,
             noise_power=(belief.floor or belief.noise_power) * belief.unit**2,
             sine_interval=intervals[SINE],
             range_interval=(reciprocal(most_inverse_m), reciprocal(least_inverse_m)),

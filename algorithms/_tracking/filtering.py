@@ -13,7 +13,7 @@ import numpy as np
 
 from testbed.algorithms._geometry.beams import Dense
 from testbed.algorithms._geometry.contracts import Aperture, wavefronts
-from testbed.algorithms._geometry.places import DIRECTION, INVERSE, Coordinates
+from testbed.algorithms._geometry.places import DIRECTION, INVERSE, SINE, Coordinates
 from testbed.algorithms._geometry.surface import ReflectingSurface
 from testbed.algorithms._inference.likelihood import TINY, amplitude_jacobian
 from testbed.algorithms._inference.models import OnePath
@@ -26,7 +26,7 @@ from testbed.algorithms._types import Complexes, Floats
 _SPEED_SHARE, _PACE = 0.5, 1.3
 # The level may swing by 6 dB and back in a second: that is 3 nepers a second, rms.
 _LEVEL_RATE, _LEVEL_PACE = 3.0, 6.0
-_BACKGROUND_S = 1.0  # in this time a background may change by as much as the readings scatter
+_BACKGROUND_S, _BACKGROUND_MEMORY = 2.0, 10  # how long one keeps its phase at most; and its size, in readings
 _NOISE_MEMORY = 60.0  # degrees of freedom
 _LEAST_NOISE = 1e-6  # of a focused beam's power: the waves are in single precision
 _MOST_ROUNDS, _LONGEST_STEP, _SHORT_STEP = 8, 0.3, 0.03  # of an update; steps are in bins and nepers
@@ -58,6 +58,7 @@ class Filter:
 
     `noise_power` is whatever the model leaves unexplained, learnt from `freedom` degrees of freedom. `floor`
     is the steady power of an averaging receiver. `agility` multiplies the motion that is expected.
+    `background_power` is known even when the background's phase, which turns as the source moves, is not.
     """
 
     setting: Setting
@@ -69,6 +70,7 @@ class Filter:
     floor: float = 0.0
     freedom: float = 1.0
     agility: float = 1.0
+    background_power: float = 0.0
 
     @cached_property
     def coordinates(self) -> Coordinates:
@@ -93,6 +95,21 @@ class Filter:
         return math.exp(self.mean[self.setting.level])
 
     @property
+    def amplitude(self) -> float:
+        """The gain, in the rig's own unit."""
+        return self.gain * self.unit
+
+    @property
+    def bins_per_s(self) -> float:
+        """How fast a source at this range usually crosses beams."""
+        return self._usual_rates()[SINE] / self.setting.array.beamwidth
+
+    @property
+    def speed_share(self) -> float:
+        """Its speed, over the rms that is expected along each axis."""
+        return self.agility * float(np.linalg.norm(self.rates / self._usual_rates()))
+
+    @property
     def background(self) -> complex:
         return complex(*self.mean[-2:]) if self.setting.has_background else 0j
 
@@ -102,22 +119,26 @@ class Filter:
 
     def at(self, time_s: float) -> Self:
         """The prediction for a later time."""
-        setting, seconds = self.setting, max(time_s - self.time_s, 0.0)
+        setting, seconds = self.setting, time_s - self.time_s
+        if seconds <= 0:
+            return self
         forward, added = np.eye(setting.size), np.zeros((setting.size,) * 2)
         moved, drifted = transition(_PACE, seconds), drift(_PACE, seconds)
         for axis, rate in enumerate(self._usual_rates()):
             block = slice(3 * axis, 3 * axis + 3)
-            forward[block, block], added[block, block] = moved, (self.agility * rate) ** 2 * drifted
+            forward[block, block], added[block, block] = moved, rate**2 * drifted
         block = slice(setting.level, setting.level + 3)
         forward[block, block] = transition(_LEVEL_PACE, seconds)
         added[block, block] = _LEVEL_RATE**2 * drift(_LEVEL_PACE, seconds)
         if setting.has_background:
-            added[-1, -1] = added[-2, -2] = self.noise_power * seconds / _BACKGROUND_S
+            turned = setting.waves.wavenumber * self.speed_share * setting.rms_m_per_s * seconds
+            kept = forward[-1, -1] = forward[-2, -2] = math.exp(-(turned**2) / 4 - seconds / _BACKGROUND_S)
+            added[-1, -1] = added[-2, -2] = (1 - kept**2) * (self.background_power + self.noise_power) / 2
         covariance = forward @ self.covariance @ forward.T + added
         return replace(self, time_s=time_s, mean=forward @ self.mean, covariance=covariance)
 
     def loosened(self, sigmas: Floats, *, swerved: bool = False) -> Self:
-        """With this much more doubt in each coordinate. If it has `swerved`, any usual motion may be added."""
+        """With this much more doubt in each coordinate. If it has `swerved`, its motion is in doubt too."""
         added = np.zeros((self.setting.dimensions, 3))
         added[:, 0] = sigmas
         if swerved:
@@ -142,12 +163,12 @@ class Filter:
         mean[level : level + 3] = math.log(math.sqrt(heard @ heard / (sizes @ sizes + TINY)) + TINY), 0, 0
         covariance[level:] = covariance[:, level:] = 0
         variances = [1, _LEVEL_RATE**2, (_LEVEL_RATE * _LEVEL_PACE) ** 2]
-        variances += [(abs(self.background) ** 2 + self.noise_power) / 2] * 2 * self.setting.has_background
+        variances += [(self.background_power + self.noise_power) / 2] * 2 * self.setting.has_background
         covariance[level:, level:] = np.diag(variances)
         return replace(self, mean=mean, covariance=covariance, freedom=min(self.freedom, 4.0))
 
     def heard(self, reading: Reading) -> tuple[Self, Verdict]:
-        """The belief after a reading that ended at its own time. Each probe hears the source where it then was."""
+        """The belief after a reading that ended at its own time. Each probe heard an earlier place."""
         assert reading.times_s is not None
         setting, prior, amplitudes = self.setting, self.mean, self._amplitudes(reading)
         reading = replace(reading, beams=Dense(setting.array, reading.beams.dense()))
@@ -183,12 +204,17 @@ class Filter:
         spare, squares = float(inverse.diagonal() @ tells), float(left @ left)
         noise_power = self.noise_power * (self.freedom + squares) / (self.freedom + spare)
         strongest = float(source.max()) + TINY
+        background_power = self.background_power
+        if setting.has_background:
+            seen = float(mean[-2:] @ mean[-2:] + covariance.diagonal()[-2:].sum())
+            background_power += (max(seen - self.noise_power, 0) - background_power) / _BACKGROUND_MEMORY
         later = replace(
             self,
             mean=self._bounded(mean),
             covariance=(covariance + covariance.T) / 2,
             noise_power=max(noise_power, _LEAST_NOISE * strongest**2),
             freedom=min(self.freedom + spare, _NOISE_MEMORY),
+            background_power=background_power,
         )
         return later, Verdict(
             surprise=float(misses @ left) if reach < _LONGEST_STEP else math.inf,
@@ -219,7 +245,7 @@ class Filter:
         setting = self.setting
         inverse_m = self.coordinates[INVERSE] + float(self.sigmas[INVERSE])
         inverse_m = min(max(inverse_m, 1 / setting.array.rayleigh_m), 1 / setting.span[0])
-        across = setting.rms_m_per_s * inverse_m
+        across = self.agility * setting.rms_m_per_s * inverse_m
         return [across, across * inverse_m, across][: setting.dimensions]
 
     def _bounded(self, mean: Floats) -> Floats:

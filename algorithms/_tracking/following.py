@@ -1,42 +1,43 @@
 """The built-in tracker: search, follow, coast, and close in again. docs/tracking.md explains the method."""
 
+import itertools
 import math
-from collections import deque
-from collections.abc import Generator
 from dataclasses import dataclass, replace
-from typing import Any, TypeVar
 
 import numpy as np
-from numpy.typing import ArrayLike
 
-from testbed.algorithms._geometry.contracts import Aperture, Beams, sees_elevation
+from testbed.algorithms._geometry.contracts import Aperture, sees_elevation
 from testbed.algorithms._geometry.places import DIRECTION
 from testbed.algorithms._inference.fit import no_source
-from testbed.algorithms._inference.noise import MODEL_ERROR, RAYLEIGH_MEAN_SQUARED
-from testbed.algorithms._results import Reading, Span, join_readings, room_span
-from testbed.algorithms._schemes.adaptive import adaptive
-from testbed.algorithms._schemes.options import ElementError
-from testbed.algorithms._tracking.aiming import Tiles, ring
-from testbed.algorithms._tracking.estimates import Doubts, Forecast, filter_from
+from testbed.algorithms._results import Caveat, Span, room_span
+from testbed.algorithms._tracking.aiming import ring
+from testbed.algorithms._tracking.estimates import Doubts, Forecast
 from testbed.algorithms._tracking.filtering import Filter, Setting
+from testbed.algorithms._tracking.finding import LOCKING_PROBES, MOST_SURPRISE, Finder, Sighting, Silence
 from testbed.algorithms._tracking.fixes import Fix, Tracker
-from testbed.algorithms._types import Floats
+from testbed.algorithms._tracking.pacing import MOST_PROBES_A_STEP, Pacer, Steps
 
-_T = TypeVar("_T")
-Steps = Generator[ArrayLike | Fix, Any, _T]
-
-FEWEST_PROBES, MOST_PROBES_A_STEP = 2, 32
+FEWEST_PROBES, MOST_PROBES = 2, 16
 USUAL_SPEED_M_PER_S = 2.0
 _COAST_S = 1.0  # after this long unheard, a walker could be anywhere within metres
+_REMEMBERED_S = 5.0  # and after this long, its last place is not worth a look
 _SURE_BINS = 0.3  # with more doubt than this, a ring may miss the main lobe
-_LOCKING_PROBES, _MOST_TILINGS, _SIGMAS_TILED = 7, 6, 3.0
-_MOST_SURPRISE = 24.0  # χ², on top of two for each probe: chance exceeds it about once in 100,000 steps
-# The source's power in a batch, over the noise: to keep a track, for each probe; and to start one, in all.
-_POWER_TO_KEEP, _POWER_TO_LOCK = 2.0, 20.0
-_SIGMAS_TO_HEAR = 5.0  # Rayleigh noise passes this once in 30,000 probes
-_BUDGETS = (48, 48, 96, 48, 192, 48, 48, 512)  # of searches in turn: a short one is less smeared by motion
-_PROBES_KEPT = 12  # the last of a search's, which are on the source and show its motion
-_MOST_AGILITY, _CALMING = 8.0, 0.995  # each swerve doubles the motion expected, and each step calms it
+_POWER_TO_KEEP = 2.0  # the source's in each probe, over the noise
+# In turn, the regions that are listened to, against that of a source that swerved as it was lost. At 0 it
+# did not, and was only blocked.
+_REACHES = (1, 0, 3, 0, 1, 0, 10, 0, 3, 0, 30, 0, 1, 0, 100, 0)
+_TRIES_BEFORE_A_GLANCE = 3  # at the whole room, in case the source was put somewhere else
+_WIDEST_SIGMA = 0.5  # in sine: the whole room
+_BUDGETS = (48, 48, 96, 48, 48, 192, 48, 48, 48, 512)  # of searches in turn: a short one is less smeared
+_SMEAR_BINS = 0.5  # a search in which the source may move further than this says nothing of the model
+# Each swerve doubles the motion that is expected, and each step calms it.
+_MOST_AGILITY, _CALMING, _LEAST_AGILITY = 8.0, 0.995, 0.15
+_WEAKER = 0.65  # a source that comes back with less than this share of its amplitude may be an echo
+_LOUDER, _NOISIER = 1.1, 3.0
+_FIRST_LOOK_S, _MOST_BETWEEN_LOOKS_S, _WARY_S, _UNSETTLED_S = 0.05, 2.0, 30.0, 1.0
+_MAY_BE_AN_ECHO = Caveat(
+    "weaker", "The source came back much weaker than it was lost. It is shadowed, or this is an echo of it."
+)
 
 
 def follow(
@@ -47,7 +48,7 @@ def follow(
     probes: int | None = None,
     speed_m_per_s: float = USUAL_SPEED_M_PER_S,
     averaged: bool | None = None,
-    element_error_deg: ElementError | None = None,
+    element_error_deg: float | None = None,
 ) -> Tracker:
     """Keep a few probes on the slopes of the main lobe, and look ever wider when they lose it."""
     setting = Setting(array, room_span(array, range_m), speed_m_per_s)
@@ -56,183 +57,148 @@ def follow(
 
 
 @dataclass
-class Silence:
-    """What probes hear with no source: noise, and perhaps a steady floor or background. It learns as it goes."""
+class Suspicion:
+    """That what is followed is an echo or a sidelobe. It is looked into ever more rarely, until it ends.
 
-    mean: float
-    variance: float
-    count: float = 4.0
+    `amplitude` is what the source had before it was lost, if it is now weaker.
+    """
 
-    @classmethod
-    def expected_by(cls, belief: Filter) -> "Silence":
-        steady = belief.floor + abs(belief.background) ** 2
-        share = 0.5 if steady > belief.noise_power else 1 - RAYLEIGH_MEAN_SQUARED
-        mean = math.sqrt(steady + RAYLEIGH_MEAN_SQUARED * belief.noise_power)
-        return cls(belief.unit * mean, belief.unit**2 * share * belief.noise_power)
+    since_s: float
+    until_s: float
+    amplitude: float = 0.0
+    looked_s: float = -math.inf
 
-    def levels(self, amplitudes: Floats) -> Floats | None:
-        """How far each reading stands out, if any does."""
-        levels = np.abs(amplitudes - self.mean)
-        if levels.max() > _SIGMAS_TO_HEAR * math.sqrt(self.variance):
-            return levels
-        self.count = min(self.count + len(levels), 64)
-        share, shift = len(levels) / self.count, float(amplitudes.mean()) - self.mean
-        self.variance += share * (float(amplitudes.var()) + (1 - share) * shift**2 - self.variance)
-        self.mean += share * shift
-        return None
+    def is_due(self, now_s: float) -> bool:
+        pause_s = min(self.looked_s - self.since_s, _MOST_BETWEEN_LOOKS_S)
+        return now_s > max(self.looked_s + pause_s, self.since_s + _FIRST_LOOK_S)
 
 
 class Follower:
-    """`belief` is as it was when the source was last heard."""
+    """`last` is the belief as it was when the source was last heard."""
 
     def __init__(
         self, setting: Setting, rng: np.random.Generator, probes: int, averaged: bool | None, doubts: Doubts
     ) -> None:
-        self.setting, self.rng, self.probes, self.averaged, self.doubts = (
-            setting,
-            rng,
-            probes,
-            averaged,
-            doubts,
-        )
-        self.belief: Filter | None = None
-        self.spent = self.batches = self.searches = 0
-        # The present; how long a batch takes to reach the end of its first probe; and each further probe.
-        self.now_s, self.lead_s, self.probe_s = math.nan, 0.0, 0.0
+        self.setting, self.probes, self.doubts, self.pacer = setting, probes, doubts, Pacer(self._unheard)
+        self.finder = Finder(setting, self.pacer, rng, averaged)
+        self.last: Filter | None = None
+        self.suspicion: Suspicion | None = None
 
     def run(self) -> Tracker:
         while True:
-            found = None if self.belief is None else (yield from self._followed(self.belief))
-            while found is None:
-                found = yield from self._searched()
-            self.belief, self.searches = found, 0
-            yield from self._end(Forecast(found, self.doubts).fix("tracking"))
+            found = None if self.last is None else (yield from self._followed(self.last))
+            self.last = found or (yield from self._found_again())
+            if self.suspicion:
+                self.last = yield from self._reconsidered(self.last, self.suspicion)
+            doubts = self.doubts
+            if self.suspicion and self.suspicion.amplitude:
+                doubts = replace(doubts, warnings=(*doubts.warnings, _MAY_BE_AN_ECHO))
+            yield from self.pacer.end_step(Forecast(self.last.at(self.pacer.now_s), doubts).fix("tracking"))
 
     def _followed(self, last: Filter) -> Steps[Filter | None]:
-        """The next belief, unless the whole room must be searched for it."""
-        expected = last.at(self._times(self.probes)[-1])
-        is_sure = expected.spread_bins.max() < _SURE_BINS
-        if is_sure:
-            reading = yield from self._probed(ring(expected, self._times(self.probes), self.batches))
-            found, verdict = (expected if expected.time_s == self.now_s else last.at(self.now_s)).heard(
-                reading
-            )
-            if (
-                verdict.surprise < _MOST_SURPRISE + 2 * self.probes
-                and verdict.power > _POWER_TO_KEEP * self.probes
-            ):
-                return found if last.agility == 1 else replace(found, agility=max(last.agility * _CALMING, 1))
-        return (yield from self._regained(last, swerved=is_sure))
-
-    def _regained(self, last: Filter, *, swerved: bool) -> Steps[Filter | None]:
-        """Listen round the predicted place in every step, and in every other one further and further out."""
-        silence, scales = Silence.expected_by(last), self.setting.scales
-        start = last.loosened(scales * _SURE_BINS, swerved=True) if swerved else last
-        for misses in range(2**62):
-            yield from self._room_for(_LOCKING_PROBES + 2)
-            region = start.at(self.now_s)
-            if misses % 2:
-                outward = np.zeros(len(scales))
-                outward[DIRECTION] = np.minimum(region.sigmas[DIRECTION] * (2 + misses % 8) ** 2 / 3, 0.5)
-                region = region.loosened(outward)
-            is_heard, found = yield from self._closed_in(region, silence)
-            if found is not None and swerved and not misses:
-                return replace(found, agility=min(2 * last.agility, _MOST_AGILITY))
-            if is_heard or self.now_s > last.time_s + _COAST_S:
-                return found
-            yield from self._end(self._unheard())
-        return None
-
-    def _closed_in(self, belief: Filter, silence: Silence) -> Steps[tuple[bool, Filter | None]]:
-        """Whether anything is heard in a belief's region, and the belief once a main lobe there is found."""
-        for tilings in range(_MOST_TILINGS):
-            yield from self._room_for(_LOCKING_PROBES + 2)
-            reaches = _SIGMAS_TILED * belief.at(self._times(_LOCKING_PROBES // 2)[-1]).spread_bins
-            tiles = Tiles.within(np.minimum(reaches, 1 / self.setting.scales[DIRECTION]))
-            belief = belief.at(self.now_s)
-            times_s = self._times(tiles.size)
-            reading = yield from self._probed(tiles.beams(belief, times_s, self.batches))
-            if (levels := silence.levels(reading.amplitudes)) is None:
-                return tilings > 0, None
-            belief = tiles.narrowed(belief, times_s, levels)
-            if tiles.pitches.max() < 1.5 and self.spent + _LOCKING_PROBES <= MOST_PROBES_A_STEP:
-                break
-        return True, (yield from self._locked(belief))
-
-    def _locked(self, belief: Filter) -> Steps[Filter | None]:
-        """The belief after a full ring, if that has the shape of a main lobe at any level."""
-        yield from self._room_for(_LOCKING_PROBES)
-        beams = ring(belief.at(self.now_s), self._times(_LOCKING_PROBES), self.batches, centre=True)
-        reading = yield from self._probed(beams)
-        before = belief.at(self.now_s).level_forgotten(reading)
-        found, verdict = before.heard(reading)
-        # The noise may have changed too, or never been known, so it is fitted again as it is now found.
-        found, again = replace(before, noise_power=found.noise_power).heard(reading)
-        is_lobe = (
-            verdict.surprise < _MOST_SURPRISE
-            or again.error < MODEL_ERROR
-            and again.surprise < 2 * _MOST_SURPRISE
-        )
-        return found if is_lobe and again.power > _POWER_TO_LOCK else None
-
-    def _searched(self) -> Steps[Filter | None]:
-        """One search of the whole room, over as many steps as it takes."""
-        setting, recent = self.setting, deque[Reading](maxlen=_PROBES_KEPT)
-        budget, self.searches = _BUDGETS[self.searches % len(_BUDGETS)], self.searches + 1
-        search = adaptive(
-            setting.array, rng=self.rng, range_m=setting.span, budget=budget, averaged=self.averaged
-        )
-        try:
-            beams = next(search)
-            while True:
-                yield from self._room_for(len(beams))
-                recent.append((yield from self._probed(beams)))
-                beams = search.send(recent[-1])
-        except StopIteration as end:
-            found = end.value
-        if not found.detected:
+        """The belief after an ordinary step, unless that cannot keep the source."""
+        pacer = self.pacer
+        expected = last.at(pacer.after(self.probes))
+        if expected.spread_bins.max() > _SURE_BINS:
             return None
-        while sum(len(each.beams) for each in recent) > _PROBES_KEPT:
-            recent.popleft()
-        reading = join_readings(recent)
-        belief = filter_from(found, setting, self.now_s, averaged=bool(self.averaged)).level_forgotten(
-            reading
+        reading = yield from pacer.probe(ring(expected, pacer.times_s(self.probes), pacer.batches))
+        found, verdict = last.at(pacer.now_s).heard(reading)
+        if verdict.surprise > MOST_SURPRISE + 2 * self.probes or verdict.power < _POWER_TO_KEEP * self.probes:
+            return None
+        return found if last.agility == 1 else replace(found, agility=max(last.agility * _CALMING, 1))
+
+    def _found_again(self) -> Steps[Filter]:
+        """The belief once the source is locked on, however many steps that takes."""
+        last, pacer = self.last, self.pacer
+        before = max(last.amplitude if last else 0.0, self.suspicion.amplitude if self.suspicion else 0.0)
+        found = None if last is None else (yield from self._near(last, has_swerved=pacer.spent > 0))
+        budgets = itertools.cycle(_BUDGETS)
+        while found is None:
+            found = yield from self._anywhere(next(budgets))
+        if found.amplitude < _WEAKER * before:
+            self.suspicion = Suspicion(pacer.now_s, pacer.now_s + _WARY_S, before)
+        return found
+
+    def _near(self, last: Filter, *, has_swerved: bool) -> Steps[Filter | None]:
+        """Listen outward from the predicted place, with more and more searches of the room in between."""
+        pacer, silence, puzzles = self.pacer, Silence.expected_by(last), 0
+        for tries, reach in enumerate(itertools.cycle(_REACHES)):
+            yield from pacer.make_room(LOCKING_PROBES)
+            region = self._region(last, reach, has_swerved)
+            is_heard, found = yield from self.finder.in_a_region(region, silence, is_near=not tries)
+            if found is not None:
+                if found.noise_power > _NOISIER * last.noise_power:
+                    self._unsettle()
+                factor = 2 if has_swerved and not tries else 1
+                return replace(found, agility=min(factor * last.agility, _MOST_AGILITY))
+            puzzles, unheard_s = puzzles + is_heard, pacer.now_s - last.time_s
+            if puzzles > 1 or unheard_s > _COAST_S:
+                puzzles, found = 0, (yield from self._anywhere(_BUDGETS[0]))
+            elif tries == _TRIES_BEFORE_A_GLANCE and self._is_quick(last):
+                found = yield from self._anywhere(MOST_PROBES_A_STEP - LOCKING_PROBES)
+            elif not is_heard:
+                yield from pacer.end_step()
+            if found is not None or unheard_s > _REMEMBERED_S:
+                break
+        return found
+
+    def _anywhere(self, budget: int) -> Steps[Filter | None]:
+        """A search of the room. It starts a step, since a wait in its middle would smear it."""
+        for _ in range(2):
+            yield from self.pacer.make_room(MOST_PROBES_A_STEP)
+            sighting = yield from self.finder.in_the_room(budget)
+            # A blockage that clears in the middle of a search misleads it, so a weak find is tried again.
+            if not (sighting and self.last and sighting.belief.amplitude < _WEAKER * self.last.amplitude):
+                break
+        return sighting and self._adopted(sighting)
+
+    def _is_quick(self, belief: Filter) -> bool:
+        """Whether the source stays put through a step's worth of probes."""
+        return belief.bins_per_s * (self.pacer.after(MOST_PROBES_A_STEP) - self.pacer.now_s) < _SMEAR_BINS
+
+    def _region(self, last: Filter, reach: float, has_swerved: bool) -> Filter:
+        """Where to listen. A slow source is first sought nearby, however fast it might have been."""
+        agility = min(max(last.speed_share, _LEAST_AGILITY), last.agility)
+        region, scales = replace(last, agility=agility), self.setting.scales
+        if has_swerved and reach:
+            region = region.loosened(scales * _SURE_BINS, swerved=True)
+        region, outward = region.at(self.pacer.now_s), np.zeros(len(scales))
+        outward[DIRECTION] = np.minimum(
+            region.sigmas[DIRECTION] * math.sqrt(max(reach**2 - 1, 0)), _WIDEST_SIGMA
         )
-        belief, _ = replace(belief, noise_power=belief.heard(reading)[0].noise_power).heard(reading)
-        yield from self._room_for(_LOCKING_PROBES)
-        if belief.at(self._times(_LOCKING_PROBES // 2)[-1]).spread_bins.max() < 1.5 * _SURE_BINS:
-            locked = yield from self._locked(belief)
-        else:
-            _, locked = yield from self._closed_in(belief, Silence.expected_by(belief))
-        if locked is not None:
-            self.doubts = self.doubts.after(found)
-        return locked
+        return region.loosened(outward)
+
+    def _adopted(self, sighting: Sighting) -> Filter:
+        belief, estimate, took_s = sighting
+        self.doubts = self.doubts.after(estimate, is_smeared=belief.bins_per_s * took_s > _SMEAR_BINS)
+        if Doubts.is_poor(estimate):
+            self._unsettle()
+        return belief
+
+    def _unsettle(self) -> None:
+        """What does not fit well may be a sidelobe, or a ripple at the wrong range."""
+        self.suspicion = self.suspicion or Suspicion(self.pacer.now_s, self.pacer.now_s + _UNSETTLED_S)
+
+    def _reconsidered(self, belief: Filter, suspicion: Suspicion) -> Steps[Filter]:
+        """Spend the rest of the step on a search for something louder, if that is due and will be quick."""
+        pacer = self.pacer
+        if pacer.now_s > suspicion.until_s or 0 < _WEAKER * suspicion.amplitude < belief.amplitude:
+            self.suspicion = None
+            return belief
+        if not (self._is_quick(belief) and suspicion.is_due(pacer.now_s) and pacer.spent == self.probes):
+            return belief
+        suspicion.looked_s = pacer.now_s
+        if (sighting := (yield from self.finder.in_the_room(pacer.spare - LOCKING_PROBES))) is None:
+            return belief
+        if sighting.belief.amplitude > _LOUDER * belief.amplitude:
+            return self._adopted(sighting)
+        if sighting.belief.amplitude * _LOUDER > belief.amplitude and not Doubts.is_poor(sighting.estimate):
+            self._adopted(sighting)
+            self.suspicion = suspicion if suspicion.amplitude else None
+        return belief
 
     def _unheard(self) -> Fix:
-        if self.belief is None or self.now_s > self.belief.time_s + _COAST_S:
+        now_s = self.pacer.now_s
+        if self.last is None or now_s > self.last.time_s + _COAST_S:
             return Fix(state="searching", estimate=no_source(self.setting.array))
-        return Forecast(self.belief.at(self.now_s), self.doubts).fix("coasting")
-
-    def _times(self, count: int) -> Floats:
-        """When each probe of the next batch should end."""
-        return self.now_s + self.lead_s + self.probe_s * np.arange(count)
-
-    def _probed(self, beams: Beams) -> Steps[Reading]:
-        reading: Reading = yield beams
-        assert reading.times_s is not None
-        first_s, last_s = float(reading.times_s[0]), float(reading.times_s[-1])
-        if len(beams) > 1:
-            self.probe_s = (last_s - first_s) / (len(beams) - 1)
-            self.lead_s = (
-                min(first_s - self.now_s, 2 * max(self.lead_s, self.probe_s)) if self.batches else 0.0
-            )
-        self.now_s, self.spent, self.batches = last_s, self.spent + len(beams), self.batches + 1
-        return reading
-
-    def _room_for(self, probes: int) -> Steps[None]:
-        if self.spent + probes > MOST_PROBES_A_STEP:
-            yield from self._end(self._unheard())
-
-    def _end(self, fix: Fix) -> Steps[None]:
-        self.now_s = yield fix
-        self.spent = 0
+        return Forecast(self.last.at(now_s), self.doubts).fix("coasting")

@@ -10,7 +10,7 @@ from testbed.algorithms._errors import InputError
 from testbed.algorithms._geometry.contracts import Aperture
 from testbed.algorithms._results import Span
 from testbed.algorithms._tracking.fixes import Tracker
-from testbed.algorithms._tracking.following import FEWEST_PROBES, MOST_PROBES_A_STEP, follow
+from testbed.algorithms._tracking.following import FEWEST_PROBES, MOST_PROBES, follow
 
 TrackerLike = str | Callable[..., Any]
 _LONGEST_INTERVAL_S, _FASTEST_M_PER_S = 3600.0, 1000.0
@@ -35,7 +35,7 @@ def start_tracker(
     **known: object,
 ) -> Tracker:
     """Its generator, not yet stepped. Like a scheme, it is given only what it names."""
-    limits = (FEWEST_PROBES, MOST_PROBES_A_STEP // 2) if tracker is follow else (1, MAX_PROBES)
+    limits = (FEWEST_PROBES, MOST_PROBES) if tracker is follow else (1, MAX_PROBES)
     options: dict[str, object] = {} if probes is None else {"probes": whole_number("probes", probes, *limits)}
     speed_m_per_s = _at_most("speed_m_per_s", speed_m_per_s, _FASTEST_M_PER_S)
     if "speed_m_per_s" in scheme_options(tracker):

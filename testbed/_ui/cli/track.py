@@ -2,6 +2,7 @@
 
 import math
 from collections import Counter
+from collections.abc import Callable
 from contextlib import ExitStack
 from dataclasses import replace
 from pathlib import Path
@@ -152,15 +153,15 @@ class TrackLog:
 
     def _show(self, step: Tracked) -> None:
         array, found, speed = self._array, step.fix.estimate, math.hypot(*step.fix.velocity_m_per_s)
-        cells = {
-            "Angle": angle_words(found)[0],
-            **({"Elevation": elevation_words(found)[0]} if sees_elevation(array) else {}),
-            "Range": range_words(array, found)[0],
-            "Speed": f"{speed:.2f} m/s" if math.isfinite(speed) else "",
+        cells: dict[str, Callable[[], str]] = {
+            "Angle": lambda: angle_words(found)[0],
+            **({"Elevation": lambda: elevation_words(found)[0]} if sees_elevation(array) else {}),
+            "Range": lambda: range_words(array, found)[0],
+            "Speed": lambda: f"{speed:.2f} m/s" if math.isfinite(speed) else "",
         }
         if self._shown is None:
             print(_line("Time", "State", [*cells, "Probes"]))
-        shown = [cell if found.detected else "" for cell in cells.values()]
+        shown = [cell() if found.detected else "" for cell in cells.values()]
         print(_line(f"{step.elapsed_s:.2f} s", step.fix.state, [*shown, str(found.probes)]), flush=True)
         self._shown = step
 
