@@ -31,7 +31,7 @@ def choose_output(
 
     @link.reporting()
     def chosen(name: str) -> None:
-        write(Output(name, kind, force=Path(name).exists(), inputs=link.target and link.target.rig))
+        write(Output(name, kind, force=Path(name).exists(), inputs=list(link.inputs)))
 
     dialog = QFileDialog(parent.window(), "Save", filter=kinds, acceptMode=QFileDialog.AcceptMode.AcceptSave)
     # With GTK's dialog, Qt adds the suffix after the question, so the answer would be about another file.

@@ -67,6 +67,7 @@ class StationLink:
         self._opening: Future[Station] | None = None
         self._heard_s = time.monotonic()
         self.complaint: Problem | None = None
+        self.inputs: set[str] = set()  # the rigs, schemes and plans that were used, which no output replaces
         self.news = ""  # of something that went well
         self.unsaved: Calibration | None = None  # made from this window, and in no file yet
         self._dismissed: Problem | None = None
@@ -94,6 +95,7 @@ class StationLink:
             self.complaint = self._refusal
             return
         self.target, self.complaint, self._heard_s = target, None, time.monotonic()
+        self.inputs.add(target.rig)
         self._let_go()
         self.model = Model()
         self.model.take(State(name=target.rig))
@@ -102,6 +104,7 @@ class StationLink:
 
     def send(self, command: Command) -> None:
         self.complaint, self.news = None, ""
+        self.inputs.update(value for name, value in command if name in ("scheme", "campaign"))
         if isinstance(command, Calibrate | UseCalibration):
             self._calibrating = isinstance(command, Calibrate)
         if self.target and isinstance(command, Reconnect) and self.station is None:

@@ -64,7 +64,7 @@ class Model:
         self.spot: FocusReading | None = None
         self.truth: Truth | None = None
         self.sweeps: deque[Floats] = deque(maxlen=PAST_SWEEPS)
-        self.trail: deque[Place] = deque(maxlen=_TRAIL)
+        self.trail: Floats = np.zeros((3, 0))  # x, y and z of the last estimates that had a place
         self.track = TrackHistory()
         self._tracker = ""  # its name, while a track is under way
         self.faulted = False  # the rig has failed, and has not been trained since
@@ -122,7 +122,7 @@ class Model:
     def snapshot(self) -> "Model":
         """A copy that later messages leave alone, with the source where it was in the last training."""
         still = copy.copy(self)
-        still.sweeps, still.trail, still.arriving = self.sweeps.copy(), self.trail.copy(), self.under_way
+        still.sweeps, still.arriving = self.sweeps.copy(), self.under_way
         if self.last and self.last.estimate:
             still.truth, still.beam = self.last.truth, self._found_beam
         return still
@@ -191,7 +191,7 @@ class Model:
         if training.has_whole_sweep:
             self.sweeps.append(_by_azimuth(training))
         if self.placed:
-            self.trail.append(found.place)
+            self.trail = np.column_stack([self.trail[:, 1 - _TRAIL :], found.position_m])
 
     def _follow(self, state: State) -> None:
         before, self.state = self.state, state

@@ -25,7 +25,6 @@ _FIELDS: dict[str, list[tuple[str, str, str, float, float, str, int]]] = {
         ("reflections", "Reflections", "How many echoes there are", 0, 1000, "", 0),
         ("reflection_db", "Their level", "Each echo, against the direct path", -100, 20, " dB", 1),
         ("background_db", "Background", "Against the best pattern; −100 for none", -100, 60, " dB", 1),
-        ("cosine_power", "Element pattern", "The power of the cosine that it follows", 0, 100, "", 1),
     ],
     "Receiver": [
         ("averages", "Averages", "A reading is power averaged over this many samples", 1, 1e9, "", 0),

@@ -10,7 +10,7 @@ from testbed._jobs.station import ChangeScene, Jog, Move, State
 from testbed._ui.gui.link import StationLink
 from testbed._ui.gui.panels.panel import Form, NumberBox
 from testbed._ui.gui.panels.place import PlaceFields, at
-from testbed._ui.gui.widgets import action, button
+from testbed._ui.gui.widgets import action, button, label, named
 from testbed.algorithms._geometry.contracts import sees_elevation
 from testbed.algorithms._geometry.places import Place
 
@@ -53,7 +53,6 @@ class SourcePanel(Form):
         self.on.clicked.connect(lambda: send(ChangeScene(source={"on": self.on.isChecked()})))
 
     def _add_jogs(self) -> None:
-        self.heading("Jog")
         self.jogs: list[QAction] = []
         self._arrows: list[QPushButton] = []
         for glyph, name, key, field, sign in _JOGS:
@@ -64,8 +63,9 @@ class SourcePanel(Form):
         self.range_step = NumberBox(0.001, 100, " m", decimals=3)
         self.angle_step.setValue(1)
         self.range_step.setValue(0.1)
-        self.field("Angle step", "One jog in angle or in elevation", self.angle_step)
-        self.field("Range step", "One jog nearer or farther", self.range_step)
+        named(self.angle_step, "Angle step", "One jog in angle or in elevation")
+        named(self.range_step, "Range step", "One jog nearer or farther")
+        self.buttons(label("Jog by"), self.angle_step, self.range_step)
         self._stage = self.remark()
 
     def move_source(self, place: Place) -> None:

@@ -92,7 +92,7 @@ class RoomView(PlotView):
             if model.truth:
                 self.source.setPos(self._ring.x[0], self._ring.y[0])
         self.source.movable = bool(model.state and model.state.source)
-        self._put(self._trail, model.trail)
+        self._trail.put(*self._seen(model.trail))
         self._draw_estimate(array, model.found)
         self._draw_levels(model)
         search = model.under_way or model.last
@@ -119,7 +119,7 @@ class RoomView(PlotView):
     def columns(self) -> ViewData:
         model = self.model
         known = {"estimate": model.found, "source": model.truth, "focus": model.spot}
-        marks = [("trail", place) for place in model.trail]
+        marks = [("trail", Place.from_position(*point_m)) for point_m in model.trail.T.tolist()]
         marks += [(name, each.place) for name, each in known.items() if each]
         marks += [("echo", path.place) for path in model.echoes]
         return {
@@ -140,10 +140,10 @@ class RoomView(PlotView):
     def _frame(self, array: Aperture, model: Model, boundary_m: float, reach: Floats) -> None:
         """Choose how much of the room to show, and draw what depends on that alone."""
         places = [each.place for each in (model.truth, model.placed, model.spot, *model.echoes) if each]
-        places += model.trail if model.track.newest else []
+        trail_m = model.trail[:, : None if model.track.newest else 0]
         feeds_m = np.transpose([array.feed_m]) if isinstance(array, ReflectingSurface) else np.zeros((3, 0))
         points_m = np.hstack([places_xyz(place for place in places if place.range_m < math.inf), reach])
-        x_m, y_m, z_m = np.nan_to_num(np.hstack([points_m, feeds_m, np.zeros((3, 1))]))
+        x_m, y_m, z_m = np.nan_to_num(np.hstack([points_m, trail_m, feeds_m, np.zeros((3, 1))]))
         wanted_m = max(2 * array.aperture_m, 1.25 * y_m.max(), 0 if self.side else 2.2 * np.abs(x_m).max())
         if self.whole_field.isChecked() or not points_m.size:
             wanted_m = max(wanted_m, boundary_m)

@@ -48,6 +48,8 @@ def test_a_scheme_of_ones_own_is_picked_from_its_file_and_named_by_its_function(
     operator.choose_file(path)
     operator.type(operator.controls.scheme.options["beams"], 600)
     assert operator.train().probes == 600
+    operator.save("Sweep", "data", path, replace=True)
+    operator.wait(lambda: "cannot be an output" in operator.banner)
     assert (
         operator.window.readouts.probes.remark == operator.controls.scheme.scheme.currentText() == "loudest"
     )
@@ -191,6 +193,10 @@ def test_another_rig_is_picked_emulated_and_its_stage_jogged(open_window):
     operator.settle()
 
     assert operator.state.truth.range_m == pytest.approx(before.range_m + 0.02, abs=2e-3)
+    room = operator.window.room
+    (reach,) = [shape for shape in room.plot.shapes if shape.role == "truth" and len(shape.x) > 1]
+    ranges_m = np.hypot(reach.x, reach.y)
+    assert np.nanmin(ranges_m) <= operator.state.truth.range_m <= np.nanmax(ranges_m)
     assert "64 elements" in operator.window.status.rig.text()
 
 

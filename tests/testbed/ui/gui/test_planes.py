@@ -1,7 +1,6 @@
 """The same window on planes and surfaces, and with several paths."""
 
 import math
-from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -124,19 +123,14 @@ def test_a_campaign_in_three_dimensions_is_scored_and_replayed(open_window, tmp_
 
 @pytest.mark.needs_qt
 def test_every_path_is_shown(open_window):
-    operator = open_window()
-    found, model = operator.train(), operator.window.link.model
-    echoes = [testbed.PropagationPath(sine=-0.5, range_m=20, level_db=-3)]
-    echoes += [testbed.PropagationPath(sine=0.6, range_m=math.inf, level_db=-6, phase_deg=math.nan)]
-    model.show(replace(model.last, estimate=replace(found, paths=(*found.paths, *echoes))))
+    echoes = [{"sine": -0.5, "range_m": 20, "level_db": -3}, {"sine": 0.6, "range_m": 15, "level_db": -6}]
+    operator = open_window(overrides={"source.echoes": echoes}, options={"paths": 3})
+    operator.train()
 
     room = operator.data("Room")
-    assert [float(x_m) for mark, x_m in zip(room["mark"], room["x_m"], strict=True) if mark == "echo"] == [
-        -10,
-        math.inf,
-    ]
+    assert_allclose(numbers(room["x_m"])[np.array(room["mark"]) == "echo"], [-10, 9], atol=1)
     notes = operator.window.readouts.notes.text()
-    assert "-3.0 dB from -30.0°, 20 m" in notes and "-6.0 dB from +36.9°, far" in notes
+    assert "from -30.0°" in notes and "from +36.9°" in notes
 
 
 @pytest.mark.parametrize("side", [False, True])

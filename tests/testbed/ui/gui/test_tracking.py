@@ -33,7 +33,7 @@ def test_the_spot_follows_a_source_that_is_dragged_and_then_walks(open_window, q
     operator.wait(sets_off)
     qtbot.mouseRelease(viewport, Qt.MouseButton.LeftButton, pos=end)
     operator.wait(lambda: abs(model.truth.sine) < 0.03 and model.found and abs(model.found.sine) < 0.03)
-    assert any(0.06 < place.sine < 0.14 for place in model.trail)  # it walked, and did not leap
+    assert any(0.1 < x_m < 0.2 for x_m in model.trail[0])  # it walked, and did not leap
 
     operator.press("Walk")
     operator.wait(
