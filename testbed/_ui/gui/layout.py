@@ -92,7 +92,7 @@ class Arrangement:
     def _show_track(self) -> None:
         for name in ("Track", "Elements", "Room"):
             self._docks[name].bring_up()
-        self._share("Track", "Elements", 0.66)
+        self._share("Track", "Elements", 0.7)
         for name in ("Likelihood", "Waterfall"):  # these need a whole training
             self._docks[name].hide()
 

@@ -123,8 +123,7 @@ class Model:
         """A copy that later messages leave alone, with the source where it was in the last training."""
         still = copy.copy(self)
         still.sweeps, still.arriving = self.sweeps.copy(), self.under_way
-        if self.last and self.last.estimate:
-            still.truth, still.beam = self.last.truth, self._found_beam
+        still.truth, still.beam = self.last.truth if self.last else None, self._found_beam
         return still
 
     def take(self, message: Message) -> None:
@@ -175,7 +174,8 @@ class Model:
     def _begin(self, scheme: str, time_s: float) -> ShownTraining:
         state = self.state
         options = state.options if state and state.job == "train" else {}
-        return ShownTraining(scheme, time_s, options, state.calibration if state else None, truth=self.truth)
+        truth = None if self.in_campaign else self.truth  # a campaign moves the source unannounced
+        return ShownTraining(scheme, time_s, options, state.calibration if state else None, truth)
 
     def _add(self, probed: Probed) -> None:
         # Probes outside a training (the doctor's, a script's) may never end, so one batch is kept.

@@ -91,7 +91,7 @@ class SourcePanel(Form):
             self.recorded.addItems([str(Place(*place)) for place in state.places])
         self.form.setRowVisible(self.recorded, bool(state.places))
         axes = ", ".join(f"{axis} {value:g}" for axis, value in state.stage.items())
-        self._stage.setText(f"The stage is at {axes}.")
+        self._stage.setText(f"The stage's own axes read {axes}.")
         self.form.setRowVisible(self._stage, bool(axes))
         for widget in (self.snr, self.snr_slider, self.on):
             self.form.setRowVisible(widget, source is not None)

@@ -9,6 +9,7 @@ import numpy as np
 import pyqtgraph as pg
 from numpy.typing import ArrayLike
 from PySide6.QtCore import QPointF, Qt, Signal
+from PySide6.QtGui import QTransform
 
 from testbed._ui.gui.background import Background
 from testbed._ui.gui.model import Model
@@ -68,6 +69,7 @@ class RoomView(PlotView):
         self._depth: Limits | None = None
         self._height: Limits | None = None
         self._framed: Aperture | None = None
+        self._painted: tuple[QTransform, Place] | None = None  # the heat map's place on the plot, and its aim
         self.source.sigPositionChanged.connect(self._drag)
         self.canvas.scene().sigMouseClicked.connect(self._click)
         plot.box.sigRangeChanged.connect(lambda: self.redraw())
@@ -139,14 +141,16 @@ class RoomView(PlotView):
 
     def _frame(self, array: Aperture, model: Model, boundary_m: float, reach: Floats) -> None:
         """Choose how much of the room to show, and draw what depends on that alone."""
-        places = [each.place for each in (model.truth, model.placed, model.spot, *model.echoes) if each]
-        trail_m = model.trail[:, : None if model.track.newest else 0]
+        placed = None if model.track.newest and model.truth else model.placed  # a step's range may leap
+        places = [each.place for each in (model.truth, placed, model.spot, *model.echoes) if each]
         feeds_m = np.transpose([array.feed_m]) if isinstance(array, ReflectingSurface) else np.zeros((3, 0))
         points_m = np.hstack([places_xyz(place for place in places if place.range_m < math.inf), reach])
-        x_m, y_m, z_m = np.nan_to_num(np.hstack([points_m, trail_m, feeds_m, np.zeros((3, 1))]))
+        x_m, y_m, z_m = np.nan_to_num(np.hstack([points_m, feeds_m, np.zeros((3, 1))]))
         wanted_m = max(2 * array.aperture_m, 1.25 * y_m.max(), 0 if self.side else 2.2 * np.abs(x_m).max())
         if self.whole_field.isChecked() or not points_m.size:
             wanted_m = max(wanted_m, boundary_m)
+        if self._depth and model.track.newest and model.truth:  # keep the trail in view
+            wanted_m = max(wanted_m, 0.8 * self._depth[1])
         depth, room_m = steady(self._depth, (0, wanted_m), 0.1), max(array.aperture_m, wanted_m / 12)
         height = steady(self._height, (z_m.min() - room_m, z_m.max() + room_m), 0.05) if self.side else None
         if (depth, height, array) == (self._depth, self._height, self._framed):
@@ -200,7 +204,7 @@ class RoomView(PlotView):
         self._put(self._levels, labelled)
 
     def _draw_heat(self, array: Aperture, model: Model) -> None:
-        if model.beam is None:
+        if (beam := model.beam) is None:
             self.forget()
             self._heat.clear()
             return
@@ -213,9 +217,19 @@ class RoomView(PlotView):
             paint(
                 self._heat, 1 + (gain_db.T if self.side else gain_db) / glow.DEPTH_DB, self.theme.glow, x, y
             )
+            self._painted = self._heat.transform(), beam.place
+            self._turn_heat()
 
-        work = partial(glow.room_gain_db, array, model.beam, across_m, ahead_m, self.side)
-        self.compute((model.beam, x, y), work, show)
+        work = partial(glow.room_gain_db, array, beam, across_m, ahead_m, self.side)
+        self.compute((beam, x, y), work, show)
+        self._turn_heat()
+
+    def _turn_heat(self) -> None:
+        """A track takes several steps while a map is computed, so the last map is turned to keep up."""
+        if self._painted and self.model.beam and self.model.track.newest:
+            placement, aim = self._painted
+            x, y = self._seen(np.transpose([aim.direction, self.model.beam.place.direction]))
+            self._heat.setTransform(placement * QTransform().rotateRadians(np.diff(np.arctan2(y, x))[0]))
 
     def _click(self, event: Item) -> None:
         inside = self.plot.box.sceneBoundingRect().contains(event.scenePos())

@@ -10,7 +10,7 @@ from testbed._ui.gui.theme import Colour
 from testbed._ui.gui.views.legend import Swatch
 from testbed._ui.gui.views.plot import Plot
 from testbed._ui.gui.views.shapes import Band, Curve
-from testbed._ui.gui.views.view import PlotView, ViewData, angle_name
+from testbed._ui.gui.views.view import PlotView, ViewData
 from testbed.algorithms._geometry.contracts import Aperture, sees_elevation
 from testbed.algorithms._tracking.fixes import TRACK_STATES, TrackState
 from testbed.algorithms._types import Flags, Floats
@@ -51,7 +51,7 @@ class TrackView(PlotView):
         self._strips = {
             "level_db": _Strip(self.add_plot(None, "Level (dB)"), "heard", least=10),
             "angle_deg": _Strip(self.add_plot(None, None), "estimate", least=2),
-            "elevation_deg": _Strip(self.add_plot(None, "Elevation (°)"), "estimate", least=2),
+            "elevation_deg": _Strip(self.add_plot(None, "El. (°)"), "estimate", least=2),
             "range_m": _Strip(self.add_plot("Time (s)", "Range (m)"), "estimate", least=0.1),
         }
         self._shown: list[str] = []
@@ -60,7 +60,7 @@ class TrackView(PlotView):
             plot.box.setXLink(self.plots[-1].box)
 
     def suit(self, array: Aperture) -> None:
-        self._strips["angle_deg"].plot.name_axes(None, f"{angle_name(array)} (°)")
+        self._strips["angle_deg"].plot.name_axes(None, "Az. (°)" if sees_elevation(array) else "Angle (°)")
         self._shown = [name for name in self._strips if name != "elevation_deg" or sees_elevation(array)]
         self.show_plots(*(self._strips[name].plot for name in self._shown), stacked=True)
 

@@ -23,6 +23,7 @@ from testbed.algorithms._geometry.places import Place
 
 ViewData = Mapping[str, ArrayLike]
 WAITING = "Nothing has been measured yet."
+_PLOT_PX = 60  # besides its axis, before the rest of the canvas is shared out
 NO_BEAM = "No beam is applied."
 
 
@@ -172,7 +173,7 @@ class PlotView(View):
         for plot in self.plots:
             plot.item.setVisible(plot in shown)
         for index, plot in enumerate(shown):
-            plot.item.setPreferredSize(0, 0)
+            plot.item.setPreferredSize(0, _PLOT_PX + plot.item.getAxis("bottom").maximumHeight())
             layout.addItem(plot.item, *(index, 0) if stacked else (0, index))
 
     def explain(self, *entries: Swatch | Ramp) -> None:

@@ -7,7 +7,7 @@ import pytest
 from testbed import RigError
 from testbed._base.output_kinds import PICTURE
 from testbed._base.outputs import Output
-from testbed._jobs.station import ResumeCampaign, Train
+from testbed._jobs.station import ResumeCampaign, Track, Train
 from testbed._remote.opening import open_station
 from testbed._remote.server import Server
 from testbed._ui.gui import link
@@ -100,6 +100,17 @@ def test_a_lost_server_is_marked_and_found_again(open_window, tmp_path, monkeypa
         operator.wait(lambda: not operator.banner and operator.state.link == "open")
         assert readouts.angle.value == "–"  # this server has found nothing yet
         assert operator.train().detected
+
+
+def test_a_window_joins_a_track_that_a_server_is_running(open_window, tmp_path):
+    with serving(tmp_path) as (station, address):
+        station.send(Track(seed=1, interval_s=0.05))
+        station.wait_for(lambda state: state.tracking == "tracking", 60)
+        watcher = open_window(address)
+        watcher.wait(lambda: watcher.window.readouts.state.value == "tracking")
+        assert watcher.window.link.model.found.range_m == pytest.approx(12, abs=1.5)
+        watcher.press("■ Stop")
+        watcher.wait(lambda: watcher.window.readouts.state.value == "stopped")
 
 
 def test_a_remote_campaign_outlives_the_window_and_the_next_one_catches_up(

@@ -117,6 +117,13 @@ def test_in_a_fast_campaign_every_view_shows_the_same_training(open_window, tmp_
     )
 
 
+def test_a_damaged_run_is_replayed_under_a_banner_that_says_so(open_window, campaign_file, tmp_path):
+    testbed.run_campaign(campaign_file(repeats=2), path := tmp_path / "cut.run")
+    path.write_bytes(path.read_bytes()[:-100])
+    operator = open_window(run=path)
+    operator.wait(lambda: "damaged" in operator.banner and operator.window.stepper.isVisible())
+
+
 def test_a_file_that_is_no_run_is_refused_by_name(open_window, tmp_path):
     (tmp_path / "notes.run").write_text("not a run")
     operator = open_window()
