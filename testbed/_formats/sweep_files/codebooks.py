@@ -87,6 +87,9 @@ def from_columns(
             f"{path} has {len(cells)} columns of states, but the surface has {array.elements} cells. "
             "Choose it with --rig or --set, and name any other such column with --leave-out."
         )
+    numbers = {column: tuple(map(int, re.findall("[0-9]{1,9}", column.heading.text))) for column in cells}
+    if len(set(numbers.values())) == len(cells):  # as `c7`, or `r2c3` for a row and a column
+        cells.sort(key=numbers.__getitem__)
     title = f"columns {cells[0].label} to {cells[-1].label}"
     return cells, as_saved(path, title, np.column_stack([column.numbers() for column in cells]), array)
 

@@ -66,7 +66,8 @@ def unit_of(labels: Series, array: Aperture, hints: Hints) -> AngleUnit:
             f"{labels.place(0)}: directions cannot be in {labels.heading.unit!r:.70}. {_SAY_UNIT}"
         )
     reach = np.abs(values).max()
-    if whole and labels.role is not Role.ANGLE:
+    is_turn = 345 <= np.ptp(values) <= 360 and np.diff(np.unique(values)).min() > 1
+    if whole and labels.role is not Role.ANGLE and (not is_turn or hints.beams):
         counts_beams = hints.beams or hints.first_beam is not None or reach > 360
         spans_sweep = is_usual_count(array, int(np.ptp(values)) + 1)
         if counts_beams or (spans_sweep and values.min() in (0, 1) and reach not in (359, 360)):

@@ -49,7 +49,7 @@ def amplitudes_of(sweep: Series, unit: LevelUnit) -> Floats:
         if len(negative) == 1:
             cure += " If it marks a failed reading, blank it or give --skip-beams."
         elif abs(np.nanmedian(values)) < np.nanstd(values) / 2:
-            cure += " If they are real or imaginary parts, head the two columns 'real' and 'imag'."
+            cure = f"If it is a real or an imaginary part, head the two columns 'real' and 'imag'. {cure}"
         row = negative[0]
         raise InputError(
             f"{sweep.place(row)}: {values[row]:g} is negative, so it is no linear {unit}. {cure}"

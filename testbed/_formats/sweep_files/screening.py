@@ -22,6 +22,7 @@ from testbed.algorithms._types import Flags, Floats
 _RARE = 0.05  # of the readings: more are a trait of the sweep, and no accident
 _ALONE = 10 ** (10 / 20)  # above all others
 _PAST_ANY_SIDELOBE = 10 ** (30 / 20)  # no real array's sidelobes are all this low
+_HOLE = 10 ** (-25 / 20)  # under both neighbours, within a lobe
 _SILENT = 10 ** (-120 / 20)  # past any receiver's range, as -999 dBm is
 _SIGMAS = 6  # of the other readings' scatter
 _DECISIVE_NATS, _DECISIVE_NATS_A_BEAM = 10, 0.2
@@ -64,7 +65,8 @@ def bad_readings(
 ) -> tuple[Flags, list[Caveat]]:
     """Which readings to leave out, and a warning that names them or one that is in doubt.
 
-    Only a few are ever suspected: a zero, silence, one far above the rest, and a loud one that ends the file.
+    Only a few are ever suspected: a zero, silence, a hole in the lobe, one far above the rest, and a loud one
+    that ends the file.
     """
     none, rare = np.zeros(len(amplitudes), dtype=bool), max(1, round(_RARE * len(amplitudes)))
     falling = np.sort(amplitudes)[::-1]
@@ -72,9 +74,12 @@ def bad_readings(
         return none, []
     gaps = falling[:rare] / falling[1 : rare + 1]
     alone = amplitudes >= falling[gaps.argmax()] if gaps.max() > _ALONE else none
+    is_loud = amplitudes > max(falling[0] / 2, _ALONE * np.median(amplitudes))
     logged = (levels.values == 0) | (amplitudes < _SILENT * falling[rare])
-    marked = (logged if logged.sum() <= rare else none) | (is_last & (amplitudes > falling[0] / 2))
-    if not (suspects := alone | marked).any():
+    marked = (logged if logged.sum() <= rare else none) | (is_last & is_loud)
+    neighbours = np.minimum(np.roll(amplitudes, 1), np.roll(amplitudes, -1))
+    holes = (neighbours > falling[0] / _ALONE) & (amplitudes < _HOLE * neighbours)
+    if not (suspects := alone | marked | (holes if holes.sum() <= rare else none)).any():
         return none, []
 
     amplitudes = amplitudes / falling[rare]

@@ -17,9 +17,9 @@ from testbed._formats.sweep_files.planar import as_rows
 from testbed._formats.sweep_files.screening import bad_readings, name_readings, question_unit
 from testbed._formats.sweep_files.sources import beams_from_file, directions_from_file, open_grid
 from testbed.algorithms._errors import InputError, suggestion
-from testbed.algorithms._geometry.beams import sweep_of, sweep_of_length
+from testbed.algorithms._geometry.beams import Patterns, sweep_of, sweep_of_length
 from testbed.algorithms._geometry.contracts import Aperture, Beams, sees_elevation
-from testbed.algorithms._geometry.rounding import Patterns, rounded
+from testbed.algorithms._geometry.rounding import rounded
 from testbed.algorithms._results import Caveat
 from testbed.algorithms._types import Floats, Indices
 from testbed.drivers._config.settings import validate

@@ -46,7 +46,7 @@ _WORDS = {
     Role.ELEVATION: "elevation elevations el els elev tilt tilts pitch",
     Role.SINE: _SINE,
     Role.ANGLE: "angle angles ang azimuth azimuths azim azi az azs theta thetas θ phi φ aoa aod doa "
-    "direction directions bearing steering pan pans yaw",
+    "direction directions bearing steering pan pans yaw rotation winkel",
     Role.BEAM: "beam beams bin codeword probe pattern",
     Role.FREQUENCY: f"frequency frequencies freq freqs frequenz fc carrier {' '.join(HERTZ)}",
     Role.GROUP: "sweep run trial scan position source user ue",
@@ -58,7 +58,14 @@ _LEVEL_UNITS: dict[str, LevelUnit] = {
     **dict.fromkeys(("V", "mV", "uV", "complex"), "amplitude"),
 }
 _ANGLE_UNITS: dict[str, AngleUnit] = {"deg": "deg", "rad": "rad", "sine": "sine", "sin": "sine"}
-_PARTS = (("real", "imag"), ("real", "imaginary"), ("re", "im"), ("i", "q"), ("r", "i"))
+_PARTS = (
+    ("real", "imag"),
+    ("real", "imaginary"),
+    ("re", "im"),
+    ("i", "q"),
+    ("inphase", "quadrature"),
+    ("r", "i"),
+)
 
 
 def role_of(heading: Heading) -> Role:

@@ -156,18 +156,14 @@ def test_the_angle_that_varies_is_used_whatever_it_is_called(save, form, steady,
     ("heading", "degrees"),
     [
         ("angle", np.arange(0, 361, 2)),
-        ("turn", np.arange(0, 360)),
+        ("turn", np.arange(0, 360, 5)),
         ("az_rad", np.arange(-180, 180, 3)),
         ("pan", np.arange(-120, 121, 3)),
     ],
 )
 def test_of_a_whole_turn_the_front_half_is_used(write, heading, degrees):
     labels = np.radians(degrees) if "rad" in heading else degrees
-    (sweep,) = read_sweeps(
-        write(f"{heading},dBm", labels, heard_dbm(degrees)),
-        SMALL,
-        angle_unit="deg" if heading == "turn" else None,
-    )
+    (sweep,) = read_sweeps(write(f"{heading},dBm", labels, heard_dbm(degrees)), SMALL)
     assert angle_of(sweep) == pytest.approx(20, abs=0.1) and any("front half" in note for note in sweep.notes)
 
 
@@ -295,6 +291,7 @@ def test_each_sweep_has_its_own_frequency(save, write, clean):
         ("dbm", [41], 0),
         ("dbm", [0, 20, 21], 0),
         ("dbm", [41], -999),
+        ("dbm", [41], -120),
         ("dbm", [63], -7),
         ("dbm", [63], -38),
         ("dbm", [9], 9.91e37),

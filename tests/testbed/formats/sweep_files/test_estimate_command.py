@@ -1,9 +1,12 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
 import testbed
 from testbed._formats.calibrations import save_calibration
 from testbed._formats.records import estimate_record
+from testbed._ui.cli.estimates import print_estimate
 
 RIG = ("--set", "array.elements=64", "--set", "array.frequency=28 GHz")
 DEEPSENSE = ("--set", "array.elements=16", "--set", "array.frequency=60 GHz")
@@ -78,6 +81,19 @@ def test_powers_over_a_sector_are_not_taken_for_a_dft_sweep_in_silence(cli, meas
     assert guessed.stderr.count("ASSUMED") == 2
     assert "assumed_directions" in [each["code"] for each in guessed.json["warnings"]]
     assert cli("estimate", path, *codebook, "--unit", "power").json["angle_deg"] == pytest.approx(-8.4, abs=1)
+
+
+def test_every_path_is_printed(capsys, clean):
+    paths = [
+        testbed.PropagationPath(sine=sine, range_m=2, level_db=-6, phase_deg=phase)
+        for sine, phase in ((0, 0), (-0.5, 40), (0.5, np.nan))
+    ]
+    print_estimate(clean.array, replace(testbed.Estimate.at(clean.array, 0.3, 1.5), paths=tuple(paths)))
+    printed = " ".join(capsys.readouterr().out.split())
+    assert (
+        "Path 2 -30.0°, 2 m -6.0 dB and +40°" in printed
+        and "+30.0°, 2 m -6.0 dB and unknown phase" in printed
+    )
 
 
 def test_a_frequency_that_nobody_gave_is_owned_up_to(command, clean, write):

@@ -133,6 +133,7 @@ def test_patterns_are_read_from_a_table(write):
         ("pattern,amp", (spelt(PATTERNS), READINGS)),
         ("command,time,amp", (hexadecimal, range(96), READINGS)),
         (f"n,{cells},amp", (range(96), *PATTERNS.T, READINGS)),
+        (",".join(["amp", *cells.split(",")[::-1]]), (READINGS, *PATTERNS.T[::-1])),
         ("", (READINGS, *(1.0 - 2 * PATTERNS.T))),
     ):
         assert_patterns(read_sweeps(write(header, *columns), SURFACE))
@@ -198,6 +199,15 @@ def test_the_command_gives_a_surfaces_source_in_three_dimensions(command, write)
     )
     printed = command("estimate", path, *rig).stdout
     assert "8 × 8 cells of 2 states" in printed and "Elevation  +5.7" in printed
+
+
+def test_the_turntables_two_angles_are_found(command, measured_data):
+    rig = ("--set", "array.rows=10", "--set", "array.columns=10", "--set", "array.frequency=5.3GHz")
+    found = json.loads(
+        command("estimate", measured_data / "sweeps/ris_turntable_2d.csv", *rig, "--json").stdout
+    )
+    assert [each["angle_deg"] for each in found] == pytest.approx(range(45, -46, -15), abs=4)
+    assert all(-32 <= each["elevation_deg"] <= -25 for each in found)
 
 
 def test_measured_patterns_are_read_as_they_were_saved(measured_data):
