@@ -14,9 +14,9 @@ from testbed._formats.sweep_files.levels import UNIT_WORDS, Scale, amplitudes_of
 from testbed._formats.sweep_files.shapes import is_steady
 from testbed.algorithms._errors import InputError
 from testbed.algorithms._geometry.contracts import Beams, channel_at
-from testbed.algorithms._inference.caveats import MISFIT
-from testbed.algorithms._results import Caveat, Estimate, Reading
-from testbed.algorithms._schemes.fitted import fit_probes
+from testbed.algorithms._geometry.places import Place
+from testbed.algorithms._inference.fit import Fit, fit
+from testbed.algorithms._results import Caveat, Reading, room_span
 from testbed.algorithms._types import Flags, Floats
 
 _RARE = 0.05  # of the readings: more are a trait of the sweep, and no accident
@@ -35,20 +35,24 @@ _MOST_NAMED = 10
 
 @dataclass(frozen=True, eq=False)
 class _Trial:
-    """A fit to some of the readings, and what it makes of them all."""
+    """The fit of one path to some of the readings, and what it makes of them all."""
 
-    found: Estimate
+    found: Fit
     expected: Floats
     errors: Floats
 
     @classmethod
     def of(cls, beams: Beams, amplitudes: Floats, kept: Flags) -> "_Trial":
         part = beams if kept.all() else beams[np.flatnonzero(kept)]
-        found = fit_probes([Reading(amplitudes[kept], np.zeros(len(part), dtype=bool), part)])
+        found = fit(
+            [Reading(amplitudes[kept], np.zeros(len(part), dtype=bool), part)], room_span(beams.array)
+        )
         expected = np.full(len(beams), amplitudes[kept].mean())
         if found.detected:
-            field = beams.respond(channel_at(beams.array, found.place)) * (found.gain or 0)
-            expected = np.hypot(np.abs(field + (found.background or 0)), np.sqrt(found.noise_power or 0))
+            peak, likelihood = found.peaks[0], found.likelihood
+            field = beams.respond(channel_at(beams.array, Place.at(found.coordinates)))
+            field = field + (complex(*peak.parameters[-2:]) if likelihood.has_background else 0)
+            expected = np.hypot(np.abs(field) * peak.gain, np.sqrt(peak.noise_power)) * likelihood.probes.unit
         return cls(found, expected, amplitudes - expected)
 
     def scatter(self, rows: Flags) -> float:
@@ -100,7 +104,8 @@ def bad_readings(
             Caveat("bad_reading", f"{message} Was it a dropout, or a line that was cut short?")
         ]
     if (doubted := belied & (rivalled | (marked & alone & past_sidelobes))).any():
-        otherwise = f"the source is at {rest.found.place}" if rest.found.detected else "there is no source"
+        place = Place.at(rest.found.coordinates)
+        otherwise = f"the source is at {place}" if rest.found.detected else "there is no source"
         message = (
             f"{name_readings(levels, doubted)}: the estimate rests on this alone. Without it, {otherwise}."
         )
@@ -157,6 +162,4 @@ class _UnitTrial:
         slopes = {"amplitude": 1 / values, "power": 0.5 / values}.get(unit, np.log(10) / 20)
         stretch = np.log(np.abs(amplitudes[known] * slopes) + np.finfo(float).tiny).mean()
         unexplained = (scatter / (amplitudes.std() + _FINEST)) ** 2
-        return cls(
-            unit, len(beams) * (stretch - np.log(scatter)), unexplained, MISFIT in trial.found.warnings
-        )
+        return cls(unit, len(beams) * (stretch - np.log(scatter)), unexplained, trial.found.misfits)
