@@ -18,11 +18,21 @@ class Switches(Control):
     """A job's switches, which also let actions past a job that is paused or at rest."""
 
     _action_waits = False
-    _paused_s = 0.0
+    _paused_s = _paused_at_s = 0.0
 
     def worked_s(self) -> float:
         """A clock that stands while the job is paused, or waits for its operator."""
-        return time.monotonic() - self._paused_s
+        return (self._paused_at_s if self.paused else time.monotonic()) - self._paused_s
+
+    def pause(self) -> None:
+        if not self.paused:
+            self._paused_at_s = time.monotonic()
+        super().pause()
+
+    def resume(self) -> None:
+        if self.paused:
+            self._paused_s += time.monotonic() - self._paused_at_s
+        super().resume()
 
     def announce_action(self, waits: bool = True) -> None:
         with self._changed:
@@ -40,9 +50,7 @@ class Switches(Control):
     def checkpoint(self) -> None:
         if self.paused:
             with self._changed:
-                began_s = time.monotonic()
                 self._changed.wait_for(lambda: self.stopped or not self.paused or self._action_waits)
-                self._paused_s += time.monotonic() - began_s
                 if self.paused and not self.stopped:
                     raise Interrupted
         super().checkpoint()

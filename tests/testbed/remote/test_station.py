@@ -398,7 +398,7 @@ def test_the_time_left_goes_by_this_sessions_work_and_not_the_operators(local, t
     rig = station.owner.rig
     measure = rig.measure
 
-    def slow(weights):  # a second a probe, and `coarse` takes 35
+    def slow(weights):  # a second a probe
         clock.now_s += len(weights)
         return measure(weights)
 
@@ -413,10 +413,11 @@ def test_the_time_left_goes_by_this_sessions_work_and_not_the_operators(local, t
     ):
         station.send(command).result(60)
         station.wait_for(lambda state: state.prompt, 60)
+        clock.now_s += 1000
+        began_s = clock.now_s
         station.send(Resume()).result(60)
         state = station.wait_for(lambda now, done=done: now.prompt and now.campaign.done == done, 60)
-        assert state.campaign.left_s == 35 * (4 - done)
-        clock.now_s += 1000
+        assert state.campaign.left_s == (clock.now_s - began_s) * (4 - done) > 0
         finish(station, Stop())
 
 

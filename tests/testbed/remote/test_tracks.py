@@ -38,7 +38,11 @@ def test_a_served_rig_keeps_its_own_time_and_gives_the_local_track(serve):
         there = fixes(rig)
         assert rig.clock() > 0.4
     here = fixes(serve(**WALKING).rig)
-    assert [(fix.time_s, fix.estimate) for fix in there] == [(fix.time_s, fix.estimate) for fix in here]
+    # How a batch was sliced changes the last digits of its probes' times.
+    for ours, theirs in zip(here, there, strict=True):
+        assert (theirs.state, theirs.estimate.probes) == (ours.state, ours.estimate.probes)
+        assert theirs.time_s == pytest.approx(ours.time_s, rel=1e-9)
+        assert theirs.estimate.position_m == pytest.approx(ours.estimate.position_m, rel=1e-6, nan_ok=True)
 
 
 def test_a_rig_with_no_clock_gets_none_from_its_server(serve):
