@@ -4,7 +4,7 @@ from collections.abc import Callable
 from functools import partial
 
 from PySide6.QtGui import QAction
-from PySide6.QtWidgets import QFrame, QScrollArea, QStackedWidget, QTabWidget, QWidget
+from PySide6.QtWidgets import QFrame, QScrollArea, QSizePolicy, QStackedWidget, QTabWidget, QWidget
 
 from testbed._jobs.station import Focus, Pause, Resume, State, Station, Stop, Track, Train
 from testbed._ui.gui.bars import Stepper, fixed_bar
@@ -60,6 +60,9 @@ class Controls(QTabWidget):
         self._parts = QStackedWidget()
         self._parts.addWidget(live)
         self._parts.addWidget(self.stepper)
+        # In a narrow window they are squeezed, where the bar would hide them all.
+        self._parts.setMinimumWidth(1)
+        self._parts.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Preferred)
         self.bar.addWidget(self._parts)
         self.present(link.state)
 

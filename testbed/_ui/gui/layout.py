@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 
 from PySide6.QtCore import QByteArray, Qt
-from PySide6.QtWidgets import QMainWindow, QTabWidget
+from PySide6.QtWidgets import QMainWindow, QTabBar, QTabWidget
 
 from testbed._ui.gui.docks import Dock
 
@@ -66,6 +66,12 @@ class Arrangement:
 
     def restore(self, saved: QByteArray) -> None:
         self._window.restoreState(saved, _VERSION)
+        for host, guest in _TABS:
+            if guest.encode("utf-16-be") not in saved.data():  # it was saved before there was such a view
+                self._window.tabifyDockWidget(self._docks[host], self._docks[guest])
+        for tabs in self._window.findChildren(QTabBar, options=Qt.FindChildOption.FindDirectChildrenOnly):
+            if tabs.count() < 2:
+                tabs.hide()  # Qt may leave one that it no longer uses lying over the menus
 
     def suit(self, *, flat: bool, tracking: bool) -> None:
         """Bring up the views that a plane or a track needs, once, and put them away afterwards."""
@@ -92,7 +98,7 @@ class Arrangement:
     def _show_track(self) -> None:
         for name in ("Track", "Elements", "Room"):
             self._docks[name].bring_up()
-        self._share("Track", "Elements", 0.7)
+        self._share("Track", "Elements", 0.7 if self._flat else 0.63)
         for name in ("Likelihood", "Waterfall"):  # these need a whole training
             self._docks[name].hide()
 

@@ -19,7 +19,7 @@ _MOST_FITTED = 256  # aimed probes; to predict a codebook of thousands would sta
 
 
 @dataclass(frozen=True, eq=False)
-class ProbeColumns:
+class ShownProbes:
     """Where probes were aimed, and what they heard. A beam that has no aim has a NaN sine."""
 
     sines: Floats
@@ -33,12 +33,12 @@ class ProbeColumns:
     def __len__(self) -> int:
         return len(self.sines)
 
-    def __getitem__(self, rows: slice | Indices | Flags) -> "ProbeColumns":
-        return ProbeColumns(*(column[rows] for column in vars(self).values()))
+    def __getitem__(self, rows: slice | Indices | Flags) -> "ShownProbes":
+        return ShownProbes(*(column[rows] for column in vars(self).values()))
 
 
 _NONE = np.zeros(0)
-NO_PROBES = ProbeColumns(_NONE, _NONE, _NONE, _NONE, _NONE, _NONE, _NONE.astype(bool))
+NO_PROBES = ShownProbes(_NONE, _NONE, _NONE, _NONE, _NONE, _NONE, _NONE.astype(bool))
 
 
 @dataclass(eq=False)
@@ -68,19 +68,19 @@ class ShownTraining:
         self.probes += len(probed.asked)
 
     @property
-    def every(self) -> ProbeColumns:
+    def every(self) -> ShownProbes:
         if fresh := self.slices[self._gathered :]:
             parts = [vars(self._every).values(), *(_columns(each) for each in fresh)]
-            self._every = ProbeColumns(*map(np.concatenate, zip(*parts, strict=True)))
+            self._every = ShownProbes(*map(np.concatenate, zip(*parts, strict=True)))
             self._gathered = len(self.slices)
         return self._every
 
     @property
-    def sweep(self) -> ProbeColumns:
+    def sweep(self) -> ShownProbes:
         return self.every[: self._swept]
 
     @property
-    def aimed(self) -> ProbeColumns:
+    def aimed(self) -> ShownProbes:
         return self.every[self._swept :]
 
     @property

@@ -17,7 +17,7 @@ from testbed._ui.gui.docks import Dock, ViewDock
 from testbed._ui.gui.help import help_actions
 from testbed._ui.gui.layout import SIZE, Arrangement
 from testbed._ui.gui.link import StationLink, Target
-from testbed._ui.gui.pacing import Pacer
+from testbed._ui.gui.lockstep import Lockstep
 from testbed._ui.gui.panels.rig import keeping_calibration
 from testbed._ui.gui.panels.runs import RUN_FILES
 from testbed._ui.gui.pictures import choose_picture
@@ -63,7 +63,7 @@ class Window(QMainWindow):
             *(self.readouts, self.room, self.side, self.focus, self.sweep, self.likelihood),
             *(self.waterfall, self.elements, self.track, self.campaign, self.doctor),
         ]
-        self.pacer = Pacer(self.views, self.background)
+        self.lockstep = Lockstep(self.views, self.background)
         self._backgrounds = self.replay.background, self.controls.runs.background, self.background
         self.docks: dict[str, Dock] = {view.title: ViewDock(view, self.link) for view in self.views}
         self.docks["Controls"] = Dock("Controls", self.controls)
@@ -91,12 +91,12 @@ class Window(QMainWindow):
     @property
     def settled(self) -> bool:
         """Whether every map and step that was asked for is on show."""
-        return self.pacer.settled and all(each.idle for each in self._backgrounds)
+        return self.lockstep.settled and all(each.idle for each in self._backgrounds)
 
     def refresh(self) -> None:
         self.link.poll()
         with self.link.reporting():
-            self.replay.advance(settled=self.pacer.settled)
+            self.replay.advance(settled=self.lockstep.settled)
         for background in self._backgrounds:
             with self.link.reporting():
                 background.deliver()
@@ -112,7 +112,7 @@ class Window(QMainWindow):
             self.docks["Room"].raise_()
         if model.array:
             self.arrangement.suit(flat=sees_elevation(model.array), tracking=model.track.newest is not None)
-        self.pacer.present(model, stale=self.replay.model is None and self.link.stale)
+        self.lockstep.present(model, stale=self.replay.model is None and self.link.stale)
 
     def set_theme(self, theme: Theme) -> None:
         self.theme = theme

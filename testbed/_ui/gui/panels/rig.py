@@ -59,7 +59,8 @@ class RigPicker(QWidget):
         super().__init__()
         self._link, self._first = link, first
         self.name = QComboBox(editable=True, insertPolicy=QComboBox.InsertPolicy.NoInsert)
-        self.name.setFixedWidth(230)
+        self.name.setMinimumWidth(90)
+        self.name.setMinimumContentsLength(22)
         self.name.addItems(shipped("driver"))
         self.name.setCurrentText(first.rig if first else "")
         named(self.name, "Rig", "A shipped name, a TOML file, or tcp://host:port")

@@ -5,7 +5,7 @@ from functools import lru_cache
 import numpy as np
 
 from testbed._ui.gui.views.plot import Limits, Plot, cell_centres, paint
-from testbed._ui.gui.views.shapes import Curve
+from testbed._ui.gui.views.shapes import Polyline
 from testbed.algorithms._geometry.contracts import Aperture, grating_periods
 from testbed.algorithms._types import Floats, Indices
 
@@ -20,7 +20,7 @@ class BoardPicture:
         plot.box.invertX()  # whoever faces the board has x running to their left
         plot.name_axes("x, seen from the front (cm)", "z (cm)")
         self._image = plot.image()
-        self._rim = plot.add(Curve("faint", smooth=False))
+        self._rim = plot.add(Polyline("faint", smooth=False))
 
     def draw(self, array: Aperture, fractions: Floats, colours: tuple[str, ...]) -> None:
         """Each element's value runs from 0 to 1."""

@@ -4,11 +4,11 @@ import math
 
 import numpy as np
 
-from testbed._ui.gui.training import NO_PROBES, ProbeColumns, ShownTraining
+from testbed._ui.gui.training import NO_PROBES, ShownProbes, ShownTraining
 from testbed._ui.gui.views.legend import Ramp, Swatch
 from testbed._ui.gui.views.plot import VIRIDIS, Limits, Plot, cell_centres, coloured, paint
 from testbed._ui.gui.views.scale import LevelScale
-from testbed._ui.gui.views.shapes import Curve, Marks, Words
+from testbed._ui.gui.views.shapes import Marks, Polyline, Words
 from testbed.algorithms._geometry.beams import whole_sweep
 from testbed.algorithms._geometry.contracts import Aperture
 from testbed.algorithms._geometry.places import Place
@@ -30,7 +30,7 @@ class DirectionMap:
     def __init__(self, plot: Plot) -> None:
         self.plot = plot
         self._image = plot.image()
-        self._outlines = plot.add(Curve("faint", opacity=0.35))
+        self._outlines = plot.add(Polyline("faint", opacity=0.35))
         self._aimed = plot.add(Marks("ink", size=9))
         self._numbers = plot.add(Words("ink", gap_px=4))
         self._clipped = plot.add(Marks("alarm", symbol="x", size=8))
@@ -101,7 +101,7 @@ def _nearest_beams(array: Aperture, across: int, sines: Floats, elevation_sines:
     return np.where(np.hypot(sines, elevation_sines) <= 1, numbers[row, column], len(sweep))
 
 
-def _outlines(probes: ProbeColumns) -> tuple[Floats, Floats]:
+def _outlines(probes: ShownProbes) -> tuple[Floats, Floats]:
     across, up = (np.append(each, np.nan) for each in _SQUARE)
     sines = probes.sines[:, None] + np.outer(probes.widths, across)
     elevation_sines = probes.elevation_sines[:, None] + np.outer(probes.elevation_widths, up)
@@ -114,8 +114,8 @@ class ProbeOrder:
 
     def __init__(self, plot: Plot) -> None:
         self.plot = plot
-        self._held = plot.add(Curve("ink", opacity=0.6, smooth=False))
-        self._heard = plot.add(Curve("heard", smooth=False))
+        self._held = plot.add(Polyline("ink", opacity=0.6, smooth=False))
+        self._heard = plot.add(Polyline("heard", smooth=False))
         self._dots = plot.add(Marks("heard", size=5))
         self._fit = plot.add(Marks("estimate", symbol="o", size=9, hollow=True))
         self._clipped = plot.add(Marks("alarm", symbol="x", size=8))

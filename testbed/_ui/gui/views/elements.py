@@ -10,7 +10,7 @@ from testbed._ui.gui.theme import Colour
 from testbed._ui.gui.views.board import BoardPicture
 from testbed._ui.gui.views.legend import Ramp, Swatch
 from testbed._ui.gui.views.plot import VIRIDIS
-from testbed._ui.gui.views.shapes import Curve, Marks
+from testbed._ui.gui.views.shapes import Marks, Polyline
 from testbed._ui.gui.views.view import NO_BEAM, PlotView
 from testbed._ui.units import decibels
 from testbed.algorithms._geometry.contracts import Aperture, beam_at, sees_elevation
@@ -40,7 +40,7 @@ class ElementsView(PlotView):
         for plot in self.plots:
             plot.item.getAxis("left").setWidth(52)
         self._phases = self._phase_plot.add(Marks("heard", size=2, smooth=False))
-        self._gains = self._gain_plot.add(Curve("heard", smooth=False))
+        self._gains = self._gain_plot.add(Polyline("heard", smooth=False))
         self.board = BoardPicture(self.add_plot(None, None))
 
     def suit(self, array: Aperture) -> None:

@@ -11,7 +11,7 @@ from testbed._ui.gui.model import Model
 from testbed._ui.gui.views import glow
 from testbed._ui.gui.views.legend import Ramp, Swatch
 from testbed._ui.gui.views.plot import Limits, cell_centres, paint
-from testbed._ui.gui.views.shapes import Curve, Marks, Shape
+from testbed._ui.gui.views.shapes import Marks, Polyline, Shape
 from testbed._ui.gui.views.view import NO_BEAM, PlotView
 from testbed._ui.units import places_xyz
 from testbed.algorithms._geometry.contracts import Aperture
@@ -31,7 +31,7 @@ class FocusView(PlotView):
         plot = self.plot = self.add_plot("Along the beam (m)", "Across (cm)")
         plot.box.setLimits(xMin=0)  # nothing lies behind the array
         self._heat = plot.image(smooth=True)
-        self._interval = plot.add(Curve("estimate", width=2))
+        self._interval = plot.add(Polyline("estimate", width=2))
         self._estimate = plot.add(Marks("estimate", symbol="o", size=9))
         self._source = plot.add(Marks("truth", symbol="o", size=16, hollow=True))
         plot.box.sigRangeChanged.connect(lambda: self.redraw())

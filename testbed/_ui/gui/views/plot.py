@@ -97,10 +97,11 @@ def steady(shown: Limits | None, wanted: Limits, margin: float) -> Limits:
 
 @lru_cache
 def shades(colours: tuple[str, ...]) -> NDArray[np.uint8]:
-    """255 rows of red, green, blue and opacity that run through these colours."""
+    """255 rows of red, green, blue and opacity that run through these colours, and a last that is clear."""
     stops = np.array([QColor(colour).getRgb() for colour in colours])
     at = np.linspace(0, len(colours) - 1, 255)
-    return np.column_stack([np.interp(at, range(len(colours)), part) for part in stops.T]).astype(np.uint8)
+    ramp = np.column_stack([np.interp(at, range(len(colours)), part) for part in stops.T])
+    return np.vstack([ramp, np.zeros(4)]).astype(np.uint8)
 
 
 def coloured(fractions: Floats, colours: tuple[str, ...]) -> list[QColor]:
@@ -112,10 +113,8 @@ def coloured(fractions: Floats, colours: tuple[str, ...]) -> list[QColor]:
 
 def paint(image: Item, fractions: Floats, colours: tuple[str, ...], x: Limits, y: Limits) -> None:
     """Show values from 0 to 1, whose rows ascend in y, over that rectangle. NaN is left blank."""
-    # The table's last row is clear.
     levels = np.nan_to_num(np.clip(fractions, 0, 1) * 254 + 0.5, nan=255).astype(np.uint8)
-    table = np.vstack([shades(colours), np.zeros(4, np.uint8)])
-    image.setImage(levels, lut=table, autoLevels=False, levels=None)
+    image.setImage(levels, lut=shades(colours), autoLevels=False, levels=None)
     image.setRect(QRectF(x[0], y[0], x[1] - x[0], y[1] - y[0]))
 
 

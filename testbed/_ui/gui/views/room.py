@@ -18,7 +18,7 @@ from testbed._ui.gui.training import NO_PROBES
 from testbed._ui.gui.views import glow
 from testbed._ui.gui.views.legend import Ramp, Swatch
 from testbed._ui.gui.views.plot import Item, Limits, cell_centres, paint, steady
-from testbed._ui.gui.views.shapes import Curve, Marks, Shape, Words
+from testbed._ui.gui.views.shapes import Marks, Polyline, Shape, Words
 from testbed._ui.gui.views.view import PlotView, ViewData, place_columns
 from testbed._ui.units import decibels, near_field_edge, places_xyz, room_xyz
 from testbed.algorithms._geometry.contracts import Aperture
@@ -49,17 +49,17 @@ class RoomView(PlotView):
         plot = self.plot = self.add_plot(*names)
         plot.box.setAspectLocked()
         self._heat = plot.image()
-        self._grid = plot.add(Curve("line", opacity=0.55, smooth=False))
-        self._boundary = plot.add(Curve("outline", dashed=True))
-        self._reach = plot.add(Curve("truth", opacity=0.6))
-        self._array = plot.add(Curve("ink", width=5, smooth=False))
+        self._grid = plot.add(Polyline("line", opacity=0.55, smooth=False))
+        self._boundary = plot.add(Polyline("outline", dashed=True))
+        self._reach = plot.add(Polyline("truth", opacity=0.6))
+        self._array = plot.add(Polyline("ink", width=5, smooth=False))
         plot.add(Marks("ink", size=5)).put(0, 0)
         self._feed = plot.add(Marks("ink", symbol="s", size=8))
         self._trail = plot.add(Marks("estimate", size=4, opacity=0.35))
         self._aims = plot.add(Marks("ink", symbol="d", size=8))
-        self._rays = plot.add(Curve("estimate", opacity=0.6, dashed=True))
+        self._rays = plot.add(Polyline("estimate", opacity=0.6, dashed=True))
         self._echoes = plot.add(Marks("estimate", symbol="t1", size=11))
-        self._interval = plot.add(Curve("estimate", width=2))
+        self._interval = plot.add(Polyline("estimate", width=2))
         self._estimate = plot.add(Marks("estimate", symbol="o", size=9))
         self._spot = plot.add(Marks("ink", symbol="+", size=13))
         self._levels = plot.add(Words("ink", gap_px=8))

@@ -44,7 +44,7 @@ class Shape:
 
 
 @dataclass(eq=False, kw_only=True)
-class Curve(Shape):
+class Polyline(Shape):
     """A NaN breaks it."""
 
     width: float = 1.0

@@ -10,7 +10,7 @@ from testbed._ui.gui.views.directions import DirectionMap, ProbeOrder
 from testbed._ui.gui.views.legend import Swatch
 from testbed._ui.gui.views.plot import Limits, Plot
 from testbed._ui.gui.views.scale import LevelScale
-from testbed._ui.gui.views.shapes import Band, Curve, Marks, Words
+from testbed._ui.gui.views.shapes import Band, Marks, Polyline, Words
 from testbed._ui.gui.views.view import WAITING, PlotView, ViewData
 from testbed._ui.units import angles_deg
 from testbed.algorithms._geometry.contracts import Aperture, is_line, sees_elevation
@@ -27,10 +27,10 @@ class _Traces:
 
     def __init__(self, plot: Plot, *, smooth: bool) -> None:
         self.plot = plot
-        self._held = plot.add(Curve("ink", opacity=0.6, smooth=smooth))
+        self._held = plot.add(Polyline("ink", opacity=0.6, smooth=smooth))
         self._held_aimed = plot.add(Marks("ink", symbol="d", size=8, opacity=0.6))
-        self._sweep = plot.add(Curve("heard", smooth=smooth))
-        self._spans = plot.add(Curve("heard", width=2, opacity=0.45, smooth=False))
+        self._sweep = plot.add(Polyline("heard", smooth=smooth))
+        self._spans = plot.add(Polyline("heard", width=2, opacity=0.45, smooth=False))
         self._aimed = plot.add(Marks("heard", symbol="d", size=11))
         self._clipped = plot.add(Marks("alarm", symbol="x", size=8))
 
@@ -58,8 +58,8 @@ class _OutlineMarks:
 
     def __init__(self, plot: Plot) -> None:
         self._cluster = plot.add(Band("outline", opacity=0.13))
-        self._threshold = plot.add(Curve("outline", dashed=True, smooth=False))
-        self._width = plot.add(Curve("outline", width=3, smooth=False))
+        self._threshold = plot.add(Polyline("outline", dashed=True, smooth=False))
+        self._width = plot.add(Polyline("outline", width=3, smooth=False))
 
     def draw(self, scale: LevelScale, array: Aperture, training: ShownTraining) -> list[Swatch]:
         found = training.estimate
@@ -104,12 +104,12 @@ class SweepView(PlotView):
         self._map, self._close_map = (DirectionMap(self.add_plot(None, None)) for _ in range(2))
         self._order = ProbeOrder(self.add_plot(None, None))
         close.box.setYLink(whole.box)
-        self._earlier = whole.add(Curve("heard", opacity=0.25, smooth=False))
+        self._earlier = whole.add(Polyline("heard", opacity=0.25, smooth=False))
         self._window = whole.add(Band("faint", opacity=0.18))
         self._numbers = whole.add(Words("faint", gap_px=5))
         self._echoes = whole.add(Marks("estimate", symbol="t", size=11))
         self._outline = _OutlineMarks(close)
-        self._sweep_fit = close.add(Curve("estimate", width=2))
+        self._sweep_fit = close.add(Polyline("estimate", width=2))
         self._aimed_fit = close.add(Marks("estimate", symbol="o", size=14, hollow=True))
         self._whole, self._close = _Traces(whole, smooth=False), _Traces(close, smooth=True)
         self._dots = close.add(Marks("heard", size=4))

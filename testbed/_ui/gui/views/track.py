@@ -9,7 +9,7 @@ from testbed._ui.gui.model import Model
 from testbed._ui.gui.theme import Colour
 from testbed._ui.gui.views.legend import Swatch
 from testbed._ui.gui.views.plot import Plot
-from testbed._ui.gui.views.shapes import Band, Curve
+from testbed._ui.gui.views.shapes import Band, Polyline
 from testbed._ui.gui.views.view import PlotView, ViewData
 from testbed.algorithms._geometry.contracts import Aperture, sees_elevation
 from testbed.algorithms._tracking.fixes import TRACK_STATES, TrackState
@@ -27,8 +27,8 @@ class _Strip:
         self.plot, self._least = plot, least
         plot.item.getAxis("left").setWidth(_AXIS_PX)
         self._bands = {each: plot.add(Band(STATE_COLOURS[each], opacity=0.25)) for each in TRACK_STATES[1:]}
-        self._truth = plot.add(Curve("truth", width=5, opacity=0.45, smooth=False))
-        self._line = plot.add(Curve(role, smooth=False))
+        self._truth = plot.add(Polyline("truth", width=5, opacity=0.45, smooth=False))
+        self._line = plot.add(Polyline(role, smooth=False))
 
     def draw(self, times_s: Floats, values: Floats, truths: Floats, spans: dict[TrackState, Floats]) -> None:
         for state, band in self._bands.items():

@@ -216,3 +216,20 @@ def test_layout_and_theme_are_remembered_and_can_be_reset(open_window, tmp_path)
     assert (window.theme.name, window.sweep.isVisible(), window.room.isVisible()) == ("light", False, True)
     window.reset_layout()
     assert window.sweep.isVisible()
+
+
+def test_a_layout_from_before_there_was_a_track_view_gains_it_as_a_tab(open_window):
+    window = open_window().window
+    window.docks["Track"].setObjectName("Other")
+    saved = window.arrangement.saved()
+    window.docks["Track"].setObjectName("Track")
+    window.arrangement.restore(saved)
+    window.docks["Track"].show()
+    assert window.docks["Track"] in window.tabifiedDockWidgets(window.docks["Sweep"])
+
+
+def test_a_narrow_window_keeps_its_buttons(open_window):
+    operator = open_window()
+    operator.window.resize(900, 700)
+    operator.settle()
+    assert operator.train().detected and operator.controls.picker.go.isVisible()

@@ -92,13 +92,13 @@ def test_in_a_fast_campaign_every_view_shows_the_same_training(open_window, tmp_
     window.docks["Room"].raise_()
 
     def note_what_shows():
-        if window.pacer.shown.in_campaign and window.pacer.shown.found and not window.pacer.turning:
+        if window.lockstep.shown.in_campaign and window.lockstep.shown.found and not window.lockstep.turning:
             room, sweep, likelihood = (
                 view.columns() for view in (window.room, window.sweep, window.likelihood)
             )
             sines = [room["sine"][room["mark"].index(mark)] for mark in ("estimate", "source")]
             sines += [sweep["sine"][sweep["amplitude"].argmax()], np.median(likelihood["sine"])]
-            seen[window.pacer.shown.last] = [
+            seen[window.lockstep.shown.last] = [
                 np.sin(np.radians(float(window.readouts.angle.value[:-1]))),
                 *sines,
             ]

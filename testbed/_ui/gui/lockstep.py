@@ -10,7 +10,7 @@ from testbed._ui.gui.views.view import View
 _LEAST_SHOWN_S = 0.3  # long enough to read the figures
 
 
-class Pacer:
+class Lockstep:
     """A campaign can train faster than maps are computed, and at another place each time.
 
     So the views are given a snapshot. They keep their old pictures until all have drawn it, and then turn
