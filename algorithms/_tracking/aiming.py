@@ -27,6 +27,10 @@ def ring(belief: Filter, times_s: Floats, turn: int, *, centre: bool = False) ->
     """
     setting = belief.setting
     across, alphas = _ring(len(setting.waves.beamwidths), len(times_s), turn % 4, centre)
+    if setting.has_background:
+        # In a fixed order, a background that turns steadily would beat with the ring, and pass for an offset.
+        order = np.random.default_rng(turn).permutation(len(alphas))
+        across, alphas = across[:, order], alphas[order]
     columns = belief.places_at(times_s)
     columns[DIRECTION] += across * setting.scales[DIRECTION, None]
     # Widening stands in for range, since it goes on past the far field.

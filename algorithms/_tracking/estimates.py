@@ -30,7 +30,8 @@ def filter_from(found: Estimate, setting: Setting, time_s: float, averaged: bool
         mean[-2:] = found.background.real / found.gain, found.background.imag / found.gain
     floor = noise_power if averaged and not setting.has_background else 0.0
     belief = Filter(setting, time_s, mean, np.zeros((setting.size,) * 2), found.gain, noise_power, floor)
-    belief = replace(belief, background_power=abs(belief.background) ** 2)
+    size = abs(belief.background)
+    belief = replace(belief, background_power=size**2, searched_background=size)
     return belief.loosened(setting.scales / 2, swerved=True)
 
 

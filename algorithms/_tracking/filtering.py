@@ -11,7 +11,6 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from testbed.algorithms._geometry.beams import Dense
 from testbed.algorithms._geometry.contracts import Aperture, wavefronts
 from testbed.algorithms._geometry.places import DIRECTION, INVERSE, SINE, Coordinates
 from testbed.algorithms._geometry.surface import ReflectingSurface
@@ -27,6 +26,7 @@ _SPEED_SHARE, _PACE = 0.5, 1.3
 # The level may swing by 6 dB and back in a second: that is 3 nepers a second, rms.
 _LEVEL_RATE, _LEVEL_PACE = 3.0, 6.0
 _BACKGROUND_S, _BACKGROUND_MEMORY = 2.0, 10  # how long one keeps its phase at most; and its size, in readings
+_BACKGROUND_ALONE = 0.2  # readings within this share of its size have no source in them
 _NOISE_MEMORY = 60.0  # degrees of freedom
 _LEAST_NOISE = 1e-6  # of a focused beam's power: the waves are in single precision
 _MOST_ROUNDS, _LONGEST_STEP, _SHORT_STEP = 8, 0.3, 0.03  # of an update; steps are in bins and nepers
@@ -59,6 +59,7 @@ class Filter:
     `noise_power` is whatever the model leaves unexplained, learnt from `freedom` degrees of freedom. `floor`
     is the steady power of an averaging receiver. `agility` multiplies the motion that is expected.
     `background_power` is known even when the background's phase, which turns as the source moves, is not.
+    `searched_background` is its size as the last search found it.
     """
 
     setting: Setting
@@ -71,6 +72,7 @@ class Filter:
     freedom: float = 1.0
     agility: float = 1.0
     background_power: float = 0.0
+    searched_background: float = 0.0
 
     @cached_property
     def coordinates(self) -> Coordinates:
@@ -131,7 +133,7 @@ class Filter:
         forward[block, block] = transition(_LEVEL_PACE, seconds)
         added[block, block] = _LEVEL_RATE**2 * drift(_LEVEL_PACE, seconds)
         if setting.has_background:
-            turned = setting.waves.wavenumber * self.speed_share * setting.rms_m_per_s * seconds
+            turned = self._turned(seconds)
             kept = forward[-1, -1] = forward[-2, -2] = math.exp(-(turned**2) / 4 - seconds / _BACKGROUND_S)
             added[-1, -1] = added[-2, -2] = (1 - kept**2) * (self.background_power + self.noise_power) / 2
         covariance = forward @ self.covariance @ forward.T + added
@@ -158,9 +160,11 @@ class Filter:
     def level_forgotten(self, reading: Reading) -> Self:
         """For a source that may have been blocked or cleared. The gain starts from what fits this reading."""
         level, mean, covariance = self.setting.level, self.mean.copy(), self.covariance.copy()
-        sizes = np.abs(self._fields(reading, self.mean)[-1])
+        assert reading.times_s is not None
+        mean[level : level + 3] = 0
+        sizes, _, _ = self.linearised(mean, reading.beams.dense(), self._powers(reading.times_s))
         heard = self._amplitudes(reading)
-        mean[level : level + 3] = math.log(math.sqrt(heard @ heard / (sizes @ sizes + TINY)) + TINY), 0, 0
+        mean[level] = math.log(math.sqrt(heard @ heard / (sizes @ sizes + TINY)) + TINY)
         covariance[level:] = covariance[:, level:] = 0
         variances = [1, _LEVEL_RATE**2, (_LEVEL_RATE * _LEVEL_PACE) ** 2]
         variances += [(self.background_power + self.noise_power) / 2] * 2 * self.setting.has_background
@@ -171,20 +175,10 @@ class Filter:
         """The belief after a reading that ended at its own time. Each probe heard an earlier place."""
         assert reading.times_s is not None
         setting, prior, amplitudes = self.setting, self.mean, self._amplitudes(reading)
-        reading = replace(reading, beams=Dense(setting.array, reading.beams.dense()))
-        powers, level, count = self._powers(reading.times_s), setting.level, len(amplitudes)
-        mean, scales = prior, np.append(setting.scales, 1.0)
+        weights, powers = reading.beams.dense(), self._powers(reading.times_s)
+        mean, scales = prior, np.append(setting.scales, 1.0)[:, None]
         for _ in range(_MOST_ROUNDS):
-            fields = self._fields(reading, mean) * np.exp(mean[level : level + 3] @ powers)
-            source = np.abs(fields[-1])
-            if setting.has_background:
-                steady = np.outer([1, 1j, complex(*mean[-2:])], np.ones(count))
-                steady[-1] += fields[-1]
-                fields = np.vstack([fields, steady])
-            signal = np.abs(fields[-1]) + TINY
-            slopes = amplitude_jacobian(fields, 1 / signal)
-            jacobian = (slopes[: setting.dimensions + 1, None] * powers).reshape(-1, count)
-            jacobian = np.vstack([jacobian, slopes[-3:-1]]) if setting.has_background else jacobian
+            source, signal, jacobian = self.linearised(mean, weights, powers)
             # A clipped reading agrees with any signal above it, and then says nothing.
             tells = ~(reading.clipped & (signal > amplitudes))
             terms = single_sample(amplitudes, signal, self.noise_power)
@@ -192,10 +186,10 @@ class Filter:
             jacobian *= roots * tells
             misses = terms.by_signal / roots * tells + (mean - prior) @ jacobian
             crossed = self.covariance @ jacobian
-            inverse = np.linalg.inv(jacobian.T @ crossed + np.eye(count))
+            inverse = np.linalg.inv(jacobian.T @ crossed + np.eye(len(misses)))
             left = inverse @ misses
             step = prior + crossed @ left - mean
-            reach = float(np.abs(step[: level + 3].reshape(-1, 3) @ powers / scales[:, None]).max())
+            reach = float(np.abs(step[: setting.level + 3].reshape(-1, 3) @ powers / scales).max())
             mean = mean + step * (_LONGEST_STEP / max(reach, _LONGEST_STEP))
             if reach < _SHORT_STEP:
                 break
@@ -204,17 +198,13 @@ class Filter:
         spare, squares = float(inverse.diagonal() @ tells), float(left @ left)
         noise_power = self.noise_power * (self.freedom + squares) / (self.freedom + spare)
         strongest = float(source.max()) + TINY
-        background_power = self.background_power
-        if setting.has_background:
-            seen = float(mean[-2:] @ mean[-2:] + covariance.diagonal()[-2:].sum())
-            background_power += (max(seen - self.noise_power, 0) - background_power) / _BACKGROUND_MEMORY
         later = replace(
             self,
             mean=self._bounded(mean),
             covariance=(covariance + covariance.T) / 2,
             noise_power=max(noise_power, _LEAST_NOISE * strongest**2),
             freedom=min(self.freedom + spare, _NOISE_MEMORY),
-            background_power=background_power,
+            background_power=self._background_power(mean, covariance),
         )
         return later, Verdict(
             surprise=float(misses @ left) if reach < _LONGEST_STEP else math.inf,
@@ -222,18 +212,42 @@ class Filter:
             error=math.sqrt(squares / (spare + TINY) * self.noise_power / 2) / strongest,
         )
 
+    def linearised(self, mean: Floats, weights: Complexes, powers: Floats) -> tuple[Floats, Floats, Floats]:
+        """What each probe would hear of the source alone and in all, and the latter's slopes by the state."""
+        setting, level, count = self.setting, self.setting.level, len(weights)
+        columns = mean[:level].reshape(-1, 3) @ powers
+        columns[DIRECTION] /= np.maximum(np.linalg.norm(columns[DIRECTION], axis=0), 1)
+        # As a channel model's fields: the derivative by each coordinate, and then the field itself.
+        log_slopes = setting.waves.log_slopes(tuple(columns[:, count // 2].tolist()))
+        fields = log_slopes @ (weights * setting.waves.many(columns)).T
+        fields *= np.exp(mean[level : level + 3] @ powers)
+        source = np.abs(fields[-1])
+        if setting.has_background:
+            ones = np.ones(count)
+            fields = np.vstack([fields, ones, 1j * ones, fields[-1] + complex(*mean[-2:])])
+        signal = np.abs(fields[-1]) + TINY
+        slopes = amplitude_jacobian(fields, 1 / signal)
+        jacobian = (slopes[: setting.dimensions + 1, None] * powers).reshape(-1, count)
+        return source, signal, np.vstack([jacobian, slopes[-3:-1]]) if setting.has_background else jacobian
+
+    def _background_power(self, mean: Floats, covariance: Floats) -> float:
+        if not self.setting.has_background:
+            return 0.0
+        seen = float(mean[-2:] @ mean[-2:] + covariance.diagonal()[-2:].sum()) - self.noise_power
+        return self.background_power + (max(seen, 0) - self.background_power) / _BACKGROUND_MEMORY
+
+    def is_background_alone(self, reading: Reading) -> bool:
+        """A ring hears a centred source equally in every probe, and so it hears a background."""
+        apart = np.abs(self._amplitudes(reading) - self.searched_background)
+        return bool(apart.max() < _BACKGROUND_ALONE * self.searched_background)
+
+    def _turned(self, seconds: float) -> float:
+        """How far the source's phase may turn against a background, in radians."""
+        return self.setting.waves.wavenumber * self.speed_share * self.setting.rms_m_per_s * seconds
+
     def _amplitudes(self, reading: Reading) -> Floats:
         amplitudes = reading.amplitudes / self.unit
         return np.sqrt(np.maximum(amplitudes**2 - self.floor, 0)) if self.floor else amplitudes
-
-    def _fields(self, reading: Reading, mean: Floats) -> Complexes:
-        """As a channel model's: the derivative by each coordinate, and then each probe's field itself."""
-        assert reading.times_s is not None
-        setting = self.setting
-        columns = mean[: setting.level].reshape(-1, 3) @ self._powers(reading.times_s)
-        columns[DIRECTION] /= np.maximum(np.linalg.norm(columns[DIRECTION], axis=0), 1)
-        terms = reading.beams.dense() * setting.waves.many(columns)
-        return setting.waves.log_slopes(tuple(columns[:, len(terms) // 2].tolist())) @ terms.T
 
     def _powers(self, times_s: Floats) -> Floats:
         """What a value, a rate and an acceleration each add at those times."""

@@ -126,6 +126,8 @@ class Finder:
         yield from pacer.make_room(LOCKING_PROBES)
         beams = ring(belief.at(pacer.now_s), pacer.times_s(LOCKING_PROBES), pacer.batches, centre=True)
         reading = yield from pacer.probe(beams)
+        if belief.is_background_alone(reading):
+            return None
         found, first, second = _fitted_afresh(belief.at(pacer.now_s), reading)
         is_noisier = second.error < MODEL_ERROR and second.surprise < 2 * MOST_SURPRISE
         is_lobe = first.surprise < MOST_SURPRISE or (may_be_noisier and is_noisier)

@@ -102,6 +102,8 @@ class Follower:
         if expected.spread_bins.max() > _SURE_BINS:
             return None
         reading = yield from pacer.probe(ring(expected, pacer.times_s(self.probes), pacer.batches))
+        if last.is_background_alone(reading):
+            return None
         found, verdict = last.at(pacer.now_s).heard(reading)
         if verdict.surprise > MOST_SURPRISE + 2 * self.probes or verdict.power < _POWER_TO_KEEP * self.probes:
             return None
