@@ -68,7 +68,7 @@ class Tiles(NamedTuple):
 
     @property
     def size(self) -> int:
-        return self.offsets.shape[1]
+        return len(self.offsets.T)
 
     def beams(self, belief: Filter, times_s: Floats, turn: int) -> Beams:
         bins = belief.setting.scales[DIRECTION]

@@ -90,7 +90,7 @@ class Filter:
     @property
     def spread_bins(self) -> Floats:
         """The doubt in each direction."""
-        return (self.sigmas / self.setting.scales)[DIRECTION]
+        return np.asarray(self.sigmas / self.setting.scales)[DIRECTION]
 
     @property
     def gain(self) -> float:
@@ -219,7 +219,7 @@ class Filter:
         columns[DIRECTION] /= np.maximum(np.linalg.norm(columns[DIRECTION], axis=0), 1)
         # As a channel model's fields: the derivative by each coordinate, and then the field itself.
         log_slopes = setting.waves.log_slopes(tuple(columns[:, count // 2].tolist()))
-        fields = log_slopes @ (weights * setting.waves.many(columns)).T
+        fields = log_slopes @ np.multiply(weights, setting.waves.many(list(columns))).T
         fields *= np.exp(mean[level : level + 3] @ powers)
         source = np.abs(fields[-1])
         if setting.has_background:

@@ -45,7 +45,7 @@ class Silence:
 
     def levels(self, amplitudes: Floats) -> Floats | None:
         """How far each reading stands out, if any does. A source may also cancel a background."""
-        levels = np.abs(amplitudes - self.mean)
+        levels: Floats = np.abs(amplitudes - self.mean)
         if levels.max() > _SIGMAS_TO_HEAR * math.sqrt(self.variance):
             return levels
         self.count = min(self.count + len(levels), _SILENCE_MEMORY)
@@ -97,7 +97,7 @@ class Finder:
             locked = yield from self._locked(belief, True)
         else:
             _, locked = yield from self.in_a_region(belief, Silence.expected_by(belief))
-        return locked and Sighting(locked, found, took_s)
+        return None if locked is None else Sighting(locked, found, took_s)
 
     def in_a_region(
         self, belief: Filter, silence: Silence, *, is_near: bool = True

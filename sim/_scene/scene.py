@@ -54,7 +54,8 @@ class Scene:
                 source = source.model_copy(update=vars(self._place))
             check_scene(self.array, source, impairments)
             if is_put or source.motion != self.source.motion or self._route is None:
-                self._route = source.motion and route_of(source.motion, source.place.position_m, self._seed)
+                motion, start_m = source.motion, source.place.position_m
+                self._route = None if motion is None else route_of(motion, start_m, self._seed)
                 self._set_off_s, self._place = self.time_s, source.place
             self.source, self.impairments = source, impairments
             # The amplitude at one element from a source at the reference range.

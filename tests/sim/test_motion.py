@@ -9,7 +9,7 @@ import testbed
 
 
 def moving(rig="sim-512", **source):
-    keys = {"x_m": 0.0, "y_m": 8.0, "snr_db": np.inf} | source
+    keys = {"x_m": 0.0, "y_m": 8.0, "z_m": 0.0, "snr_db": np.inf} | source
     return testbed.open_rig(rig, overrides={f"source.{key}": value for key, value in keys.items()})
 
 

@@ -62,7 +62,7 @@ def track(
     limits = {"steps": steps, "seconds": seconds, "interval_s": interval}
     options = {"probes": probes, "speed_m_per_s": speed, "tracker": tracker, "seed": seed, "range_m": range_m}
     settings, calibrated = validate(TrackSettings, limits | options, "The track"), as_calibration(calibration)
-    figure = plot and shared.output(context, plot, PLOT, force)
+    figure = None if plot is None else shared.output(context, plot, PLOT, force)
     run = out and shared.output(context, out, RUN, force)
     listeners: list[Listener] = []
 

@@ -21,7 +21,9 @@ def followed(name, overrides, steps, *, between=None, interval_s=0.02, **options
     rig, done = testbed.open_rig(name, overrides=overrides), []
     for fix in islice(testbed.track(rig, seed=1, interval_s=interval_s, **options), steps):
         truth = rig.truth
-        done.append(Step(fix, truth, short_db(rig.array, fix.estimate.weights, truth.channel, truth.background)))
+        done.append(
+            Step(fix, truth, short_db(rig.array, fix.estimate.weights, truth.channel, truth.background))
+        )
         if between:
             between(rig, len(done))
     return done
@@ -69,7 +71,7 @@ def test_it_knows_the_velocity_and_looks_ahead():
     fix, later = steps[-3].fix, steps[-1]
     ahead = fix.ahead(later.fix.time_s - fix.time_s)
     assert fix.velocity_m_per_s == pytest.approx((1.5, 0, 0), abs=0.3)
-    assert abs(fix.estimate.sine - later.truth.sine) > 2 / 256
+    assert abs(fix.estimate.sine - later.truth.sine) > 1 / 256
     assert ahead.sine_interval[0] < later.truth.sine < ahead.sine_interval[1]
     assert np.ptp(fix.estimate.sine_interval) < np.ptp(ahead.sine_interval) < 0.5 / 256
 

@@ -157,8 +157,9 @@ def test_the_command_prints_records_and_draws(command, tmp_path):
     fixes = json.loads(command(*arguments, "--json", "--out", "a.run", "--plot", "a.png").stdout)["fixes"]
     assert len(fixes) == 25 and {fix["state"] for fix in fixes} == {"tracking"}
     assert fixes[-1]["sine"] == pytest.approx(fixes[-1]["truth"]["sine"], abs=2e-4)
-    with testbed.load_run(tmp_path / "a.run") as run:
-        assert [step.fix.time_s for step in run] == [fix["time_s"] for fix in fixes]
+    assert [step.fix.time_s for step in testbed.load_run(tmp_path / "a.run")] == [
+        fix["time_s"] for fix in fixes
+    ]
     assert (tmp_path / "a.png").stat().st_size
     assert "25 steps in 0.48 s: 25 tracking" in command(*arguments).stdout
 
@@ -182,5 +183,4 @@ def test_ctrl_c_ends_an_endless_track_with_its_summary_and_its_run(tmp_path):
             process.stdout.readline()
         process.send_signal(signal.SIGINT)
         assert "probes a step" in process.communicate(timeout=60)[0] and process.returncode == 130
-    with testbed.load_run(tmp_path / "a.run") as run:
-        assert run[9].fix.state == "tracking"
+    assert testbed.load_run(tmp_path / "a.run")[9].fix.state == "tracking"
