@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from decimal import Decimal
 from functools import partial
 from typing import Annotated, Any, ClassVar, TypeVar
@@ -50,6 +51,14 @@ def parse_quantity(value: object, kind: str) -> object:
         raise InputError(f"{value!r:.70} is no {kind}: give a number such as 1.5, and a unit ({names})")
     # In decimal, "1.5 mm" is the very same float as 0.0015.
     return float(Decimal(match[1]) * Decimal(str(units.get(match[2].lower(), 1))))
+
+
+def as_number(value: object) -> object:
+    """Text such as "28 GHz" in Hz, metres or the like. Anything else stays as it is."""
+    for kind in UNITS if isinstance(value, str) else ():
+        with suppress(InputError):
+            return parse_quantity(value, kind)
+    return value
 
 
 def _question_degrees(value: object) -> object:

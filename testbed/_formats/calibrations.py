@@ -13,7 +13,8 @@ from pydantic import Field
 from testbed._base.output_kinds import CALIBRATION
 from testbed._base.outputs import Output
 from testbed._base.text import read_text
-from testbed._formats.configs import ArraySettings, PathLike
+from testbed._formats.apertures import ArraySettings
+from testbed._formats.configs import PathLike
 from testbed._formats.records import ArrayRecord, Record, plain, stored_as
 from testbed.algorithms._calibration.correction import Calibration
 from testbed.algorithms._checks import MAX_ELEMENTS

@@ -14,8 +14,7 @@ from testbed._base.files import path_from
 from testbed._base.plugins import names_a_file
 from testbed._base.text import read_text
 from testbed._base.toml import parse_toml
-from testbed._formats.apertures import ArraySettings as ArraySettings
-from testbed._formats.apertures import SurfaceSettings, question_spacing, read_positions
+from testbed._formats.apertures import ArraySettings, SurfaceSettings, question_spacing, read_positions
 from testbed._formats.waypoints import read_waypoints
 from testbed.algorithms._errors import InputError, suggestion
 from testbed.algorithms._geometry.contracts import Aperture
@@ -41,7 +40,7 @@ _DISPLACED = {
     "surface.states": ("bits",),
 }
 
-Table = dict[str, Any]
+ConfigTable = dict[str, Any]
 PathLike = str | os.PathLike[str]
 
 
@@ -57,13 +56,13 @@ class RigConfig(Settings):
     impairments: Impairments = Impairments()
     replay: ReplaySettings | None = None
     # Each instrument's own driver checks its table.
-    beamformer: Table | None = None
-    receiver: Table | None = None
-    positioner: Table | None = None
+    beamformer: ConfigTable | None = None
+    receiver: ConfigTable | None = None
+    positioner: ConfigTable | None = None
     # Keyword arguments for a lab's own rig class.
-    options: Table = Field(default_factory=dict)
+    options: ConfigTable = Field(default_factory=dict)
     surface: SurfaceSettings | None = None
-    transmitter: Table | None = None
+    transmitter: ConfigTable | None = None
     _later = ("surface", "transmitter")
 
     @model_validator(mode="after")
@@ -112,7 +111,7 @@ def find_config(name: PathLike, *, folder: Path | None = None) -> Path:
     raise InputError(f"There is no file or shipped config {str(name)!r:.200}. {cure}")
 
 
-def read_config(path: Path) -> Table:
+def read_config(path: Path) -> ConfigTable:
     table = parse_toml(read_text(path, max_bytes=MAX_CONFIG_BYTES), path)
     version = table.get("version", CONFIG_VERSION)
     if isinstance(version, int) and version > CONFIG_VERSION:
@@ -120,9 +119,9 @@ def read_config(path: Path) -> Table:
     return table
 
 
-def parse_assignments(assignments: Iterable[str]) -> Table:
+def parse_assignments(assignments: Iterable[str]) -> ConfigTable:
     """`key=value` pairs, as the command line gives them. A value is TOML, or else plain text."""
-    table: Table = {}
+    table: ConfigTable = {}
     for assignment in assignments:
         key, equals, text = (part.strip() for part in assignment.partition("="))
         if not (key and equals):
@@ -134,7 +133,7 @@ def parse_assignments(assignments: Iterable[str]) -> Table:
     return table
 
 
-def overridden(table: Table, overrides: Mapping[str, object]) -> Table:
+def overridden(table: ConfigTable, overrides: Mapping[str, object]) -> ConfigTable:
     """A copy of `table` with dotted keys, such as `source.snr_db`, set."""
     result = copy.deepcopy(table)
     if overrides.get("source.motion.kind", (motion := _motion_of(result)).get("kind")) != motion.get("kind"):
@@ -186,7 +185,7 @@ def load_rig_config(
     return config
 
 
-def _with_absolute_paths(table: Table, folder: Path) -> Table:
+def _with_absolute_paths(table: ConfigTable, folder: Path) -> ConfigTable:
     for section in (table, *(table.get(name) for name in _INSTRUMENTS)):
         driver = section.get("driver") if isinstance(section, dict) else None
         if isinstance(section, dict) and isinstance(driver, str) and names_a_file(driver):
@@ -199,7 +198,7 @@ def _with_absolute_paths(table: Table, folder: Path) -> Table:
     return table
 
 
-def _motion_of(table: Table) -> Table:
+def _motion_of(table: ConfigTable) -> ConfigTable:
     motion = source.get("motion") if isinstance(source := table.get("source"), dict) else None
     return motion if isinstance(motion, dict) else {}
 

@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterable
 from numbers import Real
 
-from testbed._jobs.studies.variation import as_number
+from testbed.drivers._config.settings import as_number
 
 _UNITS = {"db": "dB", "dbm": "dBm", "deg": "°", "m": "m", "s": "s", "hz": "Hz", "m_per_s": "m/s"}
 # Each is used if the greatest value lies between the two limits.

@@ -14,19 +14,18 @@ import numpy as np
 from testbed._base.plugins import load_object, names_a_file
 from testbed._core.schemes import SchemeFunction, SchemeLike
 from testbed._formats.calibrations import calibration_record, restore_calibration
-from testbed._formats.configs import RigConfig, Table, load_rig_config
+from testbed._formats.configs import ConfigTable, RigConfig, load_rig_config
 from testbed._formats.records import Record, pack_complex, unpack_complex
 from testbed._formats.runs.reader import RunReader
 from testbed._formats.runs.recorder import Entry, Kind
 from testbed._formats.runs.sources import sources_of
 from testbed._formats.runs.table import HELD, SCAN
-from testbed._jobs.campaigns.series import as_number
 from testbed._jobs.campaigns.settings import MAX_TRAININGS, BeamSettings, CampaignSettings, SchemeSettings
 from testbed.algorithms._calibration.correction import Calibration
 from testbed.algorithms._errors import InputError
 from testbed.algorithms._geometry.places import Place
 from testbed.algorithms._types import Complexes
-from testbed.drivers._config.settings import validate
+from testbed.drivers._config.settings import as_number, validate
 
 FUNCTION = "python:"  # before the name of a scheme that was given as a function
 
@@ -141,7 +140,7 @@ class Campaign:
         sources = sources_of(self.functions.get(name, name) for name in names)
         return replace(self, functions={**self.functions, **files}, sources=sources)
 
-    def setup(self, number: int) -> tuple[RigConfig | None, Table]:
+    def setup(self, number: int) -> tuple[RigConfig | None, ConfigTable]:
         """The rig's config for a setup, and each axis's value in it, in plain units where they are known."""
         axes = self.settings.axes
         if not isinstance(self.rig, RigConfig):
@@ -192,7 +191,7 @@ class Campaign:
         )
 
 
-def _in_plain_units(config: Table, key: str, given: object) -> object:
+def _in_plain_units(config: ConfigTable, key: str, given: object) -> object:
     """As the config holds it; or as it was given, if that is kept in another form, as an angle is."""
     value: Any = config
     for part in key.split("."):

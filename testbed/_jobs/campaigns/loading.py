@@ -14,9 +14,9 @@ from testbed._base.plugins import anchored, names_a_file
 from testbed._core.schemes import SchemeFunction, scheme_name
 from testbed._formats.calibrations import as_calibration
 from testbed._formats.configs import (
+    ConfigTable,
     PathLike,
     RigConfig,
-    Table,
     find_config,
     overridden,
     read_config,
@@ -55,7 +55,7 @@ def load_campaign(
     return replace(campaign, files=(path, *campaign.files))
 
 
-def _campaign(table: Table, where: str, overrides: Mapping[str, object], files: "_Files") -> Campaign:
+def _campaign(table: ConfigTable, where: str, overrides: Mapping[str, object], files: "_Files") -> Campaign:
     if "driver" in table and "rig" not in table:
         raise InputError(f"{where} is a rig, not a campaign. The shipped `campaign` is an example of one.")
     calibration = table.pop("calibration") if isinstance(table.get("calibration"), Calibration) else None
@@ -156,10 +156,10 @@ def _anchored(settings: CampaignSettings, files: _Files) -> CampaignSettings:
     )
 
 
-def _split(overrides: Mapping[str, object], here: _Files) -> tuple[Table, Table]:
+def _split(overrides: Mapping[str, object], here: _Files) -> tuple[ConfigTable, ConfigTable]:
     """Those for the campaign, and those for its rig. Their paths count from `here`."""
-    own: Table = {}
-    for_rig: Table = {}
+    own: ConfigTable = {}
+    for_rig: ConfigTable = {}
     known = CampaignSettings.model_fields.keys() | RigConfig.model_fields.keys()
     for key, value in overrides.items():
         if (section := key.partition(".")[0]) not in known:

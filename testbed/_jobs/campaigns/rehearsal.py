@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from testbed._core.control import Stopped
-from testbed._formats.configs import RigConfig, Table, load_rig_config
+from testbed._formats.configs import ConfigTable, RigConfig, load_rig_config
 from testbed._formats.records import ArrayRecord
 from testbed._formats.runs import load_run
 from testbed._formats.runs.reader import RunReader
@@ -110,7 +110,7 @@ def _stand_in(campaign: Campaign, config: RigConfig | None, lent: RigOwner | Non
 
 def _simulator(array: Aperture) -> RigConfig:
     record = ArrayRecord.of(array)
-    layout: Table = {"frequency": record.frequency, "spacing": record.spacing}
+    layout: ConfigTable = {"frequency": record.frequency, "spacing": record.spacing}
     if record.positions_m:
         layout["positions"] = record.positions_m
     else:
@@ -124,7 +124,7 @@ def _simulator(array: Aperture) -> RigConfig:
     return validate(RigConfig, {"driver": "sim", "array": layout, "surface": surface}, "The rig")
 
 
-def _cell_state(state: complex) -> Table:
+def _cell_state(state: complex) -> ConfigTable:
     return {
         "db": 20 * math.log10(max(abs(state), _WEAKEST_STATE)),
         "phase_deg": math.degrees(cmath.phase(state)),

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from typing import Self
 
 from testbed._core.controller import Controller
-from testbed._formats.configs import RigConfig, Table
+from testbed._formats.configs import ConfigTable, RigConfig
 from testbed._jobs.campaigns.campaign import Campaign
 from testbed._jobs.campaigns.checking import check_can_reopen
 from testbed._jobs.campaigns.positions import place_words
@@ -27,7 +27,7 @@ class OpenSetup:
     number: int
     rig: Rig
     config: RigConfig | None
-    settings: Table
+    settings: ConfigTable
 
 
 class CampaignRig:

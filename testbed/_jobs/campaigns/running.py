@@ -12,7 +12,7 @@ from testbed._base.outputs import Output
 from testbed._core.control import Control
 from testbed._core.events import Listener
 from testbed._core.schemes import SchemeFunction, scheme_name
-from testbed._formats.configs import PathLike, RigConfig, Table, load_rig_config
+from testbed._formats.configs import ConfigTable, PathLike, RigConfig, load_rig_config
 from testbed._formats.runs import Run, load_run
 from testbed._formats.runs.reader import RunReader
 from testbed._formats.runs.recorder import Recorder
@@ -179,7 +179,7 @@ def _on_its_rig(campaign: Campaign, lent: RigOwner | None, emulate: bool) -> Cam
     return replace(campaign, rig=rig, emulate=emulate)
 
 
-def _stored_campaign(run: Run, lent: RigOwner | None, emulate: bool, overrides: Table) -> Campaign:
+def _stored_campaign(run: Run, lent: RigOwner | None, emulate: bool, overrides: ConfigTable) -> Campaign:
     campaign = Campaign.stored_in(run.path)
     if (other := overrides.pop("rig", None)) is not None or lent is not None:
         settings = campaign.settings.model_copy(update={"rig": str(other or "")})

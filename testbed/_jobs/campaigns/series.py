@@ -8,7 +8,7 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from testbed.algorithms._errors import InputError
-from testbed.drivers._config.settings import UNITS, Settings, parse_quantity, validate
+from testbed.drivers._config.settings import Settings, as_number, parse_quantity, validate
 
 MAX_VALUES = 100_000
 
@@ -45,7 +45,10 @@ def is_steps(given: object) -> bool:
 def series(given: object, kind: str | None = None) -> list[Any]:
     """The values that `given` stands for. The ends of steps may be in a unit of that kind, or of any."""
     if isinstance(given, Mapping):
-        ends = {key: value if key == "count" else as_number(value, kind) for key, value in given.items()}
+        ends = {
+            key: value if key == "count" else (parse_quantity(value, kind) if kind else as_number(value))
+            for key, value in given.items()
+        }
         values = validate(_Progression, ends, "the steps").values()
         whole = all(isinstance(end, int) for end in ends.values()) and all(v.is_integer() for v in values)
         return [int(value) for value in values] if whole else values
@@ -56,14 +59,6 @@ def series(given: object, kind: str | None = None) -> list[Any]:
         return [given]
     _check_count(len(given))
     return [value.item() if isinstance(value, np.generic) else value for value in given]
-
-
-def as_number(value: object, kind: str | None = None) -> object:
-    """Text with a unit, as a number in the first unit of its kind. Anything else passes through."""
-    if kind is None and isinstance(value, str):
-        unit = value.strip().lstrip("+-−.0123456789e ").lower()
-        kind = next((name for name, units in UNITS.items() if unit in map(str.lower, units)), None)
-    return value if kind is None else parse_quantity(value, kind)
 
 
 def _check_count(count: int) -> None:

@@ -8,7 +8,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, ConfigDict, Field, field_validator, model_validator
 
-from testbed._formats.configs import DEFAULT_RIG, Table
+from testbed._formats.configs import DEFAULT_RIG, ConfigTable
 from testbed._formats.runs.changes import SOURCE_PLACE
 from testbed._jobs.campaigns.positions import CampaignPlace, Positions
 from testbed._jobs.campaigns.series import is_steps, series
@@ -48,7 +48,7 @@ class SchemeSettings(Settings):
         return self
 
     @property
-    def options(self) -> Table:
+    def options(self) -> ConfigTable:
         return self.model_extra or {}
 
 
@@ -104,7 +104,7 @@ class CampaignSettings(Settings):
     measure_gain: bool = True
     positions: Positions | None = None
     reference: ReferenceSettings | None = None
-    set: Annotated[Table, BeforeValidator(lambda given: _dotted(given, lambda _: False))] = Field(
+    set: Annotated[ConfigTable, BeforeValidator(lambda given: _dotted(given, lambda _: False))] = Field(
         default_factory=dict
     )
     axes: dict[str, list[Any]] = Field(default_factory=dict)
@@ -156,7 +156,7 @@ class CampaignSettings(Settings):
         return math.prod(map(len, self.axes.values()))
 
 
-def _dotted(given: object, is_value: Callable[[object], bool]) -> Table:
+def _dotted(given: object, is_value: Callable[[object], bool]) -> ConfigTable:
     """Nested tables as dotted keys, since TOML reads an unquoted `source.snr_db` as nested."""
 
     def flat(table: Mapping[str, object], prefix: str) -> Iterator[tuple[str, object]]:

@@ -13,10 +13,11 @@ import numpy as np
 from testbed._jobs.studies.sources import Sources
 from testbed._jobs.studies.statistics import Statistic, averaged, mean_of
 from testbed._jobs.studies.trials import TrialRows
-from testbed._jobs.studies.variation import Case, as_number
+from testbed._jobs.studies.variation import Case
 from testbed.algorithms._display import Displayed
 from testbed.algorithms._errors import InputError, suggestion
 from testbed.algorithms._types import Floats
+from testbed.drivers._config.settings import as_number
 
 # Each is the mean of these values, less those that are NaN.
 MEANS: dict[str, Callable[[TrialRows], Floats]] = {

@@ -1,7 +1,6 @@
 """Varying one thing across a comparison: a config key, a scheme's option, the users or the coherence."""
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from contextlib import suppress
 from dataclasses import dataclass, replace
 from itertools import islice
 
@@ -12,7 +11,7 @@ from testbed._jobs.studies.entrants import MAX_SCHEMES, Entrant, EntrantLike, en
 from testbed.algorithms._checks import positive_number, whole_number
 from testbed.algorithms._errors import InputError
 from testbed.algorithms._theory.precoding import MAX_USERS
-from testbed.drivers._config.settings import UNITS, parse_quantity
+from testbed.drivers._config.settings import as_number
 
 MAX_VALUES = 1000
 
@@ -77,14 +76,6 @@ def cases_of(
 
 def _is_config_key(key: str) -> bool:
     return "." in key or key == "seed"
-
-
-def as_number(value: object) -> object:
-    """Text such as "28 GHz" in Hz, metres or the like. Anything else stays as it is."""
-    for kind in UNITS if isinstance(value, str) else ():
-        with suppress(InputError):
-            return parse_quantity(value, kind)
-    return value
 
 
 def _values(key: str, given: object) -> list[object]:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from testbed._base.plugins import names_a_file
-from testbed._formats.configs import RigConfig, Table
+from testbed._formats.configs import ConfigTable, RigConfig
 from testbed._rigs.hardware.emulated import EMULATED_TABLES, EmulatedTable
 from testbed._rigs.hardware.lab import LAB_SETTINGS, entry_point_names
 from testbed._rigs.hardware.registry import DRIVERS, Driver
@@ -75,7 +75,7 @@ def read_layout(config: RigConfig) -> Layout:
     return layout
 
 
-def _part(role: str, table: Table, array: Aperture) -> Part:
+def _part(role: str, table: ConfigTable, array: Aperture) -> Part:
     keys, known = dict(table), dict.fromkeys(each.name for each in DRIVERS[role])
     driver, departures = keys.pop("driver", None), keys.pop("emulated", {})
     if not isinstance(driver, str):

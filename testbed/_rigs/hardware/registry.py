@@ -4,7 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, Generic, TypeVar
 
-from testbed._formats.configs import Table
+from testbed._formats.configs import ConfigTable
 from testbed.algorithms._geometry.contracts import Aperture
 from testbed.drivers._beamformers.adar1000 import Adar1000, Adar1000Settings
 from testbed.drivers._beamformers.framed_board import FramedBoard, FramedBoardSettings
@@ -65,7 +65,7 @@ class Driver(Generic[_S]):
     build: Callable[..., object]
     emulator: Callable[[_S, Surroundings], Device] | None
     takes_beamformer: bool = False
-    fits: Callable[[Table], bool] = lambda _: True
+    fits: Callable[[ConfigTable], bool] = lambda _: True
 
 
 def _pluto(settings: PlutoSettings, at: Surroundings) -> Device:
@@ -107,7 +107,7 @@ def _flowgraph(settings: GnuRadioSettings, at: Surroundings) -> Device:
     )
 
 
-def _sends_patterns(table: Table) -> bool:
+def _sends_patterns(table: ConfigTable) -> bool:
     return isinstance(commands := table.get("commands"), dict) and bool({"pattern", "order"} & set(commands))
 
 
