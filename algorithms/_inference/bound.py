@@ -44,6 +44,7 @@ def cramer_rao(
 
     Examples
     --------
+    >>> from testbed import Array
     >>> array = Array(512, 100e9)
     >>> bound = cramer_rao(array, array.sweep(), 0.2, 12.0, gain=1.0, noise_power=0.05)
     >>> bool(bound[1, 1] ** 0.5 < 0.1)  # the range, to better than 10 cm

@@ -10,6 +10,7 @@ from testbed.algorithms._geometry.contracts import Aperture, Beams, grating_peri
 from testbed.algorithms._geometry.places import DIRECTION, Coordinates, Place
 from testbed.algorithms._geometry.surface import ReflectingSurface
 
+ALIKE_ALPHA = 0.1  # an image that is this little past the far field hears under 1 % less
 _MOST_LOST_ALPHA = 2  # an image that is this far past the far field keeps under a tenth of its power there
 
 
@@ -30,7 +31,9 @@ def grating_lobe(array: Aperture, place: Place) -> Place | None:
     return Place(sine / max(length, 1), place.range_m, elevation_sine / max(length, 1))
 
 
-def mirror_image(beams: Beams, parameters: Coordinates) -> Coordinates | None:
+def mirror_image(
+    beams: Beams, parameters: Coordinates, most_lost_alpha: float = _MOST_LOST_ALPHA
+) -> Coordinates | None:
     """The place whose channel is most like the conjugate of this one's, which two-state beams hear alike.
 
     The conjugate turns the sum of the source's and the feed's direction and curvature to their opposites.
@@ -51,6 +54,6 @@ def mirror_image(beams: Beams, parameters: Coordinates) -> Coordinates | None:
     direction = [sine, *elevation]
     for axis, period in enumerate(grating_periods(array)):
         direction[axis] -= period * round(direction[axis] / period)
-    if -inverse_m * array.rayleigh_m / 8 > _MOST_LOST_ALPHA or math.hypot(*direction) > 1 + array.beamwidth:
+    if -inverse_m * array.rayleigh_m / 8 > most_lost_alpha or math.hypot(*direction) > 1 + array.beamwidth:
         return None
     return direction[0], 0.0, *direction[1:]

@@ -101,6 +101,7 @@ def modified_rayleigh_m(
 ) -> Floats:
     """The range at which the pattern has shrunk to `bins` beams. Its width tells no range beyond it.
 
+    >>> from testbed import Array
     >>> round(float(modified_rayleigh_m(Array(512, 100e9))), 1)
     65.5
     """

@@ -10,7 +10,7 @@ import math
 import numpy as np
 
 from testbed.algorithms._geometry.beams import aimed
-from testbed.algorithms._geometry.contracts import Aperture, Beams, wavefronts
+from testbed.algorithms._geometry.contracts import Aperture, Beams, grating_periods, wavefronts
 from testbed.algorithms._geometry.places import DIRECTION, INVERSE
 from testbed.algorithms._geometry.surface import ReflectingSurface, cell_weights, furthest_along
 from testbed.algorithms._inference.belief.entropy import least_predictable
@@ -26,6 +26,7 @@ from testbed.algorithms._inference.noise import MODEL_ERROR, RAYLEIGH_MEAN_SQUAR
 from testbed.algorithms._inference.starts.cells import room_cells
 from testbed.algorithms._inference.starts.powers import PowerRegression, best_backgrounds, power_weights
 from testbed.algorithms._results import Reading, Span
+from testbed.algorithms._theory.aliases import ALIKE_ALPHA, mirror_image
 from testbed.algorithms._theory.pattern import pointing_loss
 from testbed.algorithms._types import Flags, Floats, Indices
 
@@ -69,7 +70,7 @@ class LayoutBelief:
     def update(self, reading: Reading) -> None:
         if len(self._heard) + len(reading.amplitudes) > len(self._fields):
             self._forget()
-        first = len(self._heard)
+        first, self._last_beams = len(self._heard), reading.beams
         self._heard.add(reading, lambda: self._heard.inverse_scale(self._sums).flat[self._weights.argmax()])
         weights = power_weights(self._heard.amplitudes)
         for row, beam in enumerate(reading.beams, first):
@@ -114,7 +115,12 @@ class LayoutBelief:
         return aimed(self._array, aims, widths)
 
     def chance_elsewhere(self) -> float:
-        return float(self._masses[~self._lobe(int(self._masses.argmax()))].sum())
+        """A grating lobe or a close mirror image is not elsewhere: no probe tells it apart."""
+        best = self._room.columns[:, self._cells[pick := int(self._masses.argmax())]]
+        alike = self._lobe(pick, folded=True)
+        if image := mirror_image(self._last_beams, tuple(best), most_lost_alpha=ALIKE_ALPHA):
+            alike |= self._lobe(pick, middle=np.array(image), folded=True)
+        return float(self._masses[~alike].sum())
 
     def log_odds(self) -> float:
         return self._log_total - self._heard.log_evidence_of_nothing() - _BACKGROUND_NATS * self._is_surface
@@ -188,9 +194,15 @@ class LayoutBelief:
         near = self._masses * self._lobe(int(self._masses.argmax()))
         return np.asarray(self._room.columns[:, self._cells] @ near / near.sum())
 
-    def _lobe(self, pick: int) -> Flags:
+    def _lobe(self, pick: int, *, middle: Floats | None = None, folded: bool = False) -> Flags:
+        """The weighed cells on one's main lobe, or on one like it elsewhere; and if `folded`, its aliases."""
         columns = self._room.columns[:, self._cells]
-        apart = (columns - columns[:, pick, None]) / self._scales
+        apart = columns - (columns[:, pick] if middle is None else middle)[:, None]
+        for row, period in zip(
+            apart[DIRECTION], grating_periods(self._array) if folded else (), strict=False
+        ):
+            row -= period * np.rint(row / period)
+        apart /= self._scales
         # Close in, rings lie further apart than a lobe is deep, so the next ring counts as the same lobe.
         depth = self._room.sizes[INVERSE, self._cells[pick]] / self._scales[INVERSE, 0]
         return (

@@ -58,7 +58,23 @@ def polished(
         if peaks[0].log_likelihood < best.log_likelihood + 1:
             break
     image = mirror_image(likelihood.probes.readings[0].beams, peaks[0].parameters)
-    return peaks if image is None else peaks_from(likelihood, _near_starts(likelihood, image), peaks)
+    if image is None:
+        return peaks
+    return peaks_from(
+        likelihood, [_conjugate(likelihood, peaks[0], image), *_near_starts(likelihood, image)], peaks
+    )
+
+
+def _conjugate(likelihood: Likelihood, peak: Point, image: Parameters) -> Parameters:
+    """The image, with the background that makes its fields most like the conjugates of the peak's."""
+    if not likelihood.has_background:
+        return image
+    model, respond = likelihood.model, likelihood.probes.respond
+    wanted = model.fields(respond, peak.parameters)[-1].conj()
+    own = model.fields(respond, model.inside((*image, 0, 0)))[-1]
+    gain, steady = np.linalg.lstsq(np.column_stack([own, np.ones(len(own))]), wanted, rcond=None)[0]
+    background = steady / (gain or 1)
+    return *image, background.real, background.imag
 
 
 def _as_a_sweep(beams: Beams) -> Sweep | None:

@@ -12,7 +12,6 @@ from testbed._base.output_kinds import PLOT
 from testbed._formats.calibrations import as_calibration
 from testbed._formats.configs import DEFAULT_RIG, RigConfig, load_rig_config, parse_assignments
 from testbed._jobs.planning import Design, Duration, Resolution, telling_ranges_m
-from testbed._rigs.hardware import probe_seconds
 from testbed._rigs.opening import array_of, is_address, open_rig
 from testbed._ui.cli import shared
 from testbed._ui.wording import array_words
@@ -63,7 +62,11 @@ def plan(
     source = config.source if config else Source()
     if source.snr_db > _MOST_SNR_DB:
         raise InputError(f"With no noise there is no bound. Set source.snr_db to {_MOST_SNR_DB} or less.")
-    probe_s = probe_seconds(config) if config and config.driver == "hardware" else None
+    probe_s = None
+    if config and config.driver == "hardware":
+        from testbed._rigs.hardware import probe_seconds
+
+        probe_s = probe_seconds(config)
     if probe_ms is not None:
         probe_s = positive_number("--probe-ms", probe_ms) / 1000
     probe_s = probe_s or _ASSUMED_PROBE_S

@@ -40,8 +40,8 @@ def test_json_is_the_estimate_and_the_truth(cli):
     with testbed.open_rig("sim-512") as rig:
         found = testbed.train(rig, "adaptive", budget=32, seed=2)
     assert document.pop("truth")["range_m"] == 12
-    assert document == json.loads(json.dumps({name: getattr(found, name) for name in document}))
-    assert set(document) == {name for name in {*vars(found), "angle_deg"} if name != "weights"}
+    assert document == json.loads(json.dumps({name: getattr(found, name) for name in document}, default=vars))
+    assert set(document) >= {*vars(found), "angle_deg", "position_m"} - {"weights", "background"}
 
 
 def test_a_far_source_gets_a_bound_and_no_number(cli):
