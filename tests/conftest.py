@@ -76,3 +76,20 @@ def cli(tmp_path):
         return Outcome(done.args, done.returncode, done.stdout, done.stderr)
 
     return run
+
+
+@pytest.fixture
+def command(tmp_path, monkeypatch):
+    """Runs a command in this process, which is much quicker than the `cli` fixture. Its errors are raised."""
+    from typer.testing import CliRunner
+
+    from testbed._ui.cli import app  # only now, since NumPy reads the settings above as it loads
+
+    monkeypatch.chdir(tmp_path)
+
+    def run(*arguments, status=0):
+        result = CliRunner().invoke(app, list(map(str, arguments)), catch_exceptions=False)
+        assert result.exit_code == status, result.output
+        return result
+
+    return run

@@ -100,3 +100,13 @@ def test_every_public_name_is_documented_and_its_examples_run(package, tmp_path,
         for example in doctest.DocTestFinder().find(member, name, globs=vars(sys.modules[member.__module__])):
             runner.run(example)
     assert not runner.failures
+
+
+def test_the_walk_through_ends_in_a_figure(command, tmp_path):
+    for kind, text in blocks(ROOT / "docs/surface-walk-through.md"):
+        if kind == "toml":
+            (tmp_path / text.split()[1]).write_text(text, encoding="utf-8")
+        for line in text.splitlines() if kind == "console" else ():
+            if "doctor" not in line:  # it takes half a minute, and has tests of its own
+                command(*shlex.split(line)[2:])
+    assert (tmp_path / "short.pdf").stat().st_size and list((tmp_path / "figures").glob("*.pdf"))

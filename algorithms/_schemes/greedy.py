@@ -12,8 +12,11 @@ from testbed.algorithms._inference.views import brightest_place
 from testbed.algorithms._results import Caveat, Estimate, Scheme, Span, search_span
 
 _STEADY = 3.0  # a reading's mean over its scatter; noise alone gives 1.9
-_RISE_SIGMAS = 4.0
-_NO_MODEL = Caveat("unsure", "greedy fits no model. The place is only where its pattern would be brightest.")
+_NO_MODEL = Caveat(
+    "unsure",
+    "greedy fits no model, and cannot tell a source from a background. "
+    "The place is only where its pattern would be brightest.",
+)
 
 
 def greedy(
@@ -23,7 +26,6 @@ def greedy(
 
     An array that is no surface is given two phases.
     """
-    is_surface = isinstance(array, ReflectingSurface)
     states = (
         cell_weights(array)
         if isinstance(array, ReflectingSurface)
@@ -40,14 +42,8 @@ def greedy(
         if amplitudes.max() > strongest:
             strongest, pattern = amplitudes.max(), trials[amplitudes.argmax()]
 
-    quarter = max(len(heard) // 4, 2)
-    first, last = np.array(heard[:quarter]), np.array(heard[-quarter:])
-    scatter = np.diff(last).std() / 2**0.5
-    # A background is steady too, so on a surface the flips must have gained something.
-    risen = strongest - first.min() > 2 * _RISE_SIGMAS * scatter or (
-        last.mean() - first.mean() > _RISE_SIGMAS * scatter * (2 / quarter) ** 0.5
-    )
-    if not (last.mean() > _STEADY * scatter and (risen or not is_surface)):
+    last = np.array(heard[-max(len(heard) // 4, 2) :])
+    if not last.mean() > _STEADY * np.diff(last).std() / 2**0.5:
         return Estimate.nothing(array)
     # Any nearer, and a place beside a few cells that happen to agree outshines the real focus.
     span = search_span(range_m, default_near_m=2 * array.aperture_m)

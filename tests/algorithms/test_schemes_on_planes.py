@@ -45,11 +45,19 @@ def test_the_baselines_find_the_lobe(name, scheme, most_db):
 
 
 @pytest.mark.parametrize("name", ["sim-32x32", "sim-surface"])
-@pytest.mark.parametrize("scheme", ["mle", "focus", "adaptive", "coarse", "exhaustive", "greedy"])
+@pytest.mark.parametrize("scheme", ["mle", "focus", "adaptive", "coarse", "exhaustive"])
 def test_neither_noise_nor_a_background_is_taken_for_a_source(name, scheme):
     with testbed.open_rig(name, overrides=SMALL | {"source.on": False}) as rig:
         options = {"budget": 40} if scheme == "adaptive" else {}
         assert not any(testbed.train(rig, scheme, seed=seed, **options).detected for seed in range(3))
+
+
+def test_greedy_knows_noise_and_says_that_it_cannot_know_a_background():
+    noise, background = (
+        testbed.train(testbed.open_rig(name, overrides=SMALL | {"source.on": False}), "greedy", seed=0)
+        for name in ("sim-32x32", "sim-surface")
+    )
+    assert not noise.detected and "background" in background.warnings[0].message
 
 
 @pytest.mark.parametrize("scheme", ["mle", "focus", "adaptive"])
