@@ -3,7 +3,7 @@
 import math
 from collections.abc import Generator, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any, Self
+from typing import Any, Self, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -199,6 +199,9 @@ def warned(estimate: Estimate, *caveats: Caveat) -> Estimate:
     return replace(estimate, warnings=tuple(by_code.values()))
 
 
+_T = TypeVar("_T")
+# A part of a scheme: it yields beams, is sent what they heard, and returns what it has found.
+Probing = Generator[ArrayLike, Reading, _T]
 Scheme = Generator[ArrayLike, Reading, Estimate]
 Interval = tuple[float, float]
 Span = Interval  # the nearest and the farthest range

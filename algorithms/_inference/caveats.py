@@ -17,6 +17,18 @@ MISFIT = Caveat(
 )
 
 
+HALF_DEAD = Caveat(
+    "model_misfit",
+    "The probes fit half of the array better than all of it, so the place may be wrong. "
+    "Look for dead or tapered elements.",
+)
+SHAPELESS = Caveat(
+    "model_misfit",
+    "A steady signal is there, but it does not look like a source in any direction. "
+    "Calibrate the array, or if the source is very close, widen range_m (--range).",
+)
+
+
 def place_caveats(array: Aperture, place: Place) -> tuple[Caveat, ...]:
     """A warning if a source in another direction would sound the same."""
     if (alias := grating_lobe(array, place)) is None:
@@ -30,30 +42,33 @@ def echo_caveats(used: Sequence[PropagationPath], unused: Sequence[PropagationPa
     if not unused:
         return ()
     message = (
-        f"Another path comes from {unused[0].place}, at {unused[0].level_db:.1f} dB. "
-        f"With the option paths={len(used) + len(unused)}, the beam could use it too."
+        f"Another path seems to come from {unused[0].place}, at {unused[0].level_db:.1f} dB. "
+        f"If it is real, the option paths={len(used) + len(unused)} lets the beam use it too."
     )
     return (Caveat("more_paths", message),)
 
 
-def mirror_caveats(beams: Beams, best: Coordinates, rivals: Sequence[Coordinates]) -> tuple[Caveat, ...]:
-    """A warning if one of the places that fit nearly as well is the best one's mirror image."""
-    if not rivals or (image := mirror_image(beams, best)) is None:
-        return ()
+def rival_caveats(beams: Beams, best: Coordinates, rivals: Sequence[Coordinates]) -> tuple[Caveat, ...]:
+    """A warning if a place in another direction fits nearly as well, as the best one's mirror image may."""
     reach = _SAME_LOBE_BINS * max(wavefronts(beams.array).beamwidths)
+    if not (rivals := [rival for rival in rivals if math.dist(rival[DIRECTION], best[DIRECTION]) > reach]):
+        return ()
+    image = mirror_image(beams, best)
     for rival in rivals:
-        if (
-            math.dist(rival[DIRECTION], image[DIRECTION])
-            < reach
-            < math.dist(rival[DIRECTION], best[DIRECTION])
-        ):
+        if image and math.dist(rival[DIRECTION], image[DIRECTION]) < reach:
             message = (
                 f"A source at {Place.at(rival).bearing} would sound much the same: with two phases, "
                 "a place and its mirror image differ only in their curvature. "
                 "On a surface, a nearer feed tells them apart."
             )
             return (Caveat("mirror_image", message),)
-    return ()
+    if grating_lobe(beams.array, Place.at(best)):
+        return ()
+    return (
+        Caveat(
+            "unsure", f"A source at {Place.at(rivals[0]).bearing} would fit nearly as well. Take more probes."
+        ),
+    )
 
 
 def clipping_caveats(clipped: int) -> tuple[Caveat, ...]:

@@ -1,6 +1,5 @@
 """The maximum-likelihood fit of any probes, and the verdicts on it: is there a source, and does it fit?"""
 
-import cmath
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -8,33 +7,31 @@ from functools import cached_property
 
 import numpy as np
 
-from testbed.algorithms._geometry.beams import aimed, is_dft_sweep, steered_sines
+from testbed.algorithms._geometry.beams import is_dft_sweep, steered_sines
 from testbed.algorithms._geometry.contracts import (
     Aperture,
-    channel_at,
-    coordinates_of,
     is_line,
     sees_elevation,
     wavefronts,
 )
-from testbed.algorithms._geometry.places import DIRECTION, INVERSE, SINE, Coordinates, Place, reciprocal
-from testbed.algorithms._geometry.rounding import best_beam
-from testbed.algorithms._inference.caveats import MISFIT, echo_caveats, mirror_caveats, place_caveats
-from testbed.algorithms._inference.climb import climb, peaks_from
+from testbed.algorithms._geometry.places import DIRECTION, INVERSE, SINE, Coordinates, reciprocal
+from testbed.algorithms._inference.climb import peaks_from
 from testbed.algorithms._inference.detection import OBVIOUS, chance_of_noise
 from testbed.algorithms._inference.intervals import SIGMAS_AN_INTERVAL, critical_drop, intervals
-from testbed.algorithms._inference.likelihood import TINY, Likelihood, Point
-from testbed.algorithms._inference.misfit import errors_have_a_pattern, rounding_widening, widening
+from testbed.algorithms._inference.likelihood import Likelihood, Point
+from testbed.algorithms._inference.misfit import (
+    errors_have_a_pattern,
+    fits_within_the_steps,
+    rounding_widening,
+)
 from testbed.algorithms._inference.mixture import Mixture
 from testbed.algorithms._inference.models import Parameters
-from testbed.algorithms._inference.phases import is_known
 from testbed.algorithms._inference.probes import Probes
-from testbed.algorithms._inference.starts.grids import is_small, plane_wave_start
+from testbed.algorithms._inference.scatter import scatter_widening
 from testbed.algorithms._inference.starts.layouts import polished
-from testbed.algorithms._inference.starts.search import search
-from testbed.algorithms._results import Estimate, Interval, PropagationPath, Reading, Span, room_span
-from testbed.algorithms._theory.pattern import curvature_floor, modified_rayleigh_m, nearness, pointing_loss
-from testbed.algorithms._types import Complexes
+from testbed.algorithms._inference.starts.search import across_the_blind_spot, search
+from testbed.algorithms._results import Estimate, Interval, Reading, Span, room_span
+from testbed.algorithms._theory.pattern import nearness, pointing_loss
 
 # Nats beyond ln(hypotheses) that noise reaches in under 1 % of fits. A short average has a longer tail
 # than its Gaussian model.
@@ -77,6 +74,10 @@ class Fit:
         return [peak.parameters for peak in self.peaks]
 
     @property
+    def readings(self) -> Sequence[Reading]:
+        return self.likelihood.probes.readings
+
+    @property
     def probes(self) -> int:
         return self.likelihood.probes.count
 
@@ -99,11 +100,6 @@ class Fit:
     @cached_property
     def mixture(self) -> Mixture:
         return Mixture.at(self.likelihood, self.peaks[0])
-
-    @cached_property
-    def phases_known(self) -> list[bool]:
-        """For each path."""
-        return [True, *(is_known(self.likelihood, self.peaks, path) for path in range(1, self.paths))]
 
     @property
     def log_likelihood(self) -> float:
@@ -132,15 +128,34 @@ class Fit:
     def critical_drops(self) -> list[float]:
         """How far below the highest a log-likelihood is still plausible, along each coordinate."""
         likelihood, peak = self.likelihood, self.peaks[0]
-        common = widening(likelihood, peak) if self.misfits else 1
         factors = rounding_widening(likelihood, peak)[: len(self.coordinates)]
+        if self.misfits:
+            factors = list(map(max, factors, scatter_widening(likelihood, peak)))
         probes = self.probes - (self.paths - 1) * (len(self.coordinates) + 2)  # weaker paths use some up
-        return [critical_drop(probes, factor * common) for factor in factors]
+        return [critical_drop(probes, factor) for factor in factors]
 
     @cached_property
     def intervals(self) -> list[Interval]:
         """Of each coordinate."""
-        return intervals(self.likelihood, self.peaks, self.critical_drops)
+        found = intervals(self.likelihood, self.peaks, self.critical_drops)
+        if (mirror := self._stepped_mirror()) is None:
+            return found
+        shifts = np.subtract(mirror.parameters, self.peaks[0].parameters).tolist()
+        return [
+            (max(low + min(shift, 0), least), min(high + max(shift, 0), most))
+            for (low, high), shift, (least, most) in zip(
+                found, shifts, self.likelihood.model.bounds, strict=False
+            )
+        ]
+
+    def _stepped_mirror(self) -> Point | None:
+        """The peak across a sweep's blind spot, if only the steps of the loud readings speak against it."""
+        likelihood, peak = self.likelihood, self.peaks[0]
+        if not (likelihood.probes.rounding and is_line(self.array) and len(likelihood.probes.readings) == 1):
+            return None
+        start = across_the_blind_spot(likelihood, peak.parameters), *peak.parameters[INVERSE:]
+        mirror = peaks_from(likelihood, [start])[0]
+        return mirror if fits_within_the_steps(likelihood, peak, mirror) else None
 
     @property
     def power_at_stake(self) -> float:
@@ -150,88 +165,6 @@ class Fit:
         bins = math.hypot(*(sigma / width for sigma, width in zip(sigmas[DIRECTION], widths, strict=True)))
         alpha = nearness(self.array, self.coordinates[SINE], reciprocal(sigmas[INVERSE]))
         return float(pointing_loss(bins, 2 * alpha * math.sqrt(len(widths))))
-
-    def estimate(self, element_error_deg: float | None = None, most_paths: int = 1) -> Estimate:
-        """The range's interval has no far end if element errors of that rms could explain the curvature."""
-        array, peak, unit = self.array, self.peaks[0], self.likelihood.probes.unit
-        (low_sine, high_sine), (least_inverse_m, most_inverse_m), *up = self.intervals
-        flat = self.coordinates[INVERSE] * float(modified_rayleigh_m(array, self.coordinates[SINE])) <= 1
-        # A small array's misfit is easily taken for nearness, so there too a plane wave has the first claim.
-        if (flat or (self.misfits and is_small(array))) and (plane := self._plane_wave()):
-            peak, least_inverse_m = plane, 0.0
-        coordinates = peak.parameters[: len(self.intervals)]
-        place = Place.at(coordinates)
-        far = least_inverse_m <= curvature_floor(array, place, element_error_deg)
-        background = complex(*peak.parameters[-2:]) if self.likelihood.has_background else None
-        paths = self._paths_at(peak)
-        paths, unused = paths[:most_paths], paths[most_paths:]
-        least = self.log_likelihood - max(self.critical_drops)
-        rivals = [
-            each.parameters[: len(coordinates)] for each in self.peaks[1:] if each.log_likelihood > least
-        ]
-        return Estimate(
-            detected=True,
-            sine=place.sine,
-            range_m=place.range_m,
-            weights=_beam(array, paths, background),
-            probes=self.probes,
-            warnings=(
-                *([MISFIT] if self.misfits or unused else []),
-                *echo_caveats(paths, unused),
-                *place_caveats(array, place),
-                *mirror_caveats(self.likelihood.probes.readings[0].beams, coordinates, rivals),
-            ),
-            gain=peak.gain * unit,
-            noise_power=peak.noise_power * unit * unit,
-            sine_interval=(min(low_sine, place.sine), max(high_sine, place.sine)),
-            range_interval=(reciprocal(most_inverse_m), math.inf if far else reciprocal(least_inverse_m)),
-            elevation_sine=place.elevation_sine,
-            elevation_sine_interval=up[0] if up else None,
-            background=None if background is None else background * peak.gain * unit,
-            paths=paths,
-        )
-
-    def _paths_at(self, peak: Point) -> tuple[PropagationPath, ...]:
-        return tuple(
-            PropagationPath(
-                **vars(Place.at(coordinates)),
-                level_db=20 * math.log10(abs(gain / peak.gain) + TINY),
-                phase_deg=math.degrees(cmath.phase(gain)) if known else math.nan,
-            )
-            for (coordinates, gain), known in zip(
-                Mixture.at(self.likelihood, peak).waves, self.phases_known, strict=True
-            )
-        )
-
-    def _plane_wave(self) -> Point | None:
-        """The best one, if the search allows it and it fits as well."""
-        likelihood = self.likelihood
-        if likelihood.model.bounds[INVERSE][0] > 0:
-            return None
-        sine, _, *rest = self.peaks[0].parameters
-        sines = [sine, *([plane_wave_start(likelihood)] if self.misfits and is_small(self.array) else [])]
-        planes = [climb(likelihood, likelihood.at((each, 0.0, *rest)), hold=INVERSE) for each in sines]
-        least = self.log_likelihood - self.critical_drops[INVERSE]
-        good = [plane for plane in planes if plane and plane.log_likelihood > least]
-        return max(good, key=lambda plane: plane.log_likelihood, default=None)
-
-    def verdict(self, element_error_deg: float | None = None, most_paths: int = 1) -> Estimate:
-        return (
-            self.estimate(element_error_deg, most_paths)
-            if self.detected
-            else no_source(self.array, self.probes)
-        )
-
-
-def _beam(array: Aperture, paths: Sequence[PropagationPath], background: complex | None) -> Complexes:
-    """On every path whose phase is known: a wrong phase is worse than leaving its path out."""
-    known = [path for path in paths if not math.isnan(path.phase_deg)]
-    if len(known) == 1 and background is None:
-        return np.asarray(aimed(array, coordinates_of(array, paths[0].place)).dense()[0])
-    gains = [cmath.rect(10 ** (path.level_db / 20), math.radians(path.phase_deg)) for path in known]
-    return best_beam(
-        array, gains @ np.array([channel_at(array, path.place) for path in known]), background or 0
-    )
 
 
 def no_source(array: Aperture, probes: int = 0) -> Estimate:
@@ -268,7 +201,8 @@ def refit(found: Fit, more: Sequence[Reading], starts: Sequence[Parameters]) -> 
     likelihood = Likelihood(
         Probes([*old.probes.readings, *more]), old.span, averaged=old.averaged, paths=old.paths
     )
-    return Fit(likelihood, _climbed(likelihood, starts), found.hypotheses, likelihood.without_a_source())
+    peaks = _climbed(likelihood, starts)
+    return Fit(likelihood, peaks, found.hypotheses, likelihood.without_a_source(), found.scattered)
 
 
 def source_heard(sweep: Reading, *more: Reading) -> bool:

@@ -1,4 +1,4 @@
-"""Whether a fit's errors are noise, and how much wider its intervals must be if they are not."""
+"""Whether a fit's errors are noise, and how much wider stepped readings make its intervals."""
 
 import math
 
@@ -15,9 +15,8 @@ _FALSE_ALARM = 0.004  # for each test, so that together they stay near 1 %
 _SMOOTH_SIGMAS = 2.7  # the same chance, for a correlation
 _TOLERANCE = 0.03  # errors below this share of the signal harm no one
 _STEP_TOLERANCE = 6  # variances of a stepped reading: twice its worst error, half a step, squared
+_STEPPED_RIVAL = 6.0  # nats; generous, since neither was fitted with those weights
 _STRONG_SNR = 4  # from here a reading follows the signal, rather than the noise
-_LEAST_WIDENING = 4.0  # a misfit's intervals are at least twice as wide
-_MOST_CORRELATION = 0.9  # so that the widening stays finite
 
 
 def errors_have_a_pattern(likelihood: Likelihood, peak: Point, *, tolerance: float = _TOLERANCE) -> bool:
@@ -40,14 +39,6 @@ def errors_have_a_pattern(likelihood: Likelihood, peak: Point, *, tolerance: flo
     return 0 < many < count and bool(betainc(count - many, many, max(1 - share, 0)) < _FALSE_ALARM)
 
 
-def widening(likelihood: Likelihood, peak: Point) -> float:
-    """The factor on a misfit's variances: the error where the signal is counts, and neighbours share it."""
-    power = peak.signal**2
-    where_it_counts = float(power @ peak.terms.errors() / power.sum()) / peak.terms.variance
-    correlation = min(_autocorrelation(likelihood, peak), _MOST_CORRELATION)
-    return max(1, where_it_counts) * max(_LEAST_WIDENING, 2 * (1 + correlation) / (1 - correlation))
-
-
 def rounding_widening(likelihood: Likelihood, peak: Point) -> list[float]:
     """The factor on each parameter's variance that stepped readings add."""
     if not (rounding := likelihood.probes.rounding):
@@ -58,8 +49,20 @@ def rounding_widening(likelihood: Likelihood, peak: Point) -> list[float]:
     return list(map(float, 1 + rounding * (pull**2 @ peak.signal**2) / np.diag(spread)[:GAIN]))
 
 
+def fits_within_the_steps(likelihood: Likelihood, peak: Point, rival: Point) -> bool:
+    """Whether a rival is as good, once each stepped reading counts only as far as its step allows."""
+    variances = peak.terms.variance / 2 + likelihood.probes.rounding * likelihood.probes.amplitudes**2
+    worse = (residuals(likelihood, rival) ** 2 - residuals(likelihood, peak) ** 2) @ (0.5 / variances)
+    return bool(worse < _STEPPED_RIVAL)
+
+
+def residuals(likelihood: Likelihood, peak: Point) -> Floats:
+    """Each amplitude, less about what the fit expects of it."""
+    floor = peak.noise_power * (1 if likelihood.averaged else RAYLEIGH_MEAN_SQUARED)
+    return np.asarray(likelihood.probes.amplitudes - np.sqrt(peak.signal**2 + floor))
+
+
 def _autocorrelation(likelihood: Likelihood, peak: Point) -> float:
     """Of each probe's error with the next one's."""
-    floor = peak.noise_power * (1 if likelihood.averaged else RAYLEIGH_MEAN_SQUARED)
-    errors = likelihood.probes.amplitudes - np.sqrt(peak.signal**2 + floor)
+    errors = residuals(likelihood, peak)
     return float(errors[1:] @ errors[:-1] / (errors @ errors + TINY))

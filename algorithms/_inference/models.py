@@ -16,7 +16,7 @@ from testbed.algorithms._geometry.contracts import Aperture, wavefronts
 from testbed.algorithms._geometry.places import DIRECTION, INVERSE, SINE, Coordinates
 from testbed.algorithms._geometry.surface import ReflectingSurface
 from testbed.algorithms._results import Interval, Span
-from testbed.algorithms._types import Complexes, Floats
+from testbed.algorithms._types import Complexes, Flags, Floats
 
 Parameters = tuple[float, ...]
 # What every probe hears of each row of channels.
@@ -126,6 +126,17 @@ class WithBackground:
         fields[:-3], fields[-3], fields[-2] = inner[:-1], 1, 1j
         fields[-1] = inner[-1] + complex(*parameters[-2:])
         return fields
+
+
+class Masked:
+    """Another model, heard by only some of the elements."""
+
+    def __init__(self, model: ChannelModel, working: Flags) -> None:
+        self._model, self._working = model, working
+        self.bounds, self.scales, self.inside = model.bounds, model.scales, model.inside
+
+    def fields(self, respond: Respond, parameters: Parameters) -> Complexes:
+        return self._model.fields(lambda waves: respond(waves * self._working), parameters)
 
 
 def usual_model(array: Aperture, span: Span, paths: int = 1) -> ChannelModel:

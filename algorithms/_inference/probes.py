@@ -55,6 +55,10 @@ class Probes:
             for batch in self.batches
         ]
 
+    def by_batch(self) -> list[tuple[Beams, Floats]]:
+        ends = np.cumsum([len(batch) for batch in self.batches])
+        return list(zip(self.batches, np.split(self.amplitudes, ends[:-1]), strict=True))
+
     def hearing(self, amplitudes: Floats) -> Self:
         """The same probes with other amplitudes, in the same unit."""
         other = copy.copy(self)
@@ -62,7 +66,7 @@ class Probes:
         return other
 
     def combined(self, factors: Complexes) -> Complexes:
-        """The sum of the probes' weights, each times its factor. The last axis of `factors` is over probes."""
+        """The sum of the probes' weights, each times its factor. Factors may come in several rows."""
         total, at = np.zeros((*factors.shape[:-1], self.array.elements), dtype=np.complex128), 0
         for batch in self.batches:
             own, at = factors[..., at : at + len(batch)], at + len(batch)

@@ -1,20 +1,17 @@
 """Beams for several paths: those that hear two together, and those that are deaf to some."""
 
-from collections.abc import Generator, Sequence
-
 import numpy as np
-from numpy.typing import ArrayLike
 
 from testbed.algorithms._geometry.beams import Dense, join
-from testbed.algorithms._geometry.contracts import Aperture, Beams, wavefronts
+from testbed.algorithms._geometry.contracts import Beams
 from testbed.algorithms._geometry.places import Coordinates
 from testbed.algorithms._geometry.rounding import rounded
 from testbed.algorithms._inference.fit import Fit, refit
 from testbed.algorithms._inference.likelihood import TINY
-from testbed.algorithms._inference.mixture import Mixture, likeness
+from testbed.algorithms._inference.mixture import Mixture
 from testbed.algorithms._inference.separation import separated
-from testbed.algorithms._results import Reading
-from testbed.algorithms._schemes.aiming import ALREADY_PROBED, first_probes
+from testbed.algorithms._results import Probing
+from testbed.algorithms._schemes.aiming import first_probes, is_among
 from testbed.algorithms._types import Complexes
 
 MIXES = 3
@@ -22,15 +19,15 @@ _THIRDS = np.exp(2j * np.pi * np.arange(MIXES) / MIXES)[:, None]
 _NULLING_STEPS = 12
 
 
-def probe_each_path(found: Fit, most: int, last_probe: int) -> Generator[ArrayLike, Reading, Fit]:
-    """Probe round each path, and then mix it with the strongest. Paths that move, or turn up, get theirs too."""
+def probe_each_path(found: Fit, most: int, last_probe: int) -> Probing[Fit]:
+    """Probe round each path, and then mix it with the strongest. So too for any that move or turn up."""
     array, probed, mixed = found.array, list[Coordinates](), list[Coordinates]()
     while found.paths > 1 and found.probes < last_probe:
         places = found.mixture.places
-        if fresh := [place for place in places if not _is_among(array, place, probed)]:
+        if fresh := [place for place in places if not is_among(array, place, probed)]:
             parts = [first_probes(array, *place) for place in fresh]
             probed += fresh
-        elif fresh := [place for place in places[1:] if not _is_among(array, place, mixed)]:
+        elif fresh := [place for place in places[1:] if not is_among(array, place, mixed)]:
             parts = [_mixes(found.mixture, places.index(place)) for place in fresh]
             mixed += fresh
         else:
@@ -38,11 +35,6 @@ def probe_each_path(found: Fit, most: int, last_probe: int) -> Generator[ArrayLi
         reading = yield join(parts)[: last_probe - found.probes]
         found = separated(refit(found, [reading], found.starts), most)
     return found
-
-
-def _is_among(array: Aperture, place: Coordinates, places: Sequence[Coordinates]) -> bool:
-    one = wavefronts(array).one
-    return any(likeness(np.array([one(place), one(other)])) > ALREADY_PROBED for other in places)
 
 
 def _mixes(mixture: Mixture, path: int) -> Beams:
@@ -57,8 +49,8 @@ def deaf_to(mixture: Mixture, beams: Beams) -> Beams:
     undoing = np.linalg.pinv(channels).T
     tried, leaks = [], []
     for step in range(_NULLING_STEPS):
-        tried.append(rounded(Dense(beams.array, _phasors(wanted))).dense())
-        heard = tried[-1] @ channels.T
+        tried.append(_phasors(wanted))
+        heard = rounded(Dense(beams.array, tried[-1])).respond(channels).T
         leaks.append(np.linalg.norm(heard, axis=1))
         # Phases alone make half of a change, and a surface's cells follow it only by jumps.
         wanted = wanted - heard @ undoing * 2 / (1 + step / 4)

@@ -81,8 +81,9 @@ def test_the_range_is_said_unless_element_errors_could_explain_it(range_m, error
 
 
 @pytest.mark.parametrize("scheme", SCHEMES)
-def test_a_small_board_sees_no_range(score, scheme):
-    summary = score(scheme, 20, 40, {"array.elements": 8, "array.frequency": 10e9}, source_range_m=(1, 4))
+def test_a_small_board_with_unknown_errors_sees_no_range(score, scheme):
+    board = {"array.elements": 8, "array.frequency": 10e9, "impairments.phase_error_deg": 3}
+    summary = score(scheme, 20, 40, board, source_range_m=(1, 4))
     assert summary.results.far.all() and summary.range_coverage >= 0.92
 
 

@@ -7,6 +7,7 @@ import testbed
 from testbed.algorithms import cramer_rao
 from testbed.algorithms._inference.annealing import annealed_fit, paper_start
 from testbed.algorithms._inference.belief.table import GainTable
+from testbed.algorithms._inference.estimates import estimate_of
 from testbed.algorithms._inference.fit import fit
 from testbed.algorithms._inference.likelihood import Likelihood
 from testbed.algorithms._inference.noise import averaged_power, rice_log_density, single_sample
@@ -109,7 +110,7 @@ def test_scoring_climbs_as_high_as_annealing_which_improves_on_its_start(paper_a
             < annealed.log_likelihood
         )
         assert annealed.log_likelihood < fit(sweep, span, averaged=False).log_likelihood + 0.1
-        assert annealed.estimate().range_m == pytest.approx(range_m, rel=0.1)
+        assert estimate_of(annealed).range_m == pytest.approx(range_m, rel=0.1)
 
 
 def test_footprints_predict_what_widened_beams_hear(paper_array):

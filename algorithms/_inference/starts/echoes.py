@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -14,13 +14,13 @@ from testbed.algorithms._inference.mixture import Mixture, Wave
 from testbed.algorithms._inference.models import OnePath
 from testbed.algorithms._inference.starts.search import across_the_blind_spot, rough_starts
 from testbed.algorithms._theory.pattern import LEAST_SQUARED_COSINE, nearness
-from testbed.algorithms._types import Complexes, Floats
+from testbed.algorithms._types import Floats
 
 # The gains to try, against the loudest path's: each within 1.5 dB and 15° of the next.
 _GAINS = (np.geomspace(0.06, 2, 11)[:, None] * np.exp(2j * np.pi * np.arange(12) / 12)).ravel()
 _RIPPLE_BINS = 0.3  # starts nearer than this climb to the same peak
 # Round a place, in the model's scales: across, in range, and on a plane, up.
-_NEARBY = {
+_NEARBY: dict[int, Sequence[Iterable[float]]] = {
     2: (np.arange(-5, 6) * 0.2, np.arange(-2, 3) * 0.17),
     3: ([-0.5, -0.25, 0, 0.25, 0.5], [-0.2, 0, 0.2], [-0.4, 0, 0.4]),
 }
@@ -31,16 +31,10 @@ _INSIDE = {2: (41, 9), 3: (9, 4, 9)}  # places to try inside a wide path's patte
 
 def new_waves(likelihood: Likelihood, others: Mixture, count: int) -> list[Wave]:
     """The best few anywhere. Apart from the others, a path adds its own pattern; among them, it beats."""
-    field = others.field(likelihood.probes)
-    errors = likelihood.above_floor - np.abs(field)
-    leftovers = Likelihood(
-        likelihood.probes.hearing(np.abs(errors)),
-        likelihood.span,
-        model=OnePath(likelihood.array, likelihood.span),
-    )
-    apart = waves_near(likelihood, others, rough_starts(leftovers)[:2], count)
-    beating = _beating(likelihood, others, errors * field.conj() / (np.abs(field) + TINY))
-    return [*apart, *_best(likelihood, others, beating, count)]
+    errors = np.abs(likelihood.above_floor - np.abs(others.field(likelihood.probes)))
+    model = OnePath(likelihood.array, likelihood.span)
+    places = rough_starts(Likelihood(likelihood.probes.hearing(errors), likelihood.span, model=model))
+    return [*waves_near(likelihood, others, places[:2], count), *beating_waves(likelihood, others, count)]
 
 
 def waves_near(
@@ -95,13 +89,14 @@ def split(likelihood: Likelihood, mixture: Mixture, index: int) -> list[Mixture]
     ]
 
 
-def _beating(likelihood: Likelihood, others: Mixture, errors: Complexes) -> Floats:
-    """The places that correlate best with the errors, were each in the phase of the others' field."""
+def beating_waves(likelihood: Likelihood, others: Mixture, count: int) -> list[Wave]:
+    """Those that correlate best with the errors, were each error in the phase of the others' field."""
     array, waves = likelihood.array, wavefronts(likelihood.array)
-    beam = likelihood.probes.combined(errors)
+    field = others.field(likelihood.probes)
+    beam = likelihood.probes.combined(field.conj() * (likelihood.above_floor / (np.abs(field) + TINY) - 1))
     if waves.illumination is not None:
         beam = beam * np.exp(1j * np.angle(waves.illumination))  # which a sweep takes out
-    sine, inverse_m, *elevation = others.waves[0].coordinates
+    sine, _, *elevation = others.waves[0].coordinates
     scale = likelihood.model.scales[INVERSE]
     deepest = 1.5 * max(place[INVERSE] for place in others.places) + scale
     rings = np.linspace(0, deepest, min(math.ceil(deepest / scale / _RING_STEP) + 1, _MOST_RINGS))
@@ -113,7 +108,7 @@ def _beating(likelihood: Likelihood, others: Mixture, errors: Complexes) -> Floa
     columns[DIRECTION] = (columns[DIRECTION] + 1) % 2 - 1
     if is_line(array):
         columns[INVERSE] *= (1 - sine**2) / np.maximum(1 - columns[SINE] ** 2, LEAST_SQUARED_COSINE)
-    return columns[: waves.dimensions]
+    return _best(likelihood, others, columns[: waves.dimensions], count)
 
 
 def _best(likelihood: Likelihood, others: Mixture, columns: Floats, count: int) -> list[Wave]:
@@ -128,7 +123,9 @@ def _best(likelihood: Likelihood, others: Mixture, columns: Floats, count: int) 
     beats, power = fields * field.conj(), np.abs(field) ** 2
     roots = _root_weights(heard, power)
     features = np.stack([np.abs(fields) ** 2, 2 * beats.real, -2 * beats.imag], axis=1) * roots
-    gains = _GAINS * max(abs(wave.gain) for wave in others.waves)
+    gains = _GAINS * max(
+        (abs(wave.gain) for wave in others.waves), default=likelihood.guess(np.abs(fields[0]))[0]
+    )
     terms = np.array([np.abs(gains) ** 2, gains.real, gains.imag])
     matches = (features @ (roots * (heard**2 - power)).astype(np.float32)) @ terms
     norms = (features @ features.transpose(0, 2, 1)).reshape(-1, 9) @ (terms[:, None] * terms).reshape(9, -1)

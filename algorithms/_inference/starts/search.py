@@ -8,11 +8,12 @@ from functools import cached_property
 import numpy as np
 
 from testbed.algorithms._geometry.beams import are_real, is_dft_sweep, steered_sines
-from testbed.algorithms._geometry.contracts import Aperture, grating_periods, is_line
+from testbed.algorithms._geometry.contracts import Aperture, grating_periods, is_line, wavefronts
 from testbed.algorithms._geometry.places import INVERSE, SINE, Coordinates
 from testbed.algorithms._inference.climb import peaks_from
 from testbed.algorithms._inference.likelihood import Likelihood, Point
 from testbed.algorithms._inference.misfit import errors_have_a_pattern
+from testbed.algorithms._inference.models import Parameters
 from testbed.algorithms._inference.starts import grids, layouts
 from testbed.algorithms._inference.starts.templates import Cluster, strongest_cluster, template_starts
 from testbed.algorithms._theory.pattern import squared_cosine
@@ -24,6 +25,8 @@ _MOST_HOPS = 4
 _TEMPLATE_FRESNELS, _TEMPLATE_SNR = 1 / 1.1, 100
 _LONGEST_PERIOD = 1 / 0.501  # in sine; a longer one puts no grating lobe in view
 _CLOSE_APERTURES = 1 / 0.3  # nearer than this, a source's grating lobes run into one another
+_HIGH_FLOOR = 0.25  # noise, against the source's power at one element
+_LIT = 0.5  # of a pattern's peak
 _FAINT = 0.25  # nats a probe over noise alone
 # A sweep that templates can read has from 0.75 to 8.5 beams a bin. Other steered beams can be resampled to
 # one, if there are enough to show a shape, and four in five of their gaps are of about a bin or less.
@@ -64,7 +67,7 @@ def search(likelihood: Likelihood) -> tuple[list[Point], bool]:
     state = _Search(
         likelihood, *((None, False) if grids.is_small(likelihood.array) else _as_a_sweep(likelihood))
     )
-    for strategy in (_room,) if state.sweep is None else _FOR_SWEEPS:
+    for strategy in (_room, _under_the_floor) if state.sweep is None else _FOR_SWEEPS:
         if starts := strategy(state):
             state.peaks = peaks_from(likelihood, starts, state.peaks)
             if strategy is _templates and _is_plain(state):
@@ -77,10 +80,31 @@ def rough_starts(likelihood: Likelihood) -> Sequence[Coordinates]:
     """Places to try, with no climbing. In a sweep they are those of its strongest cluster."""
     if not is_line(likelihood.array):
         return layouts.rough_starts(likelihood)
+    return sweep_starts(likelihood) or grids.room_starts(likelihood)
+
+
+def sweep_starts(likelihood: Likelihood) -> Sequence[Coordinates]:
+    """Those of the strongest cluster, if the probes begin with a line's sweep of enough beams."""
+    if not is_line(likelihood.array):
+        return []
     state = _Search(likelihood, *_as_a_sweep(likelihood))
     if state.sweep is None or len(state.sweep) < _FEWEST_STEERED:
-        return grids.room_starts(likelihood)
+        return []
     return _templates(state) or grids.cluster_starts(likelihood, state.cluster)
+
+
+def next_best_places(likelihood: Likelihood, best: Coordinates, count: int) -> list[Parameters]:
+    """Each is the best start once the probes that those before it would light have been quietened."""
+    probes, waves = likelihood.probes, wavefronts(likelihood.array)
+    amplitudes, places = probes.amplitudes.copy(), [best]
+    for _ in range(count):
+        pattern = np.abs(probes.respond(waves.one(places[-1][: waves.dimensions])))
+        amplitudes[pattern > _LIT * pattern[: len(probes.readings[0].amplitudes)].max()] = np.median(
+            probes.amplitudes
+        )
+        quietened = Likelihood(probes.hearing(amplitudes), likelihood.span, averaged=likelihood.averaged)
+        places.append(rough_starts(quietened)[0])
+    return places[1:]
 
 
 def _templates(state: _Search) -> Sequence[Coordinates]:
@@ -123,6 +147,12 @@ def _room(state: _Search) -> Sequence[Coordinates]:
         if not (unclear and grids.can_search_the_room(likelihood.array)):
             return []
     return grids.room_starts(likelihood)
+
+
+def _under_the_floor(state: _Search) -> Sequence[Coordinates]:
+    """The room's grid takes a high floor of noise for a wide pattern, where a sweep's cluster does not."""
+    best = state.peaks[0]
+    return sweep_starts(state.likelihood) if best.noise_power > _HIGH_FLOOR * best.gain**2 else []
 
 
 def _mirror_image(state: _Search) -> Sequence[Coordinates]:
