@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from testbed.algorithms._geometry.beams import aimed
-from testbed.algorithms._geometry.contracts import Aperture, channel_at, coordinates_of
+from testbed.algorithms._geometry.contracts import Aperture, channel_at
 from testbed.algorithms._geometry.places import INVERSE, Place, reciprocal
 from testbed.algorithms._geometry.rounding import best_beam
 from testbed.algorithms._inference.caveats import MISFIT, echo_caveats, place_caveats, rival_caveats
@@ -21,6 +21,7 @@ from testbed.algorithms._inference.phases import is_known
 from testbed.algorithms._inference.separation import lacks_a_path
 from testbed.algorithms._inference.starts.grids import is_small, plane_wave_start
 from testbed.algorithms._results import Estimate, Interval, PropagationPath
+from testbed.algorithms._theory.aliases import ALIKE_ALPHA, mirror_image
 from testbed.algorithms._theory.pattern import curvature_floor, modified_rayleigh_m
 from testbed.algorithms._types import Complexes
 
@@ -38,7 +39,10 @@ def estimate_of(found: Fit, most_paths: int = 1, element_error_deg: float | None
     far = plane or least_inverse_m <= curvature_floor(array, place, element_error_deg)
     background = complex(*peak.parameters[-2:]) if likelihood.has_background else None
     rivals = [each.parameters[: len(found.coordinates)] for each in found.peaks[1:]]
-    doubts = rival_caveats(found.readings[0].beams, coordinates_of(array, place), rivals)
+    beams, best = found.readings[0].beams, peak.parameters[: len(found.coordinates)]
+    if image := mirror_image(beams, best, ALIKE_ALPHA):
+        rivals.append(image)  # which luck alone can put a few nats behind
+    doubts = rival_caveats(beams, best, rivals)
     # The intervals hold any place that a warning names.
     held = [place, *map(Place.at, rivals if doubts else [])]
     return Estimate(

@@ -47,7 +47,7 @@ def separated(found: Fit, most: int) -> Fit:
 def disentangled(found: Fit, most: int) -> Fit:
     """`separated`, but with more paths than were asked for if they are loud enough to mislead."""
     found = separated(found, most)
-    if most >= USUAL_PATHS or found.unexplained < _MISLEADING or not found.errors_have_a_pattern:
+    if most >= USUAL_PATHS or not found.errors_have_a_pattern or found.unexplained < _MISLEADING:
         return found
     if not is_dft_sweep(found.readings[0].beams):
         return found  # a search of other probes is too slow to make unasked

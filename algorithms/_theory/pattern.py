@@ -111,6 +111,7 @@ def modified_rayleigh_m(
 def curvature_floor(array: Aperture, place: Place, element_error_deg: float | None = None) -> float:
     """The inverse range that independent phase errors of that rms could mimic, in 95 % of arrays.
 
+    >>> from testbed import Array
     >>> round(1 / curvature_floor(Array(64, 28e9), Place(0.0, 5.0), 10.0))  # in metres
     60
     """
