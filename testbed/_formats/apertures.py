@@ -21,6 +21,7 @@ from testbed.drivers._config.settings import UNITS, Decibels, Degrees, Hertz, Me
 _WAVELENGTHS = re.compile(r"\s*(\d*\.?\d+)\s*(?:λ|lambda|wavelengths?)\s*", re.IGNORECASE)
 _USUAL_WAVELENGTHS_APART = (0.05, 2.0)
 _AXIS = re.compile(r"(?:^|[^a-z])([xyz])(?:$|[^a-z])")
+_NUMBER = re.compile(r"(?i)#|n|no\.?|id|index|number|(cell|element)([ _](no\.?|id|index|number))?")
 
 _Position = Annotated[tuple[Metres, ...], Field(min_length=2, max_length=3)]
 
@@ -124,6 +125,14 @@ def read_positions(path: Path) -> list[list[float]]:
     columns = read_table(path).columns
     named = [(match[1], column) for column in columns if (match := _AXIS.search(column.heading.text.lower()))]
     axes = "".join(sorted(axis for axis, _ in named))
+    for column in columns:
+        numbers = (
+            column.numbers().tolist() if _NUMBER.fullmatch(column.heading.text) and column.is_numeric else []
+        )
+        if numbers != sorted(numbers):
+            raise InputError(
+                f"{path}: rows must be in the elements' order. Sort them by {column.heading.text!r}."
+            )
     if axes in ("xz", "xy", "xyz"):  # a drawing's second axis is often called y
         columns = [column for _, column in sorted(named, key=lambda each: each[0])]
     elif len(columns) not in (2, 3) or any(column.heading.text for column in columns):

@@ -127,3 +127,9 @@ def test_a_surfaces_channels_are_replayed(tmp_path):
         found = testbed.train(rig, seed=1)
     assert rig.array == surface
     assert (found.sine, found.elevation_sine, found.range_m) == pytest.approx((-0.3, 0.25, 0.2), abs=0.005)
+
+
+def test_positions_that_are_numbered_out_of_order_are_refused(tmp_path):
+    (tmp_path / "cells.csv").write_text("Element,x,z\n2,0,0\n1,0.005,0\n3,0,0.005\n")
+    with pytest.raises(testbed.InputError, match="Sort them by 'Element'"):
+        testbed.open_rig("sim-32x32", overrides={"array.positions": tmp_path / "cells.csv"})
