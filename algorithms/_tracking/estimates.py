@@ -19,6 +19,9 @@ from testbed.algorithms._types import Floats
 
 # Warnings of a search: those that following the source does not settle, and those that put it in doubt.
 _LASTING, _POOR = (MISFIT.code, "mirror_image"), (MISFIT.code, "unsure")
+_AT_A_LIMIT = Caveat(
+    "range_limit", "The source is at the edge of the ranges given, and may be past it. Widen them."
+)
 
 
 def filter_from(found: Estimate, setting: Setting, time_s: float, averaged: bool | None) -> Filter:
@@ -83,6 +86,7 @@ class Forecast:
             for middle, reach, (low, high) in zip(coordinates, reaches, setting.model.bounds, strict=True)
         ]
         least_inverse_m, most_inverse_m = intervals[INVERSE]
+        is_at_a_limit = any(end and end in intervals[INVERSE] for end in setting.model.bounds[INVERSE])
         if least_inverse_m <= curvature_floor(array, place, self.doubts.element_error_deg):
             least_inverse_m = setting.model.bounds[INVERSE][0]
         if setting.has_background:
@@ -92,7 +96,7 @@ class Forecast:
         return Estimate(
             detected=True,
             weights=weights,
-            warnings=(*self.doubts.warnings, *place_caveats(array, place)),
+            warnings=(*self.doubts.warnings, *place_caveats(array, place), *[_AT_A_LIMIT] * is_at_a_limit),
             gain=belief.amplitude,
             noise_power=(belief.floor or belief.noise_power) * belief.unit**2,
             sine_interval=intervals[SINE],

@@ -111,6 +111,12 @@ def test_an_echo_is_flagged_and_left_when_the_source_is_back():
     assert "weaker" not in {each.code for each in steps[-1].fix.estimate.warnings}
 
 
+def test_a_source_that_leaves_the_stated_ranges_is_flagged():
+    steps = followed("sim-512", {"source.motion": {"kind": "line", "heading_deg": 0}}, 35, range_m=(5, 12.5))
+    first, last = ([each.code for each in steps[index].fix.estimate.warnings] for index in (5, -1))
+    assert (first, last) == ([], ["range_limit"])
+
+
 def test_slow_steps_spend_more_probes_and_keep_the_source():
     steps = followed("sim-walker", {"source.range_m": 7}, 15, interval_s=0.25)
     assert states(steps) == ["tracking"] and mean_short_db(steps) < 0.05
