@@ -25,18 +25,16 @@ def ring(belief: Filter, times_s: Floats, turn: int, *, centre: bool = False) ->
 
     A quarter `turn` from one step to the next shows what too few probes cannot at once.
     """
-    setting = belief.setting
-    across, alphas = _ring(len(setting.waves.beamwidths), len(times_s), turn % 4, centre)
-    if setting.has_background:
+    arena = belief.arena
+    across, alphas = _ring(len(arena.waves.beamwidths), len(times_s), turn % 4, centre)
+    if arena.has_background:
         # In a fixed order, a background that turns steadily would beat with the ring, and pass for an offset.
         order = np.random.default_rng(turn).permutation(len(alphas))
         across, alphas = across[:, order], alphas[order]
     columns = belief.places_at(times_s)
-    columns[DIRECTION] += across * setting.scales[DIRECTION, None]
+    columns[DIRECTION] += across * arena.scales[DIRECTION, None]
     # Widening stands in for range, since it goes on past the far field.
-    return _beams(
-        belief, columns, np.outer(setting.waves.extents_m, alphas * 8 / setting.array.rayleigh_m), turn
-    )
+    return _beams(belief, columns, np.outer(arena.waves.extents_m, alphas * 8 / arena.array.rayleigh_m), turn)
 
 
 @lru_cache(maxsize=32)
@@ -71,7 +69,7 @@ class Tiles(NamedTuple):
         return len(self.offsets.T)
 
     def beams(self, belief: Filter, times_s: Floats, turn: int) -> Beams:
-        bins = belief.setting.scales[DIRECTION]
+        bins = belief.arena.scales[DIRECTION]
         columns = belief.places_at(times_s)
         columns[DIRECTION] += self.offsets * bins[:, None]
         widths = np.where(self.pitches > 1, self.pitches + 1, 0) * bins
@@ -79,7 +77,7 @@ class Tiles(NamedTuple):
 
     def narrowed(self, belief: Filter, times_s: Floats, levels: Floats) -> Filter:
         """The belief, once the source is known to be in the loudest tile or beside it."""
-        loudest, bins = int(levels.argmax()), belief.setting.scales[DIRECTION]
+        loudest, bins = int(levels.argmax()), belief.arena.scales[DIRECTION]
         beside = (np.abs(self.offsets - self.offsets[:, loudest, None]) < 1.5 * self.pitches[:, None]).all(0)
         weights = beside * (levels / levels[loudest]) ** _SHARPNESS
         then = belief.at(float(times_s[loudest]))
@@ -90,10 +88,10 @@ class Tiles(NamedTuple):
 
 
 def _beams(belief: Filter, columns: Floats, widths: Floats, turn: int) -> Beams:
-    array, (least, most) = belief.setting.array, belief.setting.model.bounds[INVERSE]
+    array, (least, most) = belief.arena.array, belief.arena.model.bounds[INVERSE]
     columns[INVERSE] = np.clip(columns[INVERSE], least, most)
     beams = aimed(array, columns, widths)
-    if not belief.setting.has_background:
+    if not belief.arena.has_background:
         return beams
     # Turning every weight alike changes only how the source adds to the background, and so tells them apart.
     return Scaled(array, beams, np.full(array.elements, cmath.rect(1, 2 * math.pi * (turn % 3) / 3)))

@@ -13,7 +13,7 @@ from testbed.algorithms._inference.caveats import MISFIT, place_caveats
 from testbed.algorithms._inference.intervals import SIGMAS_AN_INTERVAL
 from testbed.algorithms._results import Caveat, Estimate
 from testbed.algorithms._theory.pattern import curvature_floor
-from testbed.algorithms._tracking.filtering import Filter, Setting
+from testbed.algorithms._tracking.filtering import Arena, Filter
 from testbed.algorithms._tracking.fixes import Fix, TrackState
 from testbed.algorithms._types import Floats
 
@@ -24,18 +24,18 @@ _AT_A_LIMIT = Caveat(
 )
 
 
-def filter_from(found: Estimate, setting: Setting, time_s: float, averaged: bool | None) -> Filter:
+def filter_from(found: Estimate, arena: Arena, time_s: float, averaged: bool | None) -> Filter:
     """The belief that a search leaves: of a source near its estimate, with any usual motion."""
     assert found.gain and found.noise_power
-    mean, noise_power = np.zeros(setting.size), found.noise_power / found.gain**2
-    mean[: setting.level : 3] = coordinates_of(setting.array, found.place)
+    mean, noise_power = np.zeros(arena.size), found.noise_power / found.gain**2
+    mean[: arena.level : 3] = coordinates_of(arena.array, found.place)
     if found.background is not None:
         mean[-2:] = found.background.real / found.gain, found.background.imag / found.gain
-    floor = noise_power if averaged and not setting.has_background else 0.0
-    belief = Filter(setting, time_s, mean, np.zeros((setting.size,) * 2), found.gain, noise_power, floor)
+    floor = noise_power if averaged and not arena.has_background else 0.0
+    belief = Filter(arena, time_s, mean, np.zeros((arena.size,) * 2), found.gain, noise_power, floor)
     size = abs(belief.background)
     belief = replace(belief, background_power=size**2, searched_background=size)
-    return belief.loosened(setting.scales / 2, swerved=True)
+    return belief.loosened(arena.scales / 2, swerved=True)
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,7 +64,7 @@ class Doubts:
 
 
 @dataclass(frozen=True, eq=False)
-class Forecast:
+class Outlook:
     """A filter's estimate for any time after its own."""
 
     belief: Filter
@@ -78,18 +78,18 @@ class Forecast:
 
     def __call__(self, seconds: float) -> Estimate:
         belief = self.belief.at(self.belief.time_s + seconds) if seconds else self.belief
-        setting, place = belief.setting, Place.at(belief.coordinates)
-        array, coordinates = setting.array, place.coordinates[: setting.dimensions]
+        arena, place = belief.arena, Place.at(belief.coordinates)
+        array, coordinates = arena.array, place.coordinates[: arena.dimensions]
         reaches = (SIGMAS_AN_INTERVAL / 2 * np.hypot(belief.sigmas, self.doubts.sigmas)).tolist()
         intervals = [
             (min(max(middle - reach, low), middle), max(min(middle + reach, high), middle))
-            for middle, reach, (low, high) in zip(coordinates, reaches, setting.model.bounds, strict=True)
+            for middle, reach, (low, high) in zip(coordinates, reaches, arena.model.bounds, strict=True)
         ]
         least_inverse_m, most_inverse_m = intervals[INVERSE]
-        is_at_a_limit = any(end and end in intervals[INVERSE] for end in setting.model.bounds[INVERSE])
+        is_at_a_limit = any(end and end in intervals[INVERSE] for end in arena.model.bounds[INVERSE])
         if least_inverse_m <= curvature_floor(array, place, self.doubts.element_error_deg):
-            least_inverse_m = setting.model.bounds[INVERSE][0]
-        if setting.has_background:
+            least_inverse_m = arena.model.bounds[INVERSE][0]
+        if arena.has_background:
             weights = best_beam(array, wavefronts(array).exact(coordinates), belief.background / belief.gain)
         else:
             weights = aimed(array, coordinates).dense()[0]
@@ -102,7 +102,7 @@ class Forecast:
             sine_interval=intervals[SINE],
             range_interval=(reciprocal(most_inverse_m), reciprocal(least_inverse_m)),
             elevation_sine_interval=intervals[ELEVATION] if len(intervals) > ELEVATION else None,
-            background=belief.background * belief.unit if setting.has_background else None,
+            background=belief.background * belief.unit if arena.has_background else None,
             **vars(place),
         )
 

@@ -32,7 +32,7 @@ _LEAST_NOISE = 1e-6  # of a focused beam's power: the waves are in single precis
 _MOST_ROUNDS, _LONGEST_STEP, _SHORT_STEP = 8, 0.3, 0.03  # of an update; steps are in bins and nepers
 
 
-class Setting:
+class Arena:
     """What stays the same through a track. `scales` are one bin in each direction, and α = 2 in range."""
 
     def __init__(self, array: Aperture, span: Span, speed_m_per_s: float) -> None:
@@ -62,7 +62,7 @@ class Filter:
     `searched_background` is its size as the last search found it.
     """
 
-    setting: Setting
+    arena: Arena
     time_s: float
     mean: Floats
     covariance: Floats
@@ -76,25 +76,25 @@ class Filter:
 
     @cached_property
     def coordinates(self) -> Coordinates:
-        return self.setting.model.inside(self.mean[: self.setting.level : 3].tolist())
+        return self.arena.model.inside(self.mean[: self.arena.level : 3].tolist())
 
     @cached_property
     def sigmas(self) -> Floats:
         """Of each coordinate."""
-        return np.sqrt(self.covariance.diagonal()[: self.setting.level : 3])
+        return np.sqrt(self.covariance.diagonal()[: self.arena.level : 3])
 
     @property
     def rates(self) -> Floats:
-        return self.mean[1 : self.setting.level : 3]
+        return self.mean[1 : self.arena.level : 3]
 
     @property
     def spread_bins(self) -> Floats:
         """The doubt in each direction."""
-        return np.asarray(self.sigmas / self.setting.scales)[DIRECTION]
+        return np.asarray(self.sigmas / self.arena.scales)[DIRECTION]
 
     @property
     def gain(self) -> float:
-        return math.exp(self.mean[self.setting.level])
+        return math.exp(self.mean[self.arena.level])
 
     @property
     def amplitude(self) -> float:
@@ -104,7 +104,7 @@ class Filter:
     @property
     def bins_per_s(self) -> float:
         """How fast a source at this range usually crosses beams."""
-        return self._usual_rates()[SINE] / self.setting.array.beamwidth
+        return self._usual_rates()[SINE] / self.arena.array.beamwidth
 
     @property
     def speed_share(self) -> float:
@@ -113,26 +113,26 @@ class Filter:
 
     @property
     def background(self) -> complex:
-        return complex(*self.mean[-2:]) if self.setting.has_background else 0j
+        return complex(*self.mean[-2:]) if self.arena.has_background else 0j
 
     def places_at(self, times_s: Floats) -> Floats:
         """(coordinates, times), for times close to its own."""
-        return self.mean[: self.setting.level].reshape(-1, 3) @ self._powers(times_s)
+        return self.mean[: self.arena.level].reshape(-1, 3) @ self._powers(times_s)
 
     def at(self, time_s: float) -> Self:
         """The prediction for a later time."""
-        setting, seconds = self.setting, time_s - self.time_s
+        arena, seconds = self.arena, time_s - self.time_s
         if seconds <= 0:
             return self
-        forward, added = np.eye(setting.size), np.zeros((setting.size,) * 2)
+        forward, added = np.eye(arena.size), np.zeros((arena.size,) * 2)
         moved, drifted = transition(_PACE, seconds), drift(_PACE, seconds)
         for axis, rate in enumerate(self._usual_rates()):
             block = slice(3 * axis, 3 * axis + 3)
             forward[block, block], added[block, block] = moved, rate**2 * drifted
-        block = slice(setting.level, setting.level + 3)
+        block = slice(arena.level, arena.level + 3)
         forward[block, block] = transition(_LEVEL_PACE, seconds)
         added[block, block] = _LEVEL_RATE**2 * drift(_LEVEL_PACE, seconds)
-        if setting.has_background:
+        if arena.has_background:
             turned = self._turned(seconds)
             kept = forward[-1, -1] = forward[-2, -2] = math.exp(-(turned**2) / 4 - seconds / _BACKGROUND_S)
             added[-1, -1] = added[-2, -2] = (1 - kept**2) * (self.background_power + self.noise_power) / 2
@@ -141,17 +141,17 @@ class Filter:
 
     def loosened(self, sigmas: Floats, *, swerved: bool = False) -> Self:
         """With this much more doubt in each coordinate. If it has `swerved`, its motion is in doubt too."""
-        added = np.zeros((self.setting.dimensions, 3))
+        added = np.zeros((self.arena.dimensions, 3))
         added[:, 0] = sigmas
         if swerved:
             added[:, 1:] = np.outer(self._usual_rates(), [1, _PACE])
-        variances = np.zeros(self.setting.size)
+        variances = np.zeros(self.arena.size)
         variances[: added.size] = added.ravel() ** 2
         return replace(self, covariance=self.covariance + np.diag(variances))
 
     def seen_at(self, direction: Floats, sigmas: Floats) -> Self:
         """After a direct sighting, with that doubt in each sine."""
-        rows = np.arange(0, self.setting.level, 6)
+        rows = np.arange(0, self.arena.level, 6)
         crossed = self.covariance[rows]
         gains = np.linalg.solve(crossed[:, rows] + np.diag(sigmas**2), crossed).T
         mean = self.mean + gains @ (direction - self.mean[rows])
@@ -159,7 +159,7 @@ class Filter:
 
     def level_forgotten(self, reading: Reading) -> Self:
         """For a source that may have been blocked or cleared. The gain starts from what fits this reading."""
-        level, mean, covariance = self.setting.level, self.mean.copy(), self.covariance.copy()
+        level, mean, covariance = self.arena.level, self.mean.copy(), self.covariance.copy()
         assert reading.times_s is not None
         mean[level : level + 3] = 0
         sizes, _, _ = self.linearised(mean, reading.beams.dense(), self._powers(reading.times_s))
@@ -167,16 +167,16 @@ class Filter:
         mean[level] = math.log(math.sqrt(heard @ heard / (sizes @ sizes + TINY)) + TINY)
         covariance[level:] = covariance[:, level:] = 0
         variances = [1, _LEVEL_RATE**2, (_LEVEL_RATE * _LEVEL_PACE) ** 2]
-        variances += [(self.background_power + self.noise_power) / 2] * 2 * self.setting.has_background
+        variances += [(self.background_power + self.noise_power) / 2] * 2 * self.arena.has_background
         covariance[level:, level:] = np.diag(variances)
         return replace(self, mean=mean, covariance=covariance, freedom=min(self.freedom, 4.0))
 
     def heard(self, reading: Reading) -> tuple[Self, Verdict]:
         """The belief after a reading that ended at its own time. Each probe heard an earlier place."""
         assert reading.times_s is not None
-        setting, prior, amplitudes = self.setting, self.mean, self._amplitudes(reading)
+        arena, prior, amplitudes = self.arena, self.mean, self._amplitudes(reading)
         weights, powers = reading.beams.dense(), self._powers(reading.times_s)
-        mean, scales = prior, np.append(setting.scales, 1.0)[:, None]
+        mean, scales = prior, np.append(arena.scales, 1.0)[:, None]
         for _ in range(_MOST_ROUNDS):
             source, signal, jacobian = self.linearised(mean, weights, powers)
             # A clipped reading agrees with any signal above it, and then says nothing.
@@ -189,7 +189,7 @@ class Filter:
             inverse = np.linalg.inv(jacobian.T @ crossed + np.eye(len(misses)))
             left = inverse @ misses
             step = prior + crossed @ left - mean
-            reach = float(np.abs(step[: setting.level + 3].reshape(-1, 3) @ powers / scales).max())
+            reach = float(np.abs(step[: arena.level + 3].reshape(-1, 3) @ powers / scales).max())
             mean = mean + step * (_LONGEST_STEP / max(reach, _LONGEST_STEP))
             if reach < _SHORT_STEP:
                 break
@@ -214,24 +214,24 @@ class Filter:
 
     def linearised(self, mean: Floats, weights: Complexes, powers: Floats) -> tuple[Floats, Floats, Floats]:
         """What each probe would hear of the source alone and in all, and the latter's slopes by the state."""
-        setting, level, count = self.setting, self.setting.level, len(weights)
+        arena, level, count = self.arena, self.arena.level, len(weights)
         columns = mean[:level].reshape(-1, 3) @ powers
         columns[DIRECTION] /= np.maximum(np.linalg.norm(columns[DIRECTION], axis=0), 1)
         # As a channel model's fields: the derivative by each coordinate, and then the field itself.
-        log_slopes = setting.waves.log_slopes(tuple(columns[:, count // 2].tolist()))
-        fields = log_slopes @ np.multiply(weights, setting.waves.many(list(columns))).T
+        log_slopes = arena.waves.log_slopes(tuple(columns[:, count // 2].tolist()))
+        fields = log_slopes @ np.multiply(weights, arena.waves.many(list(columns))).T
         fields *= np.exp(mean[level : level + 3] @ powers)
         source = np.abs(fields[-1])
-        if setting.has_background:
+        if arena.has_background:
             ones = np.ones(count)
             fields = np.vstack([fields, ones, 1j * ones, fields[-1] + complex(*mean[-2:])])
         signal = np.abs(fields[-1]) + TINY
         slopes = amplitude_jacobian(fields, 1 / signal)
-        jacobian = (slopes[: setting.dimensions + 1, None] * powers).reshape(-1, count)
-        return source, signal, np.vstack([jacobian, slopes[-3:-1]]) if setting.has_background else jacobian
+        jacobian = (slopes[: arena.dimensions + 1, None] * powers).reshape(-1, count)
+        return source, signal, np.vstack([jacobian, slopes[-3:-1]]) if arena.has_background else jacobian
 
     def _background_power(self, mean: Floats, covariance: Floats) -> float:
-        if not self.setting.has_background:
+        if not self.arena.has_background:
             return 0.0
         seen = float(mean[-2:] @ mean[-2:] + covariance.diagonal()[-2:].sum()) - self.noise_power
         return self.background_power + (max(seen, 0) - self.background_power) / _BACKGROUND_MEMORY
@@ -243,7 +243,7 @@ class Filter:
 
     def _turned(self, seconds: float) -> float:
         """How far the source's phase may turn against a background, in radians."""
-        return self.setting.waves.wavenumber * self.speed_share * self.setting.rms_m_per_s * seconds
+        return self.arena.waves.wavenumber * self.speed_share * self.arena.rms_m_per_s * seconds
 
     def _amplitudes(self, reading: Reading) -> Floats:
         amplitudes = reading.amplitudes / self.unit
@@ -256,16 +256,16 @@ class Filter:
 
     def _usual_rates(self) -> list[float]:
         """The rms rate of each coordinate, for a source as near as this one may be."""
-        setting = self.setting
+        arena = self.arena
         inverse_m = self.coordinates[INVERSE] + float(self.sigmas[INVERSE])
-        inverse_m = min(max(inverse_m, 1 / setting.array.rayleigh_m), 1 / setting.span[0])
-        across = self.agility * setting.rms_m_per_s * inverse_m
-        return [across, across * inverse_m, across][: setting.dimensions]
+        inverse_m = min(max(inverse_m, 1 / arena.array.rayleigh_m), 1 / arena.span[0])
+        across = self.agility * arena.rms_m_per_s * inverse_m
+        return [across, across * inverse_m, across][: arena.dimensions]
 
     def _bounded(self, mean: Floats) -> Floats:
         """A coordinate that has reached its bound stops there."""
-        blocks = mean[: self.setting.level].reshape(-1, 3)
-        for block, inside in zip(blocks, self.setting.model.inside(blocks[:, 0].tolist()), strict=True):
+        blocks = mean[: self.arena.level].reshape(-1, 3)
+        for block, inside in zip(blocks, self.arena.model.inside(blocks[:, 0].tolist()), strict=True):
             if block[0] != inside:
                 block[:] = inside, 0, 0
         return mean

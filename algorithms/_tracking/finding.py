@@ -14,7 +14,7 @@ from testbed.algorithms._results import Estimate, Reading, join_readings
 from testbed.algorithms._schemes.adaptive import adaptive
 from testbed.algorithms._tracking.aiming import MOST_TILES, Tiles, ring
 from testbed.algorithms._tracking.estimates import filter_from
-from testbed.algorithms._tracking.filtering import Filter, Setting, Verdict
+from testbed.algorithms._tracking.filtering import Arena, Filter, Verdict
 from testbed.algorithms._tracking.pacing import Pacer, Steps
 from testbed.algorithms._types import Floats
 
@@ -65,32 +65,32 @@ class Sighting(NamedTuple):
 
 @dataclass(frozen=True)
 class Finder:
-    setting: Setting
+    arena: Arena
     pacer: Pacer
     rng: np.random.Generator
     averaged: bool | None
 
     def in_the_room(self, budget: int) -> Steps[Sighting | None]:
         """`adaptive` takes the source to stand still, so what it finds is fitted again as moving."""
-        setting, pacer, began_s = self.setting, self.pacer, math.inf
+        arena, pacer, began_s = self.arena, self.pacer, math.inf
         recent = deque[Reading]()
         search = adaptive(
-            setting.array, rng=self.rng, range_m=setting.span, budget=budget, averaged=self.averaged
+            arena.array, rng=self.rng, range_m=arena.span, budget=budget, averaged=self.averaged
         )
         try:
-            beams = as_beams(setting.array, next(search))
+            beams = as_beams(arena.array, next(search))
             while True:
                 yield from pacer.make_room(len(beams))
                 recent.append((yield from pacer.probe(beams)))
                 began_s = min(began_s, pacer.now_s)
                 while sum(len(each.beams) for each in recent) > _PROBES_KEPT:
                     recent.popleft()
-                beams = as_beams(setting.array, search.send(recent[-1]))
+                beams = as_beams(arena.array, search.send(recent[-1]))
         except StopIteration as end:
             found: Estimate = end.value
         if not found.detected:
             return None
-        took_s, start = pacer.now_s - began_s, filter_from(found, setting, pacer.now_s, self.averaged)
+        took_s, start = pacer.now_s - began_s, filter_from(found, arena, pacer.now_s, self.averaged)
         belief, _, _ = _fitted_afresh(start, join_readings(recent))
         yield from pacer.make_room(LOCKING_PROBES)
         if belief.at(pacer.after(LOCKING_PROBES // 2)).spread_bins.max() < _LOCKING_BINS:
@@ -106,7 +106,7 @@ class Finder:
 
         Unless the region `is_near` the last place, its range may be wrong too, and a poor fit is refused.
         """
-        pacer, widest = self.pacer, 1 / self.setting.scales[DIRECTION]
+        pacer, widest = self.pacer, 1 / self.arena.scales[DIRECTION]
         for tilings in range(_MOST_TILINGS):
             yield from pacer.make_room(MOST_TILES)
             reaches = _SIGMAS_TILED * belief.at(pacer.after(MOST_TILES // 2)).spread_bins

@@ -11,8 +11,8 @@ from testbed.algorithms._geometry.places import DIRECTION
 from testbed.algorithms._inference.fit import no_source
 from testbed.algorithms._results import Caveat, Span, room_span
 from testbed.algorithms._tracking.aiming import ring
-from testbed.algorithms._tracking.estimates import Doubts, Forecast
-from testbed.algorithms._tracking.filtering import Filter, Setting
+from testbed.algorithms._tracking.estimates import Doubts, Outlook
+from testbed.algorithms._tracking.filtering import Arena, Filter
 from testbed.algorithms._tracking.finding import LOCKING_PROBES, MOST_SURPRISE, Finder, Sighting, Silence
 from testbed.algorithms._tracking.fixes import Fix, Tracker
 from testbed.algorithms._tracking.pacing import MOST_PROBES_A_STEP, Pacer, Steps
@@ -51,9 +51,9 @@ def follow(
     element_error_deg: float | None = None,
 ) -> Tracker:
     """Keep a few probes on the slopes of the main lobe, and look ever wider when they lose it."""
-    setting = Setting(array, room_span(array, range_m), speed_m_per_s)
+    arena = Arena(array, room_span(array, range_m), speed_m_per_s)
     usual = 4 if sees_elevation(array) else 3
-    yield from Follower(setting, rng, probes or usual, averaged, Doubts(element_error_deg)).run()
+    yield from Follower(arena, rng, probes or usual, averaged, Doubts(element_error_deg)).run()
 
 
 @dataclass
@@ -77,10 +77,10 @@ class Follower:
     """`last` is the belief as it was when the source was last heard."""
 
     def __init__(
-        self, setting: Setting, rng: np.random.Generator, probes: int, averaged: bool | None, doubts: Doubts
+        self, arena: Arena, rng: np.random.Generator, probes: int, averaged: bool | None, doubts: Doubts
     ) -> None:
-        self.setting, self.probes, self.doubts, self.pacer = setting, probes, doubts, Pacer(self._unheard)
-        self.finder = Finder(setting, self.pacer, rng, averaged)
+        self.arena, self.probes, self.doubts, self.pacer = arena, probes, doubts, Pacer(self._unheard)
+        self.finder = Finder(arena, self.pacer, rng, averaged)
         self.last: Filter | None = None
         self.suspicion: Suspicion | None = None
 
@@ -93,7 +93,7 @@ class Follower:
             doubts = self.doubts
             if self.suspicion and self.suspicion.amplitude:
                 doubts = replace(doubts, warnings=(*doubts.warnings, _MAY_BE_AN_ECHO))
-            yield from self.pacer.end_step(Forecast(self.last.at(self.pacer.now_s), doubts).fix("tracking"))
+            yield from self.pacer.end_step(Outlook(self.last.at(self.pacer.now_s), doubts).fix("tracking"))
 
     def _followed(self, last: Filter) -> Steps[Filter | None]:
         """The belief after an ordinary step, unless that cannot keep the source."""
@@ -161,7 +161,7 @@ class Follower:
     def _region(self, last: Filter, reach: float, has_swerved: bool) -> Filter:
         """Where to listen. A slow source is first sought nearby, however fast it might have been."""
         agility = min(max(last.speed_share, _LEAST_AGILITY), last.agility)
-        region, scales = replace(last, agility=agility), self.setting.scales
+        region, scales = replace(last, agility=agility), self.arena.scales
         if has_swerved and reach:
             region = region.loosened(scales * _SURE_BINS, swerved=True)
         region, outward = region.at(self.pacer.now_s), np.zeros(len(scales))
@@ -202,5 +202,5 @@ class Follower:
     def _unheard(self) -> Fix:
         now_s = self.pacer.now_s
         if self.last is None or now_s > self.last.time_s + _COAST_S:
-            return Fix(state="searching", estimate=no_source(self.setting.array))
-        return Forecast(self.last.at(now_s), self.doubts).fix("coasting")
+            return Fix(state="searching", estimate=no_source(self.arena.array))
+        return Outlook(self.last.at(now_s), self.doubts).fix("coasting")

@@ -7,8 +7,8 @@ from scipy.linalg import expm
 import testbed
 from testbed.algorithms._geometry.places import Place
 from testbed.algorithms._tracking.dynamics import drift, transition
-from testbed.algorithms._tracking.estimates import Doubts, Forecast
-from testbed.algorithms._tracking.filtering import Filter, Setting
+from testbed.algorithms._tracking.estimates import Doubts, Outlook
+from testbed.algorithms._tracking.filtering import Arena, Filter
 
 PANEL = testbed.PlanarArray(8, 8, 28e9)
 SURFACE = testbed.ReflectingSurface(PANEL, [1, -1], (0, 0.1, -0.03))
@@ -30,11 +30,11 @@ def test_the_dynamics_are_those_of_the_differential_equation(seconds):
 
 
 def moving(array):
-    setting = Setting(array, (0.02, np.inf), 2.0)
-    mean = np.zeros(setting.size)
-    mean[: setting.level] = [0.2, 0.5, 0, 8.0, -2.0, 0, -0.1, 0.7, 0][: setting.level]
-    mean[setting.level :] = [0.1, 1.0, 0, 0.4, -0.9][: setting.size - setting.level]
-    return Filter(setting, 0.0, mean, 1e-12 * np.eye(setting.size), 1.0, 0.01)
+    arena = Arena(array, (0.02, np.inf), 2.0)
+    mean = np.zeros(arena.size)
+    mean[: arena.level] = [0.2, 0.5, 0, 8.0, -2.0, 0, -0.1, 0.7, 0][: arena.level]
+    mean[arena.level :] = [0.1, 1.0, 0, 0.4, -0.9][: arena.size - arena.level]
+    return Filter(arena, 0.0, mean, 1e-12 * np.eye(arena.size), 1.0, 0.01)
 
 
 @pytest.mark.parametrize("array", [testbed.Array(32, 28e9), PANEL, SURFACE], ids=["line", "plane", "surface"])
@@ -44,7 +44,7 @@ def test_the_slopes_match_finite_differences(array):
     powers = np.array([seconds**0, seconds, seconds**2 / 2])
 
     def exact(mean):
-        sine, inverse_m, *up, level = mean[: belief.setting.level + 3].reshape(-1, 3) @ powers
+        sine, inverse_m, *up, level = mean[: belief.arena.level + 3].reshape(-1, 3) @ powers
         channels = array.channel(sine, 1 / inverse_m, elevation_sine=up[0] if up else 0)
         background = complex(*mean[-2:]) if array is SURFACE else 0
         return abs(np.exp(level) * (weights * channels).sum(axis=1) + background)
@@ -57,6 +57,6 @@ def test_the_slopes_match_finite_differences(array):
 
 
 def test_the_velocity_is_the_rate_of_the_position():
-    forecast = Forecast(moving(PANEL), Doubts(0.0))
+    forecast = Outlook(moving(PANEL), Doubts(0.0))
     expected = np.subtract(forecast(1e-6).position_m, Place(0.2, 1 / 8, -0.1).position_m) / 1e-6
     np.testing.assert_allclose(forecast.fix("tracking").velocity_m_per_s, expected, rtol=1e-4)
