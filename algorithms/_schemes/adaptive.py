@@ -65,7 +65,7 @@ def adaptive(
         estimate = estimate_of(replace(found, scattered=steady), paths, element_error_deg)
         return _unsure(estimate, belief.sample(_SAMPLES, rng), span)
 
-    last_probe = budget or max(paths, USUAL_PATHS) * patience
+    last_probe = budget or paths * patience
     closing = readings[-1].beams.description[:REPEATED], readings[-1].amplitudes[:REPEATED]
     found = yield from repeated(found, *closing, last_probe - found.probes)
     found = yield from _find_more_paths(found, paths, last_probe, batch, rng)
