@@ -20,7 +20,13 @@ from testbed.algorithms._results import Caveat, Estimate, Probing, Reading, Sche
 from testbed.algorithms._schemes.exploring import circled, explored
 from testbed.algorithms._schemes.mixing import MIXES, deaf_to, probe_each_path
 from testbed.algorithms._schemes.options import ElementError, PathCount
-from testbed.algorithms._schemes.repeating import REPEATED, has_a_shape, loudest_again, repeated
+from testbed.algorithms._schemes.repeating import (
+    REPEATED,
+    has_a_shape,
+    loudest_again,
+    repeated,
+    without_a_wild_reading,
+)
 from testbed.algorithms._types import Floats
 
 _LEAST_PATIENCE = 128  # probes, for an array whose sweep is shorter
@@ -68,6 +74,8 @@ def adaptive(
     last_probe = budget or paths * patience
     closing = readings[-1].beams.description[:REPEATED], readings[-1].amplitudes[:REPEATED]
     found = yield from repeated(found, *closing, last_probe - found.probes)
+    if found.probes < last_probe:
+        found = yield from without_a_wild_reading(found)
     found = yield from _find_more_paths(found, paths, last_probe, batch, rng)
     if paths > 1:
         found = yield from probe_each_path(found, max(paths, found.paths), last_probe)

@@ -10,16 +10,17 @@ from scipy.special import fdtr, fdtrc
 from testbed.algorithms._geometry.beams import join
 from testbed.algorithms._geometry.contracts import Beams
 from testbed.algorithms._inference.detection import OBVIOUS
-from testbed.algorithms._inference.fit import Fit, refit
+from testbed.algorithms._inference.fit import Fit, fit, refit
 from testbed.algorithms._inference.likelihood import TINY
 from testbed.algorithms._inference.probes import Probes
-from testbed.algorithms._results import Probing, Reading
+from testbed.algorithms._results import Probing, Reading, join_readings
 from testbed.algorithms._types import Floats
 
 REPEATED = 3  # beams at a time
 _FALSE_ALARM = 0.003  # at each look
 _SUSPICIOUS = 0.2  # a clean link then pays for a second repeat one time in five
 _LIKELY = 0.02
+_WILD_SHARE = 0.4  # of the squared errors
 _MOST_REPEATS = 3
 _HARMLESS = 0.02  # scatter with less than this share of the source's power
 _SHAPELESS = 0.6  # a fit that leaves this share of a steady signal's power has found no source in it
@@ -74,6 +75,23 @@ def loudest_again(readings: Sequence[Reading]) -> Probing[tuple[Reading, Repeats
     change = np.mean((second - first[loudest]) ** 2) / 2 + step**2
     as_before = fdtr(len(second), len(first) - 1, change / (first.var(ddof=1) + TINY))
     return again, Repeats(bool(min(as_loud, as_before) < OBVIOUS), float(change) * probes.unit**2)
+
+
+def without_a_wild_reading(found: Fit) -> Probing[Fit]:
+    """If one reading holds most of a misfit, take it again. Unless it repeats, the new one replaces it."""
+    errors, probes = found.peaks[0].terms.errors(), found.likelihood.probes
+    if not found.misfits or len(probes.clipped) or errors.max() < _WILD_SHARE * errors.sum():
+        return found
+    every, wild = join_readings(found.readings), int(errors.argmax())
+    again = yield join([reading.beams.description for reading in found.readings])[wild : wild + 1]
+    amplitudes = every.amplitudes.copy()
+    if abs(again.amplitudes[0] - amplitudes[wild]) > np.sqrt(errors[wild]) * probes.unit / 2:
+        amplitudes[wild] = again.amplitudes[0]
+    mended = [replace(every, amplitudes=amplitudes), again]
+    likelihood = found.likelihood
+    return replace(
+        fit(mended, likelihood.span, averaged=likelihood.averaged, starts=found.starts), scattered=True
+    )
 
 
 def has_a_shape(found: Fit) -> bool:
