@@ -20,7 +20,7 @@ from testbed.algorithms._types import Complexes, Floats
 _TINY_ALPHA = 1e-9  # α = 0 is a limit of the forms, not a value
 LEAST_SQUARED_COSINE = 1e-3  # keeps ranges of equal α finite at endfire
 # The rms phase error of an element, where nothing says what it is: that of a board with no calibration.
-USUAL_ELEMENT_ERROR_DEG = 30.0
+USUAL_ELEMENT_ERROR_DEG = 40.0
 _SIGMAS_TO_AN_EDGE = 1.96
 
 
