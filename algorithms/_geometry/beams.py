@@ -21,6 +21,7 @@ from testbed.algorithms._geometry.contracts import (
     sweep_shape,
     wavefronts,
 )
+from testbed.algorithms._geometry.places import Coordinates
 from testbed.algorithms._geometry.transforms import Transform, even_sines, sweep_directions, sweep_transform
 from testbed.algorithms._types import Complexes, Floats, Indices
 
@@ -255,6 +256,11 @@ def aimed(array: Aperture, columns: Iterable[ArrayLike], widths: Iterable[ArrayL
         table[row : row + 1] = column
     table[::3] /= np.maximum(np.hypot(*table[::3]) if len(table) > 3 else np.abs(table[0]), 1)
     return Focused(array, *table)
+
+
+def weights_at(array: Aperture, coordinates: Coordinates) -> Complexes:
+    """The one beam that `aimed` would give, with none of a batch's overhead."""
+    return np.exp(1j * wavefronts(array).beam_phases(coordinates, ())) / math.sqrt(array.elements)
 
 
 def aims_of(beams: Beams) -> Focused | None:

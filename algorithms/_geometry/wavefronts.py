@@ -88,7 +88,8 @@ class Wavefronts:
         for width, offsets_m, extent_m in zip(widths, self.centred_m, self.extents_m, strict=False):
             if np.count_nonzero(width):
                 path_m = path_m + width[:, None] / (2 * extent_m) * offsets_m**2
-        return self.wavenumber * path_m - (0 if self.illumination is None else np.angle(self.illumination))
+        phases = self.wavenumber * path_m
+        return phases if self.illumination is None else phases - np.angle(self.illumination)
 
     def rough(self, columns: Floats) -> Complexes:
         """`many`, wholly in single precision, for choosing among places. Their phases have a mean of zero."""

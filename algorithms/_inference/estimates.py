@@ -7,7 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from testbed.algorithms._geometry.beams import aimed
+from testbed.algorithms._geometry.beams import weights_at
 from testbed.algorithms._geometry.contracts import Aperture, channel_at
 from testbed.algorithms._geometry.places import INVERSE, Place, reciprocal
 from testbed.algorithms._geometry.rounding import best_beam
@@ -22,7 +22,7 @@ from testbed.algorithms._inference.separation import lacks_a_path
 from testbed.algorithms._inference.starts.grids import is_small, plane_wave_start
 from testbed.algorithms._results import Estimate, Interval, PropagationPath
 from testbed.algorithms._theory.aliases import ALIKE_ALPHA, mirror_image
-from testbed.algorithms._theory.pattern import curvature_floor, modified_rayleigh_m
+from testbed.algorithms._theory.pattern import curvature_floor
 from testbed.algorithms._types import Complexes
 
 
@@ -78,7 +78,7 @@ def _plane_wave(found: Fit) -> Point | None:
     likelihood, (sine, inverse_m, *rest) = found.likelihood, found.peaks[0].parameters
     # A small array's misfit is easily taken for nearness, so there too a plane wave has the first claim.
     misled = found.misfits and is_small(found.array)
-    is_near = inverse_m * float(modified_rayleigh_m(found.array, sine)) > 1
+    is_near = inverse_m * found.array.rayleigh_m / 6 * (1 - sine * sine) > 1  # the modified Rayleigh distance
     if (is_near and not misled) or likelihood.model.bounds[INVERSE][0] > 0:
         return None
     sines = [sine, *([plane_wave_start(likelihood)] if misled and found.paths == 1 else [])]
@@ -106,7 +106,7 @@ def _beam(array: Aperture, paths: Sequence[PropagationPath], background: complex
     """On every path whose phase is known: a wrong phase is worse than leaving its path out."""
     known = [path for path in paths if not math.isnan(path.phase_deg)]
     if len(known) == 1 and background is None:
-        return np.asarray(aimed(array, paths[0].place.coordinates).dense()[0])
+        return weights_at(array, paths[0].place.coordinates)
     gains = [cmath.rect(10 ** (path.level_db / 20), math.radians(path.phase_deg)) for path in known]
     channel = gains @ np.array([channel_at(array, path.place) for path in known])
     return best_beam(array, channel, background or 0)

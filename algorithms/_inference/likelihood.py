@@ -91,7 +91,7 @@ class Likelihood:
         jacobian = amplitude_jacobian(fields, gain / sizes)
         terms = self.terms(jacobian[-1], noise)
         slope = np.empty(len(fields) + 1)
-        slope[:NOISE], slope[NOISE] = jacobian @ terms.by_signal, terms.by_noise
+        slope[:NOISE], slope[NOISE] = jacobian.dot(terms.by_signal), terms.by_noise
         information = fisher_information(
             jacobian, terms.signal_information, terms.cross_information, terms.noise_information
         )
@@ -100,14 +100,14 @@ class Likelihood:
     def guess(self, sizes: Floats) -> tuple[float, float]:
         """The gain and noise power that roughly fit a pattern to the amplitudes."""
         z, power = self.probes.amplitudes, sizes * sizes
-        gain = max(float(self.above_floor @ sizes / power.sum()), LEAST_GAIN)
+        gain = max(float(self.above_floor.dot(sizes) / sizes.dot(sizes)), LEAST_GAIN)
         if self._has_floor:
             return gain, max(self.floor, LEAST_NOISE)
         # Least squares takes noise for signal. The weak probes' excess power does not.
-        least = max(float(z @ z - gain * (z @ sizes)) / len(z), LEAST_NOISE)
+        least = max(float(z.dot(z) - gain * z.dot(sizes)) / len(z), LEAST_NOISE)
         power *= gain * gain
         weights = 1 / (power + least)
-        excess = float((z * z - power) @ weights / weights.sum())
+        excess = float((z * z - power).dot(weights) / weights.sum())
         return gain, min(max(excess, least), _MOST_NOISE_HIDDEN * least)
 
     @cached_property
@@ -154,7 +154,7 @@ def amplitude_jacobian(fields: Complexes, gain_over_sizes: Floats) -> Floats:
 def fisher_information(jacobian: Floats, signal: Floats, cross: Floats, noise: float) -> Floats:
     """About every parameter, from each probe's information about its own amplitude and the noise."""
     information = np.empty((len(jacobian) + 1,) * 2)
-    information[:NOISE, :NOISE] = (jacobian * signal) @ jacobian.T
-    information[NOISE, :NOISE] = information[:NOISE, NOISE] = jacobian @ cross
+    information[:NOISE, :NOISE] = (jacobian * signal).dot(jacobian.T)
+    information[NOISE, :NOISE] = information[:NOISE, NOISE] = jacobian.dot(cross)
     information[NOISE, NOISE] = noise
     return information

@@ -54,13 +54,13 @@ def single_sample(z: Floats, u: Floats, noise_power: float) -> Terms:
     steps = (near_zero * _TABLE_STEPS).astype(np.intp)
     gap = gap_part.take(steps) * near_zero  # 1 − I₁/I₀
     miss = z - u
-    squared = float(miss @ miss) / noise_power
+    squared = float(miss.dot(miss)) / noise_power
     log_i0e = float(np.log(log_part.take(steps) * near_zero).sum()) / 2
     signal, cross, noise = rice_information(u, noise_power)
     return Terms(
         log_likelihood=log_i0e - squared - count * math.log(noise_power),
         by_signal=per_noise * (miss - z * gap),
-        by_noise=squared + per_noise * float(gap @ product) - count,
+        by_noise=squared + per_noise * float(gap.dot(product)) - count,
         signal_information=signal,
         cross_information=cross,
         noise_information=noise,

@@ -18,10 +18,8 @@ from testbed.algorithms._schemes.options import BeamCount, ElementError, PathCou
 
 Optimiser = Literal["scoring", "annealing"]
 
-_SWEPT_PROBES, _OTHER_PROBES = (
-    2,
-    6,
-)  # that are enough for each unknown: only a sweep is sure to hear everywhere
+# Probes that are enough for each unknown: only a sweep is sure to hear everywhere.
+_SWEPT_PROBES, _OTHER_PROBES = 2, 6
 _REAL_ERRORS = 0.01  # of the power: a closer fit is no accident, however few the probes
 
 
