@@ -28,9 +28,9 @@ def angle_words(found: Estimate) -> tuple[str, str]:
     """The azimuth, and its interval if it has one."""
     if found.sine_interval is None:
         return _degree_words(found.angle_deg, [])
-    elevations = found.elevation_sine_interval or (0.0,)
+    low, high = found.elevation_sine_interval or (0.0, 0.0)
     # The azimuth of a sine grows with the elevation's size, so the box's corners and its equator bound it.
-    elevations = (*elevations, min(max(0.0, elevations[0]), elevations[-1]))
+    elevations = low, high, min(max(0.0, low), high)
     edges = [Place(sine, 1, elevation).angle_deg for sine in found.sine_interval for elevation in elevations]
     return _degree_words(found.angle_deg, edges)
 

@@ -40,8 +40,8 @@ def train(
     """Find the source's direction and range, and focus on it."""
     options, calibrated = shared.scheme_arguments(option), as_calibration(calibration)
     check_options(scheme, options)
-    figure = plot and shared.output(context, plot, PLOT, force)
-    run = out and shared.output(context, out, RUN, force)
+    figure = shared.output(context, plot, PLOT, force) if plot else None
+    run = shared.output(context, out, RUN, force) if out else None
     events: list[Event] = []
     listeners: list[Listener] = [events.append]
 

@@ -166,8 +166,9 @@ def _draw_room(
 
     near = found.detected and not is_far(array, found)
     feeds = [Place.from_position(*array.feed_m)] if isinstance(array, ReflectingSurface) else []
-    known = [*found.paths[0 if near else 1 :], *([truth] if truth else []), *feeds]
-    known_m = [each.range_m for each in known if math.isfinite(each.range_m)]
+    ranges_m = [path.range_m for path in found.paths[0 if near else 1 :]]
+    ranges_m += [feed.range_m for feed in feeds] + ([truth.range_m] if truth else [])
+    known_m = list(filter(math.isfinite, ranges_m))
     reach_m = 1.35 * max([*known_m, array.aperture_m] if known_m else [float(modified_rayleigh_m(array))])
     ends_m = np.array([array.positions_m.min(axis=0), array.positions_m.max(axis=0)])
     axes.plot(*ends_m.T[[across, up]], color="k", lw=4, label="Surface" if feeds else "Array")
