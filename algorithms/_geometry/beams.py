@@ -260,7 +260,8 @@ def aimed(array: Aperture, columns: Iterable[ArrayLike], widths: Iterable[ArrayL
 
 def weights_at(array: Aperture, coordinates: Coordinates) -> Complexes:
     """The one beam that `aimed` would give, with none of a batch's overhead."""
-    return np.exp(1j * wavefronts(array).beam_phases(coordinates, ())) / math.sqrt(array.elements)
+    phasors: Complexes = np.exp(1j * wavefronts(array).beam_phases(coordinates, ()))
+    return phasors / math.sqrt(array.elements)
 
 
 def aims_of(beams: Beams) -> Focused | None:
