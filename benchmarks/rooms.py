@@ -5,7 +5,7 @@ Name the tables to make, or give none for all. Those of measured and traced chan
 
 import argparse
 from collections import Counter
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -32,9 +32,9 @@ class Room:
     background: complex = 0
     step_db: float = 0
     wild: tuple[int, float] = (-1, 0)  # which probe reads wrongly, and what
+    element_error_deg: float | None = 0.0
     averaged = False
     takes_descriptions = True
-    element_error_deg = 0.0
 
     def reseed(self, seed):
         self.rng, self.count = np.random.default_rng([seed, 1]), 0
@@ -185,7 +185,17 @@ def recorded():
             report(
                 "Four loudspeakers", loudspeakers(), scheme, ["short", "paths", "located"], 0.1, paths=paths
             )
-    report("Radio room", radio_room(), "adaptive", columns, 0.96, budget=24)
+    # As a real rig is: it does not claim to be ideal.
+    rooms = radio_room()
+    columns += ["warned", "silently wrong"]
+    report(
+        "Radio room",
+        lambda rng: replace(rooms(rng), element_error_deg=None),
+        "adaptive",
+        columns,
+        0.96,
+        budget=24,
+    )
 
 
 def defaults():

@@ -22,6 +22,10 @@ HALF_DEAD = Caveat(
     "The probes fit half of the array better than all of it, so the place may be wrong. "
     "Look for dead or tapered elements.",
 )
+NOT_REPEATED = Caveat(
+    "unsure",
+    "No probes were left to tell noise from echoes, so the intervals may be too narrow. Raise the budget.",
+)
 SHAPELESS = Caveat(
     "model_misfit",
     "A steady signal is there, but it does not look like a source in any direction. "

@@ -11,7 +11,7 @@ from testbed.algorithms._inference.belief.contract import Belief
 from testbed.algorithms._inference.belief.layout import MOST_PROBES, LayoutBelief
 from testbed.algorithms._inference.belief.line import LineBelief
 from testbed.algorithms._inference.belief.stronger import StrongerPath
-from testbed.algorithms._inference.caveats import SHAPELESS
+from testbed.algorithms._inference.caveats import NOT_REPEATED, SHAPELESS
 from testbed.algorithms._inference.estimates import estimate_of
 from testbed.algorithms._inference.fit import Fit, fit, no_source, refit
 from testbed.algorithms._inference.mixture import Mixture
@@ -73,6 +73,9 @@ def adaptive(
 
     last_probe = budget or paths * patience
     closing = readings[-1].beams.description[:REPEATED], readings[-1].amplitudes[:REPEATED]
+    # On an ideal rig the errors are taken for noise, unless the search needed all of its patience.
+    could_scatter = found.unexplained > _MISLEADING and (element_error_deg != 0 or left >= patience)
+    untested = could_scatter and last_probe - found.probes < REPEATED
     found = yield from repeated(found, *closing, last_probe - found.probes)
     if found.probes < last_probe:
         found = yield from without_a_wild_reading(found)
@@ -84,7 +87,8 @@ def adaptive(
         count = min(_MOST_EXPLORED * wavefronts(array).dimensions, last_probe - found.probes)
         if count:
             found = yield from (explored if is_line(array) and found.paths == 1 else circled)(found, count)
-    return estimate_of(found, paths, element_error_deg)
+    estimate = estimate_of(found, paths, element_error_deg)
+    return warned(estimate, NOT_REPEATED) if untested and not estimate.warnings else estimate
 
 
 def _belief(array: Aperture, span: Span, probes: int) -> Belief:

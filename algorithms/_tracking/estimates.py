@@ -9,7 +9,7 @@ from testbed.algorithms._geometry.beams import aimed
 from testbed.algorithms._geometry.contracts import coordinates_of, wavefronts
 from testbed.algorithms._geometry.places import ELEVATION, INVERSE, SINE, Place, reciprocal
 from testbed.algorithms._geometry.rounding import best_beam
-from testbed.algorithms._inference.caveats import MISFIT, place_caveats
+from testbed.algorithms._inference.caveats import MISFIT, NOT_REPEATED, place_caveats
 from testbed.algorithms._inference.intervals import SIGMAS_AN_INTERVAL
 from testbed.algorithms._results import Caveat, Estimate
 from testbed.algorithms._theory.pattern import curvature_floor
@@ -48,7 +48,8 @@ class Doubts:
 
     @staticmethod
     def is_poor(found: Estimate) -> bool:
-        return any(each.code in _POOR for each in found.warnings)
+        """A search with no probes left to repeat is not poor for that: the steps that follow test it."""
+        return any(each.code in _POOR and each != NOT_REPEATED for each in found.warnings)
 
     def after(self, found: Estimate, *, is_smeared: bool) -> "Doubts":
         """A search that `is_smeared` by the source's motion would not fit even an ideal rig."""

@@ -112,3 +112,21 @@ def test_the_traced_room(channel_rig, measured_data):
     assert np.mean(held) >= 0.9
     for rig in rigs[:2]:
         assert short_db(array, testbed.train(rig, paths=4, averaged=False).weights, rig.channel) < 0.25
+
+
+def test_adaptive_is_not_silently_wrong_when_it_has_no_probes_left_to_repeat(channel_rig):
+    array, rng = testbed.Array(32, 2.61e9, 0.07), np.random.default_rng(0)
+    for seed in range(12):
+        sine = rng.uniform(-0.4, 0.4)
+        channel = array.channel(sine, 2.2)
+        channel = channel + abs(channel[0]) * rng.normal(scale=0.4, size=(32, 2)) @ [1, 1j]
+        rig = channel_rig(array, channel)
+        found = testbed.train(rig, "adaptive", seed=seed, budget=20, element_error_deg=5)
+        assert found.warnings or all(holds(found, sine, 2.2)), seed
+
+
+def test_adaptive_warns_of_a_source_inside_the_floor_that_used_up_its_patience(channel_rig):
+    for seed, sine in enumerate(np.linspace(-0.3, 0.3, 8)):
+        rig = channel_rig(LINE, LINE.channel(sine, 0.125), 6e-6, seed)
+        found = testbed.train(rig, "adaptive", seed=seed, element_error_deg=0)
+        assert found.warnings or not found.detected, seed
