@@ -11,11 +11,12 @@ from threadpoolctl import threadpool_limits
 import testbed
 
 SOURCES, FIRST_SWEEPS = 40, 120
+# Not ru_maxrss, which a child inherits from its parent.
 TRAINING = """
-import resource, testbed
+import pathlib, testbed
 with testbed.open_rig({!r}, overrides={!r}) as rig:
     testbed.train(rig, {!r}, seed=0)
-print(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024)
+print(int(pathlib.Path("/proc/self/status").read_text().split("VmHWM:")[1].split()[0]) / 1024)
 """
 
 
